@@ -1,0 +1,55 @@
+"""What commands show: messages, a progress bar and tables."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import progress
+from rich.console import Console
+from rich.table import Table
+
+from pypsa_tcl.feedback import Progress
+
+# Markup is off so that names from users' files are shown as they are.
+stdout = Console(markup=False, highlight=False, emoji=False)
+stderr = Console(markup=False, highlight=False, emoji=False, stderr=True)
+
+
+def say(message: str) -> None:
+    """Show a line on standard output, unwrapped so that paths can be copied."""
+    stdout.print(message, soft_wrap=True)
+
+
+def show_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Show rows of text, the first column to the left and the others to the right."""
+    table = Table(box=None, pad_edge=False)
+    for position, title in enumerate(header):
+        table.add_column(title, justify="right" if position else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    stdout.print(table)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """Yield a `Progress` that draws a bar per task, or writes a line per tenth into a log."""
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+    )
+    bars = progress.Progress(*columns, console=stderr, disable=not stderr.is_terminal)
+    tasks: dict[str, progress.TaskID] = {}
+    tenths: dict[str, int] = {}
+
+    def update(task: str, done: int, total: int) -> None:
+        if task not in tasks:
+            tasks[task] = bars.add_task(task)
+        bars.update(tasks[task], completed=done, total=total)
+        tenth = 10 * done // max(total, 1)
+        if not stderr.is_terminal and tenths.get(task) != tenth:
+            tenths[task] = tenth
+            stderr.print(f"{task}: {done} of {total}", soft_wrap=True)
+
+    with bars:
+        yield update

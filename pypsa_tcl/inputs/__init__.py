@@ -1,0 +1,1 @@
+"""Time series: input folders, publishers' exports, data services, the synthetic season."""

@@ -1,0 +1,1 @@
+"""Market rules, scenarios, forecasts and settlement."""

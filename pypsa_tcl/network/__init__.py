@@ -1,0 +1,1 @@
+"""The PyPSA plug-in."""

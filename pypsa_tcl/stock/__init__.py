@@ -1,0 +1,1 @@
+"""Physics of the heated dwellings, without PyPSA."""

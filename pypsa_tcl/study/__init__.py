@@ -1,0 +1,1 @@
+"""Windows, engines, the rolling horizon, sweeps, backtests and their results."""

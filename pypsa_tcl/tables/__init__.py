@@ -1,0 +1,1 @@
+"""The one reader behind every table that users give us."""
