@@ -1,0 +1,109 @@
+"""Reserve products, as rows of one table.
+
+"Up" and "down" are the grid's words: a load regulates up by using less.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal, Self
+
+import numpy as np
+import xarray as xr
+from pydantic import Field, model_validator
+
+from pypsa_tcl.errors import InputError
+from pypsa_tcl.resources import DATA
+from pypsa_tcl.schema import Schema
+from pypsa_tcl.stock.dwelling import Array
+from pypsa_tcl.tables.records import read_records
+
+NOMINAL_HZ = 50.0
+_NEEDS = ("power_up", "power_down", "energy_up_hours", "energy_down_hours")
+
+
+class Product(Schema):
+    """One reserve product.
+
+    Attributes
+    ----------
+    power_up, power_down
+        MW that the load must be able to shed and to add, per MW sold.
+    energy_up_hours, energy_down_hours
+        MWh that the store must be able to give and to take, per MW sold.
+    bid_step_mw, contract_hours
+        A bid is a multiple of the step and constant over the contract; zero means no such rule.
+    direction, start_hz, full_hz
+        Which way it responds, and the deviations from 50 Hz where the response starts and is full.
+    volume_mw
+        What the market buys, where the data does not say.
+    """
+
+    product: str = Field(pattern=r"^[a-z][a-z0-9_]*$")
+    power_up: float = Field(ge=0)
+    power_down: float = Field(ge=0)
+    energy_up_hours: float = Field(ge=0)
+    energy_down_hours: float = Field(ge=0)
+    bid_step_mw: float = Field(0.0, ge=0)
+    contract_hours: float = Field(0.0, ge=0, le=24)
+    direction: Literal["up", "down", "both"] = "both"
+    start_hz: float = Field(0.0, ge=0)
+    full_hz: float = Field(0.1, gt=0)
+    volume_mw: float | None = Field(None, ge=0)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.full_hz <= self.start_hz:
+            raise ValueError("full_hz must be above start_hz")
+        if self.power_up == self.power_down == 0:
+            raise ValueError("power_up or power_down must be above zero")
+        return self
+
+    def activation(self, frequency: Array) -> Array:
+        """Response to a frequency in Hz, per MW sold, from -1 to 1; positive means more load."""
+        deviation = frequency - NOMINAL_HZ
+        depth = np.clip((np.abs(deviation) - self.start_hz) / (self.full_hz - self.start_hz), 0, 1)
+        low, high = {"up": (-1, 0), "down": (0, 1), "both": (-1, 1)}[self.direction]
+        return np.clip(np.sign(deviation) * depth, low, high)
+
+
+def paper_fcr_n(step_hours: float) -> Product:
+    """FCR-N as in Herre et al. (2021): full activation either way for half a step."""
+    half = step_hours / 2
+    return Product(
+        product="fcr_n", power_up=1, power_down=1, energy_up_hours=half, energy_down_hours=half
+    )
+
+
+def read_products(path: str | Path | None = None) -> dict[str, Product]:
+    """Today's products by name, extended or replaced by the rows of the table at `path`."""
+    products = _read(DATA / "products.csv")
+    return products if path is None else products | _read(path)
+
+
+def needs(products: Sequence[Product]) -> xr.Dataset:
+    """The power and energy needed each way per MW sold, over the dimension `product`."""
+    return xr.Dataset(
+        {need: ("product", [getattr(product, need) for product in products]) for need in _NEEDS},
+        coords={"product": [product.product for product in products]},
+    )
+
+
+def _read(path: str | Path) -> dict[str, Product]:
+    text = ["product", "direction"]
+    table = read_records(
+        path,
+        text=text,
+        numbers=[name for name in Product.model_fields if name not in text],
+        optional=[name for name, field in Product.model_fields.items() if not field.is_required()],
+    )
+    products = {}
+    for line, row in table.iterrows():
+        given = {key: value for key, value in row.dropna().items() if value != ""}
+        try:
+            product = Product(**given | {key: given[key].lower() for key in text if key in given})
+        except InputError as error:
+            raise InputError(f"{path}, line {line}: {error}") from None
+        if product.product in products:
+            raise InputError(f"{path}, line {line}: {product.product} is there twice. Keep one.")
+        products[product.product] = product
+    return products

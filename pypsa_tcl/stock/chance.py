@@ -1,0 +1,139 @@
+"""Chance constraints: each random bound of the envelope is replaced by a quantile.
+
+Two things are random: the outdoor temperature, and the share of the stock that responds. The
+envelope is not monotone in temperature, so we take quantiles of the bounds themselves. Given a
+temperature, a bound is normal, as the share is; over all temperatures it is a mixture of normals.
+"""
+
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from pydantic import Field, field_validator
+from scipy.special import ndtr, ndtri
+
+from pypsa_tcl.schema import Schema
+from pypsa_tcl.stock.dwelling import Array
+from pypsa_tcl.stock.envelope import Bounds
+from pypsa_tcl.stock.stock import Stock
+
+Probability = Annotated[float, Field(ge=1e-5, le=0.5)]
+
+# The normal error is cut into cells of 0.2 σ, each of which counts as its worse edge.
+_EDGES = np.linspace(-4.8, 4.8, 49)
+_CELL_WEIGHTS = np.diff(ndtr(np.r_[-np.inf, _EDGES[1:-1], np.inf]))
+_GRID_POINTS_PER_K = 20
+_BISECTIONS = 12
+
+
+class Uncertainty(Schema):
+    """What the chance constraints guard against. All defaults are our assumptions.
+
+    Attributes
+    ----------
+    epsilon
+        Allowed probability of breaking p_max, p_min, e_max, e_min, and the end target from above
+        and from below (the paper's ε1 to ε6): six values, or one for all.
+    temperature_error_k, temperature_error_k_per_hour
+        Standard deviation of the forecast error at gate closure, and its growth with lead time.
+    response_error
+        Standard deviation of the share of the stock that responds; its mean is one.
+    """
+
+    epsilon: Annotated[tuple[Probability, ...], Field(min_length=6, max_length=6)] = (0.05,) * 6
+    temperature_error_k: float = Field(0.5, ge=0, le=10)
+    temperature_error_k_per_hour: float = Field(0.03, ge=0, le=1)
+    response_error: float = Field(0.02, ge=0, le=0.3)
+
+    @field_validator("epsilon", mode="before")
+    @classmethod
+    def _one_for_all(cls, value: Any) -> Any:
+        return value if isinstance(value, list | tuple) else (value,) * 6
+
+    def temperature_error(self, lead_hours: Array) -> Array:
+        """Standard deviation, K, of a forecast made `lead_hours` ahead."""
+        return self.temperature_error_k + self.temperature_error_k_per_hour * lead_hours
+
+
+class EndTarget(NamedTuple):
+    """Quantiles, MWh, of the middle of the band after the last step."""
+
+    target_low: Array
+    target_high: Array
+
+
+def tighten(
+    stock: Stock,
+    area: str,
+    outdoor: Array,
+    lead_hours: Array,
+    step_hours: Array | float,
+    uncertainty: Uncertainty,
+    ensemble: Array | None = None,
+) -> tuple[Bounds, EndTarget]:
+    """Bounds of one area that each hold with probability 1 - ε, and the end target.
+
+    `outdoor` is the forecast, °C, with the steps on its last axis; `lead_hours` (since gate
+    closure) and `step_hours` broadcast against it. An `ensemble` of equally likely temperatures,
+    with its members on one further axis, replaces the normal error. The tightened ranges lie
+    inside the envelope, and always hold the baseline and the middle of the band.
+    """
+    nominal = stock.bounds(area, outdoor)
+    if ensemble is None:
+        errors = uncertainty.temperature_error(np.asarray(lead_hours))[..., None] * _EDGES
+        real = _interpolated_bounds(stock, area, outdoor[..., None] + errors)
+    else:
+        real = stock.bounds(area, ensemble)
+    # Heat that the forecast missed comes out of the store for one step.
+    missed = (real.baseline - nominal.baseline[..., None]) * np.asarray(step_hours)[..., None]
+
+    def lowest(centre: Array, room: Array, epsilon: float) -> Array:
+        """The ε-quantile of centre + responding share × room."""
+        spread = uncertainty.response_error * np.abs(room)
+        return _mixture_quantile(centre + room, spread, epsilon, is_cells=ensemble is None)
+
+    epsilon = uncertainty.epsilon
+    p_max = lowest(real.baseline, real.p_max - real.baseline, epsilon[0])
+    p_min = -lowest(-real.baseline, real.baseline - real.p_min, epsilon[1])
+    e_max = lowest(missed, real.e_max, epsilon[2])
+    e_min = -lowest(-missed, -real.e_min, epsilon[3])
+    bounds = Bounds(
+        nominal.baseline,
+        np.clip(p_min, nominal.p_min, nominal.baseline),
+        np.clip(p_max, nominal.baseline, nominal.p_max),
+        np.clip(e_min, nominal.e_min, 0),
+        np.clip(e_max, 0, nominal.e_max),
+    )
+    last = missed[..., -1, :]
+    return bounds, EndTarget(
+        np.minimum(lowest(last, 0 * last, epsilon[4]), 0),
+        np.maximum(-lowest(-last, 0 * last, epsilon[5]), 0),
+    )
+
+
+def _interpolated_bounds(stock: Stock, area: str, outdoor: Array) -> Bounds:
+    """`stock.bounds` through a fine grid, for the many distinct temperatures of the cells."""
+    position = outdoor * _GRID_POINTS_PER_K
+    below = np.floor(position).astype(int)
+    first = below.min()
+    table = stock.bounds(area, np.arange(first, below.max() + 2) / _GRID_POINTS_PER_K)
+    row, part = below - first, position - below
+    return Bounds(*(values[row] + part * np.diff(values)[row] for values in table))
+
+
+def _mixture_quantile(mean: Array, spread: Array, epsilon: float, is_cells: bool) -> Array:
+    """A value that a mixture of normals (last axis) falls below with probability at most ε."""
+    own_quantile = mean + ndtri(epsilon) * spread
+    if is_cells:
+        left_is_worse = own_quantile[..., :-1] < own_quantile[..., 1:]
+        mean, spread, own_quantile = (
+            np.where(left_is_worse, values[..., :-1], values[..., 1:])
+            for values in (mean, spread, own_quantile)
+        )
+    weights = _CELL_WEIGHTS if is_cells else 1 / mean.shape[-1]
+    precision = 1 / np.maximum(spread, 1e-12)
+    low, high = own_quantile.min(axis=-1), own_quantile.max(axis=-1)
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        is_safe = (ndtr((middle[..., None] - mean) * precision) * weights).sum(axis=-1) <= epsilon
+        low, high = np.where(is_safe, middle, low), np.where(is_safe, high, middle)
+    return low

@@ -1,0 +1,194 @@
+"""`Stock`: the electrically heated dwellings of one or more areas."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pypsa_tcl.errors import InputError
+from pypsa_tcl.stock.counties import Zones
+from pypsa_tcl.stock.dwelling import Array
+from pypsa_tcl.stock.envelope import Bounds, aggregate, physics
+from pypsa_tcl.stock.inventory import swedish_classes
+from pypsa_tcl.stock.temperature import checked_temperature
+from pypsa_tcl.tables.records import read_records
+
+# Herre et al. (2021), table 6: five set points in equal parts, each ± 1 K.
+SET_POINTS_C = (19.0, 20.0, 21.0, 22.0, 23.0)
+BAND_K = 2.0
+
+# The range of each column. Our assumption: wide enough for any building, yet a wrong unit shows.
+_RANGES = {
+    "dwellings": (0.0, 1e10),
+    "resistance_k_per_kw": (0.01, 1000.0),
+    "capacitance_kwh_per_k": (0.01, 5000.0),
+    "rating_kw": (0.01, 2000.0),
+    "efficiency": (0.1, 10.0),
+    "set_point_c": (0.0, 40.0),
+    "band_k": (0.0, 20.0),
+}
+_COMFORT = ("set_point_c", "band_k")
+
+
+class Stock:
+    """Electrically heated dwellings, in classes of like dwellings.
+
+    Parameters
+    ----------
+    classes
+        A row per class, with the columns `area`, `dwellings`, `resistance_k_per_kw`,
+        `capacitance_kwh_per_k`, `rating_kw` (electric), `efficiency`, `set_point_c` and `band_k`
+        (the band's whole width).
+    """
+
+    def __init__(self, classes: pd.DataFrame) -> None:
+        self.classes = _checked(classes, "The stock, row")
+
+    @classmethod
+    def sweden(
+        cls,
+        *,
+        set_points: float | Sequence[float] = SET_POINTS_C,
+        band: float = BAND_K,
+        zones: Zones = "paper",
+    ) -> Self:
+        """Sweden's one- and two-family dwellings, after Herre et al. (2021).
+
+        Parameters
+        ----------
+        set_points
+            Indoor set points, °C, each held by an equal part of the dwellings.
+        band
+            Whole width of the thermostat's band, K.
+        zones
+            Group the counties as the paper does, or into the `"actual"` price areas.
+        """
+        return cls(_with_comfort(swedish_classes(zones), set_points, band))
+
+    @classmethod
+    def from_csv(
+        cls,
+        path: str | Path,
+        *,
+        set_points: float | Sequence[float] = SET_POINTS_C,
+        band: float = BAND_K,
+    ) -> Self:
+        """Any stock, from a table with the columns of `Stock`.
+
+        `set_points` (°C) and `band` (K) serve the rows that give no `set_point_c` or `band_k`.
+        """
+        table = read_records(path, text=["area"], numbers=list(_RANGES), optional=_COMFORT)
+        return cls(_checked(_with_comfort(table, set_points, band), f"{path}, line"))
+
+    @property
+    def areas(self) -> list[str]:
+        """The areas' names, sorted."""
+        return list(self.dwellings.index)
+
+    @property
+    def dwellings(self) -> pd.Series:
+        """Number of dwellings by area."""
+        return self._sum(1.0).rename("dwellings")
+
+    @property
+    def p_installed(self) -> pd.Series:
+        """Installed electric power by area, MW."""
+        return self._sum(self.classes["rating_kw"] / 1000).rename("p_installed")
+
+    @property
+    def standing_loss(self) -> pd.Series:
+        """Share of the stored energy that is lost per hour, by area.
+
+        A dwelling loses it at the rate 1 / RC; each counts by the electricity it stores per kelvin.
+        """
+        storage = self.classes["capacitance_kwh_per_k"] / self.classes["efficiency"]
+        rate = self._sum(storage / physics(self.classes).time_constant) / self._sum(storage)
+        return (1 - np.exp(-rate)).rename("standing_loss")
+
+    def select(self, areas: Iterable[str]) -> Self:
+        """The part of the stock in `areas`."""
+        areas = [areas] if isinstance(areas, str) else list(areas)
+        self._check_areas(areas)
+        return type(self)(self.classes[self.classes["area"].isin(areas)])
+
+    def scaled(self, dwellings: float) -> Self:
+        """The same mix of dwellings, `dwellings` of them in all."""
+        if not 0 < dwellings < np.inf:
+            raise InputError(f"dwellings is {dwellings}. Give a number above zero.")
+        counts = self.classes["dwellings"]
+        return type(self)(self.classes.assign(dwellings=counts * dwellings / counts.sum()))
+
+    def envelope(self, temperature: pd.DataFrame) -> xr.Dataset:
+        """The stock as one store per area, at outdoor temperatures (time × area, °C).
+
+        Returns `baseline`, `p_min` and `p_max` in MW, and `e_min` and `e_max` in MWh from the
+        middle of the band, over (snapshot, area), for the areas that `temperature` has.
+        """
+        temperature = checked_temperature(temperature)
+        self._check_areas(temperature.columns)
+        by_area = [self.bounds(area, outdoor.to_numpy()) for area, outdoor in temperature.items()]
+        return xr.Dataset(
+            {
+                name: (("snapshot", "area"), values, {"units": "MWh" if "e_" in name else "MW"})
+                for name, values in zip(Bounds._fields, np.stack(by_area, axis=-1), strict=True)
+            },
+            coords={"snapshot": temperature.index.to_numpy(), "area": list(temperature.columns)},
+        )
+
+    def bounds(self, area: str, outdoor: Array) -> Bounds:
+        """The envelope of one area as plain arrays, at temperatures (°C) of any shape."""
+        return aggregate(self.classes[self.classes["area"] == area], outdoor)
+
+    def __repr__(self) -> str:
+        return (
+            f"Stock({self.dwellings.sum():,.0f} dwellings in {', '.join(self.areas)}; "
+            f"{self.p_installed.sum():,.1f} MW installed)"
+        )
+
+    def _sum(self, per_dwelling: pd.Series | float) -> pd.Series:
+        return (self.classes["dwellings"] * per_dwelling).groupby(self.classes["area"]).sum()
+
+    def _check_areas(self, areas: Iterable[str]) -> None:
+        known = self.areas
+        for area in areas:
+            if area not in known:
+                raise InputError(f"The stock has no area {area!r}. Its areas: {', '.join(known)}.")
+
+
+def _with_comfort(
+    classes: pd.DataFrame, set_points: float | Sequence[float], band: float
+) -> pd.DataFrame:
+    """Give a band to the rows without one, and split those without a set point equally."""
+    points = np.atleast_1d(np.asarray(set_points, dtype=float))
+    for name, values, column in (("set_points", points, "set_point_c"), ("band", band, "band_k")):
+        low, high = _RANGES[column]
+        if not np.size(values) or not np.all((low <= values) & (values <= high)):
+            raise InputError(f"{name} is {values}. Give values from {low:g} to {high:g}.")
+    classes = classes.reindex(columns=["area", *_RANGES]).fillna({"band_k": band})
+    is_open = classes["set_point_c"].isna()
+    share = classes[is_open].assign(dwellings=lambda rows: rows["dwellings"] / len(points))
+    return pd.concat([classes[~is_open], *(share.assign(set_point_c=point) for point in points)])
+
+
+def _checked(classes: pd.DataFrame, place: str) -> pd.DataFrame:
+    missing = [column for column in ("area", *_RANGES) if column not in classes]
+    if missing:
+        raise InputError(f"The stock lacks the columns {', '.join(missing)}. Add them.")
+    if classes["area"].isna().any():
+        raise InputError(f"{place} {classes['area'].isna().idxmax()}: the area is empty. Name it.")
+    checked = classes[list(_RANGES)].apply(pd.to_numeric, errors="coerce").astype(float)
+    for column, (low, high) in _RANGES.items():
+        bad = classes[column][~checked[column].between(low, high)]
+        if len(bad):
+            raise InputError(
+                f"{place} {bad.index[0]}: {column} is {bad.iloc[0]}. "
+                f"Give a number from {low:g} to {high:g}, in the unit that the name ends with."
+            )
+    checked.insert(0, "area", classes["area"].astype(str).to_numpy())
+    checked = checked[checked["dwellings"] > 0].reset_index(drop=True)
+    if checked.empty:
+        raise InputError("The stock has no dwellings. Give at least one row with some.")
+    return checked
