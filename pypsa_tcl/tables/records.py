@@ -1,0 +1,89 @@
+"""A plain table with named columns, such as a stock."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from pypsa_tcl.errors import InputError
+from pypsa_tcl.feedback import notice
+from pypsa_tcl.tables.grid import HEAD_ROWS, Grid, read_grid, words
+from pypsa_tcl.tables.numbers import is_number, parse_numbers
+
+_TOTAL = re.compile(r"(grand )?(totals?|totalt|sum|summa)")
+
+
+def read_records(
+    path: str | Path, *, text: Sequence[str], numbers: Sequence[str], optional: Sequence[str] = ()
+) -> pd.DataFrame:
+    """The named columns of a CSV or xlsx table, indexed by line number.
+
+    Names match whatever their case, spacing and punctuation. The `optional` ones may be absent,
+    and are then left out, or have empty cells. Titles, comments, footers and totals are skipped.
+    """
+    grid = read_grid(path)
+    names = [*text, *numbers]
+    line, positions = _header(grid, names, [name for name in names if name not in optional])
+    rows = _rows(grid, line)
+    table = rows[list(positions.values())].set_axis(list(positions), axis="columns")
+    numeric = [name for name in numbers if name in table]
+    parsed = parse_numbers(table[numeric], grid.place, grid.separator)
+    table = table.astype("str").assign(**{name: parsed[name] for name in numeric})
+    for name in table.columns.difference(list(optional), sort=False):
+        empty = table[name].isna() if name in numeric else table[name] == ""
+        if empty.any():
+            raise InputError(
+                f"{grid.place}, line {empty.idxmax()}, column {name!r}: no value. Fill it in."
+            )
+    return table
+
+
+def check_width(grid: Grid, header_line: int, rows: pd.DataFrame) -> None:
+    """Refuse numbers to the right of the header: their row is probably shifted."""
+    header = grid.cells.loc[header_line]
+    beyond = rows.iloc[:, header[header != ""].index[-1] + 1 :].stack()
+    for (line, _), cell in beyond[beyond != ""].items():
+        if is_number(cell):
+            raise InputError(
+                f"{grid.place}, line {line} has more cells than the header on line {header_line}. "
+                "Name every column, and put quotes around numbers with a decimal comma."
+            )
+
+
+def _key(label: str) -> str:
+    return words(label).replace(" ", "")
+
+
+def _header(grid: Grid, names: list[str], required: list[str]) -> tuple[int, dict[str, int]]:
+    """The line that has the most of `names`, and where in it they stand."""
+    head = grid.cells.head(HEAD_ROWS).map(_key)
+    line = head.isin([_key(name) for name in names]).sum(axis="columns").idxmax()
+    keys = list(head.loc[line])
+    if absent := [name for name in required if _key(name) not in keys]:
+        found = ", ".join(cell[:40] for cell in grid.cells.loc[line] if cell)
+        raise InputError(
+            f"{grid.place}, line {line}: the header lacks {', '.join(absent)}. "
+            f"It has: {found}. Add or rename the columns."
+        )
+    if twice := [name for name in names if keys.count(_key(name)) > 1]:
+        raise InputError(f"{grid.place}, line {line}: {twice[0]!r} heads two columns. Remove one.")
+    return line, {name: keys.index(_key(name)) for name in names if _key(name) in keys}
+
+
+def _rows(grid: Grid, header_line: int) -> pd.DataFrame:
+    header = grid.cells.loc[header_line]
+    rows = grid.cells.loc[header_line + 1 :]
+    rows = rows[(rows != header).any(axis="columns") & ~rows[0].str.startswith("#")]
+    end = len(rows)
+    for line, *row in rows[::-1].itertuples():
+        first, *others = (cell for cell in row if cell)
+        is_note = not others and (header != "").sum() > 1 and not is_number(first)
+        if end == 1 or not (is_note or _TOTAL.fullmatch(words(first))):
+            break
+        notice(f"{grid.place}, line {line}: {first[:40]!r} was skipped as a footer.")
+        end -= 1
+    if not end:
+        raise InputError(f"{grid.place} has no rows below its header on line {header_line}.")
+    check_width(grid, header_line, rows.iloc[:end])
+    return rows.iloc[:end]
