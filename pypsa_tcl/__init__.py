@@ -10,6 +10,8 @@ _PUBLIC = {
     "InputError": "errors",
     "SolveError": "errors",
     "Stock": "stock.stock",
+    "Uncertainty": "stock.chance",
+    "solve_window": "study.engines",
 }
 __all__ = list(_PUBLIC)
 

@@ -1,0 +1,155 @@
+"""Cut a linopy model into its independent blocks, and solve them one by one.
+
+linopy's cost is per call, not per element, so one model over many windows is built almost as fast
+as one window. Every variable and constraint has a dimension that numbers the blocks.
+"""
+
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+import piqp
+import xarray as xr
+from linopy import Model
+from numpy.typing import NDArray
+from scipy import sparse
+
+from pypsa_tcl.errors import SolveError
+from pypsa_tcl.stock.dwelling import Array
+
+_TOLERANCE = 1e-7  # on rows and bounds, in the model's own scale
+
+
+class Programme(NamedTuple):
+    """Minimise cost · x subject to row_lower ≤ matrix · x ≤ row_upper and lower ≤ x ≤ upper."""
+
+    cost: Array
+    matrix: sparse.csr_array
+    row_lower: Array
+    row_upper: Array
+    lower: Array
+    upper: Array
+
+
+class Blocks:
+    """The linear programmes that `m` holds along `dim`. All have the same columns and rows."""
+
+    def __init__(self, m: Model, dim: str) -> None:
+        self._dim = dim
+        variables = {name: m.variables[name] for name in m.variables}
+        labels = {name: self._by_block(var.labels) for name, var in variables.items()}
+        self._columns = _slices(labels)
+        self._shapes = {n: self._ordered(v.labels).shape[1:] for n, v in variables.items()}
+        self._lower = np.hstack([self._by_block(var.lower) for var in variables.values()])
+        self._upper = np.hstack([self._by_block(var.upper) for var in variables.values()])
+
+        all_labels = np.hstack(list(labels.values()))
+        objective = m.objective.expression
+        cost = np.bincount(objective.vars.values, objective.coeffs.values, all_labels.size)
+        self._cost = cost[all_labels]
+        column_of_label = np.empty(all_labels.size, dtype=np.int32)
+        column_of_label[all_labels] = np.arange(all_labels.shape[1])
+        self._read_constraints(m, column_of_label)
+
+    def programme(self, block: int, right_sides: dict[str, float]) -> Programme:
+        """One block, with new values for the equality constraints named in `right_sides`."""
+        row_lower, row_upper = self._row_lower[block].copy(), self._row_upper[block].copy()
+        for name, value in right_sides.items():
+            row_lower[self._rows[name]] = row_upper[self._rows[name]] = value
+        entries = self._coefficients[block], self._indices, self._row_starts
+        matrix = sparse.csr_array(entries, (len(row_lower), self._cost.shape[1]), copy=True)
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        return Programme(
+            self._cost[block], matrix, row_lower, row_upper, self._lower[block], self._upper[block]
+        )
+
+    def values(self, x: Array, variable: str) -> Array:
+        """The part of a block's solution that is `variable`, its dimensions in name order."""
+        return x[self._columns[variable]].reshape(self._shapes[variable])
+
+    def _read_constraints(self, m: Model, column_of_label: NDArray[np.int32]) -> None:
+        coefficients, indices, terms, signs, right_sides = [], [], [], [], {}
+        for name in m.constraints:
+            constraint = m.constraints[name]
+            rows = self._ordered(constraint.labels)
+            data = constraint.data.transpose(*rows.dims, constraint.term_dim)
+            right_sides[name] = self._by_block(data["rhs"].variable.set_dims(rows.sizes))
+            signs.append(data["sign"].variable.set_dims(rows.sizes).values[0].ravel())
+            values = data["coeffs"].values.reshape(rows.shape[0], len(signs[-1]), -1)
+            is_used = (values != 0).any(axis=0)
+            coefficients.append(values[:, is_used])
+            indices.append(column_of_label[data["vars"].values[0].reshape(is_used.shape)[is_used]])
+            terms.append(is_used.sum(axis=1))
+        self._rows = _slices(right_sides)
+        self._coefficients, self._indices = np.hstack(coefficients), np.concatenate(indices)
+        self._row_starts = np.r_[0, np.concatenate(terms).cumsum()].astype(np.int32)
+        sign, right_side = np.concatenate(signs), np.hstack(list(right_sides.values()))
+        self._row_lower = np.where(sign == "<=", -np.inf, right_side)
+        self._row_upper = np.where(sign == ">=", np.inf, right_side)
+
+    def _ordered(self, array: xr.DataArray | xr.Variable) -> xr.DataArray | xr.Variable:
+        return array.transpose(self._dim, *sorted(set(array.dims) - {self._dim}, key=str))
+
+    def _by_block(self, array: xr.DataArray | xr.Variable) -> NDArray:
+        return self._ordered(array).values.reshape(array.sizes[self._dim], -1)
+
+
+def solve(programme: Programme) -> Array:
+    """An optimum: by PIQP if its answer passes the check, otherwise by HiGHS."""
+    x = _interior_point(programme)
+    if x is None or not _is_feasible(programme, x):
+        x = _simplex(programme)
+    return np.clip(x, programme.lower, programme.upper)
+
+
+def _interior_point(programme: Programme) -> Array | None:
+    cost, matrix, row_lower, row_upper, lower, upper = programme
+    is_equality = row_lower == row_upper
+    solver = piqp.SparseSolver()
+    solver.settings.max_iter = 100
+    solver.setup(
+        sparse.csc_matrix((len(cost), len(cost))),
+        cost,
+        sparse.csc_matrix(matrix[is_equality]),
+        row_upper[is_equality],
+        sparse.csc_matrix(matrix[~is_equality]),
+        row_lower[~is_equality],
+        row_upper[~is_equality],
+        lower,
+        upper,
+    )
+    return solver.result.x.copy() if solver.solve() == piqp.PIQP_SOLVED else None
+
+
+def _is_feasible(programme: Programme, x: Array) -> bool:
+    values = np.r_[programme.matrix @ x, x]
+    lower = np.r_[programme.row_lower, programme.lower] - _TOLERANCE
+    upper = np.r_[programme.row_upper, programme.upper] + _TOLERANCE
+    return bool(np.all((lower <= values) & (values <= upper)))
+
+
+def _simplex(programme: Programme) -> Array:
+    cost, matrix, row_lower, row_upper, lower, upper = programme
+    highs = highspy.Highs()
+    highs.silent()
+    highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
+    highs.addVars(len(cost), lower, upper)
+    highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+    highs.addRows(
+        len(row_lower), row_lower, row_upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+    )
+    highs.run()
+    status = highs.getModelStatus()
+    if status != highspy.HighsModelStatus.kOptimal:
+        raise SolveError(f"HiGHS ended with '{highs.modelStatusToString(status)}'")
+    return np.array(highs.getSolution().col_value)
+
+
+def _slices(parts: dict[str, NDArray]) -> dict[str, slice]:
+    """Where each part lies when all are laid side by side."""
+    ends = np.cumsum([part.shape[1] for part in parts.values()])
+    return {
+        name: slice(end - part.shape[1], end)
+        for (name, part), end in zip(parts.items(), ends, strict=True)
+    }
