@@ -11,6 +11,8 @@ _PUBLIC = {
     "SolveError": "errors",
     "Stock": "stock.stock",
     "Uncertainty": "stock.chance",
+    "area_shapes": "stock.geography",
+    "county_shapes": "stock.geography",
     "solve_window": "study.engines",
 }
 __all__ = list(_PUBLIC)
