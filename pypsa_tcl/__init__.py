@@ -13,7 +13,11 @@ _PUBLIC = {
     "Uncertainty": "stock.chance",
     "area_shapes": "stock.geography",
     "county_shapes": "stock.geography",
+    "fetch": "inputs.services.fetching",
+    "import_files": "inputs.importing",
+    "plot_map": "report.maps",
     "solve_window": "study.engines",
+    "sweden_network": "network.sweden",
 }
 __all__ = list(_PUBLIC)
 

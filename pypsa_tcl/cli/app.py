@@ -5,6 +5,7 @@ import sys
 
 import typer
 
+from pypsa_tcl.cli import data
 from pypsa_tcl.cli.terminal import stderr
 from pypsa_tcl.errors import InputError, SolveError
 
@@ -14,6 +15,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command("import")(data.import_files)
+app.command("fetch")(data.fetch)
 
 
 @app.callback()

@@ -1,39 +1,86 @@
 """The input folder: one table of time series per quantity."""
 
-import re
+import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
 
 from pypsa_tcl.errors import InputError
-from pypsa_tcl.tables.dialect import Dialect
+from pypsa_tcl.feedback import notice
+from pypsa_tcl.inputs.exports import read_export
+from pypsa_tcl.inputs.labels import QUANTITIES
+from pypsa_tcl.inputs.options import Options
+from pypsa_tcl.output import staged, write_csv
 from pypsa_tcl.tables.grid import read_grid, words
-from pypsa_tcl.tables.timed import find_table
+from pypsa_tcl.tables.text import read_text
 
-QUANTITIES = ("day_ahead", "imbalance", "reserve", "temperature", "frequency")
+FORMAT_VERSION = 1
+MARKER = "folder.toml"
 
 
 def read_series(path: str | Path, quantity: str) -> pd.DataFrame:
-    """One file of an input folder, on a sorted naive-UTC index of interval starts."""
-    table, dialect = find_table(read_grid(path)), Dialect()
-    frame = table.numbers(table.cells, dialect)
-    times = table.utc(table.stamps(dialect), frame.notna().any(axis="columns"), dialect)
-    frame = frame.set_axis(pd.DatetimeIndex(times, name="time"))[times.notna().to_numpy()]
-    if frame.index.has_duplicates:
-        raise InputError(f"{path}: a time comes twice. Remove one of the rows.")
-    if quantity in ("reserve", "frequency"):
-        return frame.sort_index().rename(columns=lambda name: words(name).replace(" ", "_"))
-    return frame.sort_index().rename(columns=lambda name: re.sub(r"(?i)^se0?(\d)$", r"SE\1", name))
+    """One file of an input folder, in EUR/MWh, EUR/MW, MW, °C or Hz.
+
+    The index, `time`, is the start of each interval: naive UTC, sorted and unique, at the file's
+    own steps. Missing values are NaN.
+    """
+    unit = "EUR/MWh"  # by the folder's definition, unless the file says otherwise
+    series = read_export(read_grid(path), Options(quantity=quantity, unit=unit)).series
+    if quantity not in series or series[quantity].empty:
+        raise InputError(
+            f"{path} holds no {quantity} values. "
+            "Read it with `pypsa-tcl import`, which files each quantity under its own name."
+        )
+    return series[quantity]
 
 
 def read_folder(path: str | Path) -> dict[str, pd.DataFrame]:
-    """The series in an input folder, by quantity."""
+    """The series in an input folder by quantity, as `read_series` gives them."""
     if not Path(path).is_dir():
         raise InputError(f"{path} is not a folder. Give the folder that holds day_ahead.csv.")
-    files = {
-        q: Path(path, q + suffix)
-        for q in QUANTITIES
-        for suffix in (".csv", ".xlsx")
-        if Path(path, q + suffix).exists()
-    }
-    return {quantity: read_series(file, quantity) for quantity, file in files.items()}
+    files = folder_files(Path(path))
+    return {name: read_series(file, name) for name, file in files.items() if name != "regulating"}
+
+
+def folder_files(folder: Path) -> dict[str, Path]:
+    """The file of each quantity that a folder has, if its format is one that we can read."""
+    _check_version(folder / MARKER)
+    try:
+        paths = sorted(folder.iterdir()) if folder.is_dir() else []
+    except OSError as error:
+        raise InputError(f"Cannot read {folder}: {error.strerror}. Check the path.") from error
+    files = {}
+    for quantity in QUANTITIES:
+        names = (words(f"{quantity}.csv"), words(f"{quantity}.xlsx"))
+        found = [path for path in paths if words(path.name) in names and path.name[0].isalpha()]
+        found.sort(key=lambda path: (path.name != f"{quantity}.csv", path.suffix.lower()))
+        if found:
+            files[quantity] = found[0]
+        if len(found) > 1:
+            notice(f"{folder}: {found[0].name} was read, and not {found[1].name}.")
+    return files
+
+
+def write_folder(series: Mapping[str, pd.DataFrame], folder: Path) -> None:
+    """Write these quantities, all or none, and leave the folder's other files as they are."""
+    with staged(folder) as scratch:
+        for quantity, frame in series.items():
+            write_csv(frame.reset_index(names="time"), scratch / f"{quantity}.csv")
+        (scratch / MARKER).write_text(f"format_version = {FORMAT_VERSION}\n", encoding="utf-8")
+
+
+def _check_version(marker: Path) -> None:
+    if not marker.is_file():
+        return
+    try:
+        version = tomllib.loads(read_text(marker)).get("format_version")
+    except tomllib.TOMLDecodeError:
+        version = None
+    if not isinstance(version, int) or version < 1:
+        raise InputError(f"{marker} is damaged. It should read `format_version = 1`.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{marker}: the folder has format version {version}, but this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade pypsa-tcl."
+        )

@@ -31,7 +31,8 @@ def intervals(index: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
         latest = np.maximum.accumulate(np.where(is_step, np.arange(len(spacing)), is_step.argmax()))
         step = spacing[latest]
     else:
-        step = np.full(len(spacing), min(np.sort(spacing)[(len(spacing) - 1) // 2], 24 * _HOUR))
+        usual = np.sort(spacing)[(len(spacing) - 1) // 2]
+        step = np.full(len(spacing), usual if usual <= 3 * _HOUR else _HOUR)
     lasts = np.where(spacing < 1.5 * step, spacing, step)  # a late sample is not a gap
     return starts, starts + np.append(lasts, step[-1])
 

@@ -63,7 +63,7 @@ def _is_ascending(clock: pd.Series, hour: pd.Series, place: str) -> bool:
 
 def _has_marked_hour(hour: pd.Series) -> bool:
     """Svenska kraftnät stamps the second 02:00 of an hourly series as 02:01."""
-    return set(hour - hour.dt.floor("h")) == {0 * _MINUTE, _MINUTE}
+    return len(hour) == 2 and set(hour - hour.dt.floor("h")) == {0 * _MINUTE, _MINUTE}
 
 
 def _second_pass(hour: pd.Series) -> pd.Series:

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.tables.numbers import is_number
 from pypsa_tcl.tables.sheets import Row, html_rows, xlsx_rows
 from pypsa_tcl.tables.text import decode, read_bytes
 
@@ -54,7 +55,22 @@ def parse_grid(content: bytes, place: str) -> Grid:
     if re.match(r'\s*(<[?!\w]|\{\s*"|\[\s*\{)', text):
         raise InputError(f"{place} holds XML or JSON, not a table. Export it as CSV or xlsx.")
     separator = _separator(text)
-    return Grid(place, _frame(_text_rows(text, separator, place), place), separator)
+    cells = _plain(text, separator)
+    if cells is None:
+        cells = _frame(_text_rows(text, separator, place), place)
+    return Grid(place, cells, separator)
+
+
+def check_width(place: str, header: list[str], rows: pd.DataFrame) -> None:
+    """Refuse numbers to the right of the header: their row is probably shifted."""
+    width = max(position for position, name in enumerate(header) if name) + 1
+    for _, cells in rows.iloc[:, width:].items():
+        for line, cell in cells[cells != ""].items():
+            if is_number(cell):
+                raise InputError(
+                    f"{place}, line {line} has more cells than the header. "
+                    "Name every column, and put quotes around numbers with a decimal comma."
+                )
 
 
 def words(label: str) -> str:
@@ -65,7 +81,7 @@ def words(label: str) -> str:
 
 def _separator(text: str) -> str:
     """The mark that cuts the most lines into the same number of cells."""
-    if declared := re.match(r'"?sep=(.)', text, re.IGNORECASE):
+    if declared := re.match(r'"?sep=([,;|\t])', text, re.IGNORECASE):
         return declared[1]
     lines = [_QUOTED.sub("", line) for line in text[:100_000].split("\n")[:HEAD_ROWS]]
 
@@ -76,6 +92,26 @@ def _separator(text: str) -> str:
 
     best = max(_SEPARATORS, key=agreeing)
     return best if agreeing(best) else ","
+
+
+def _plain(text: str, separator: str) -> pd.DataFrame | None:
+    """The quick way, for a full rectangle of cells with no quotes, padding or empty rows."""
+    text = text.rstrip("\n")
+    if not text.isascii() or '"' in text or ("\t" in text and separator != "\t"):
+        return None
+    codes = np.frombuffer(f"\n{text}\n".encode(), np.uint8)
+    edges = np.flatnonzero((codes == ord(separator)) | (codes == ord("\n")))
+    breaks = np.flatnonzero(codes[edges] == ord("\n"))
+    width = breaks[1]
+    is_full = (np.diff(breaks) == width).all() and (np.diff(edges[breaks]) > width).all()
+    is_padded = (codes[edges[:-1] + 1] == ord(" ")).any() or (
+        codes[edges[1:] - 1] == ord(" ")
+    ).any()
+    if not is_full or is_padded or width > MAX_COLUMNS or len(edges) > MAX_CELLS:
+        return None
+    cells = np.array(text.replace("\n", separator).split(separator), dtype=object)
+    lines = pd.RangeIndex(1, len(breaks), name="line")
+    return pd.DataFrame(cells.reshape(-1, width), index=lines, dtype=object, copy=False)
 
 
 def _text_rows(text: str, separator: str, place: str) -> Iterable[Row]:

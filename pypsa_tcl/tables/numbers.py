@@ -59,7 +59,7 @@ class _Unreadable(Exception):
 def _plain(cells: np.ndarray) -> np.ndarray | None:
     """The quick way, for tables that hold only Python's spelling of numbers."""
     try:
-        values = np.where(cells == "", "nan", cells).astype(float)
+        values = (cells if cells.all() else np.where(cells == "", "nan", cells)).astype(float)
     except ValueError:
         return None
     return None if np.isinf(values).any() else values

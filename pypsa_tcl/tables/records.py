@@ -8,7 +8,7 @@ import pandas as pd
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
-from pypsa_tcl.tables.grid import HEAD_ROWS, Grid, read_grid, words
+from pypsa_tcl.tables.grid import HEAD_ROWS, Grid, check_width, read_grid, words
 from pypsa_tcl.tables.numbers import is_number, parse_numbers
 
 _TOTAL = re.compile(r"(grand )?(totals?|totalt|sum|summa)")
@@ -37,18 +37,6 @@ def read_records(
                 f"{grid.place}, line {empty.idxmax()}, column {name!r}: no value. Fill it in."
             )
     return table
-
-
-def check_width(grid: Grid, header_line: int, rows: pd.DataFrame) -> None:
-    """Refuse numbers to the right of the header: their row is probably shifted."""
-    header = grid.cells.loc[header_line]
-    beyond = rows.iloc[:, header[header != ""].index[-1] + 1 :].stack()
-    for (line, _), cell in beyond[beyond != ""].items():
-        if is_number(cell):
-            raise InputError(
-                f"{grid.place}, line {line} has more cells than the header on line {header_line}. "
-                "Name every column, and put quotes around numbers with a decimal comma."
-            )
 
 
 def _key(label: str) -> str:
@@ -85,5 +73,5 @@ def _rows(grid: Grid, header_line: int) -> pd.DataFrame:
         end -= 1
     if not end:
         raise InputError(f"{grid.place} has no rows below its header on line {header_line}.")
-    check_width(grid, header_line, rows.iloc[:end])
+    check_width(grid.place, list(header), rows.iloc[:end])
     return rows.iloc[:end]

@@ -1,0 +1,1 @@
+"""Downloads from the data services. Each module is one service."""

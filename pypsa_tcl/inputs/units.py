@@ -1,0 +1,63 @@
+"""Prices in other currencies and per kWh, as EUR/MWh (or EUR/MW, for reserves)."""
+
+import re
+from collections.abc import Sequence
+
+from pypsa_tcl.errors import InputError
+from pypsa_tcl.tables.dialect import settle
+from pypsa_tcl.tables.grid import words
+
+_CURRENCIES = {
+    "cent": r"(euro?)? ?cents?|ct|c(?= (per )?kwh)",
+    "öre": "ore|oere|øre",
+    "EUR": "euros?|eur",
+    "SEK": "sek|kr|kronor",
+    "NOK": "nok",
+    "DKK": "dkk",
+    "GBP": "gbp",
+    "PLN": "pln",
+    "USD": "usd",
+}
+_HUNDREDTHS = {"cent": "EUR", "öre": "SEK"}
+
+
+def label_words(label: str) -> str:
+    """As `words`, with `SpotPriceEUR` taken apart and currency signs spelled out."""
+    label = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", label)
+    return words(label.replace("€", " EUR ").replace("$", " USD ").replace("£", " GBP "))
+
+
+def stated_unit(text: str) -> tuple[str | None, int | None]:
+    """The one currency that a text names, and what turns its amounts into amounts per MWh."""
+    text = label_words(text)
+    found = [name for name, spelled in _CURRENCIES.items() if re.search(rf"\b({spelled})\b", text)]
+    if found and found[0] in _HUNDREDTHS:
+        found = found[:1]
+    scale = 1000 if re.search(r"\bkwh?\b", text) else 1 if re.search(r"\bmwh?\b", text) else None
+    return found[0] if len(found) == 1 else None, scale
+
+
+def price_factor(hints: Sequence[str], rate: float | None, place: str) -> float:
+    """What turns a price into EUR/MWh, from the first of `hints` that tells each part of its unit.
+
+    `rate` is the price of one euro in the file's currency.
+    """
+    units = [stated_unit(hint) for hint in hints]
+    currency = next((currency for currency, _ in units if currency), None)
+    scale = next((scale for named, scale in units if scale and named in (None, currency)), None)
+    if currency in _HUNDREDTHS:
+        scale = scale or 1000
+    elif currency == "EUR" or re.search(r"price (sek|nok|dkk)\b", label_words(hints[0])):
+        scale = scale or 1  # Nord Pool and Energinet leave out "per MWh"
+    if currency is None or scale is None:
+        lacking = "currency" if currency is None else "unit (per MWh or per kWh)"
+        option = "--unit, such as EUR/MWh, SEK/kWh or öre/kWh"
+        raise InputError(f"{place}: the {lacking} is not stated. {settle(option)}")
+    factor = scale / 100 if currency in _HUNDREDTHS else scale
+    currency = _HUNDREDTHS.get(currency, currency)
+    if currency == "EUR":
+        return factor
+    if rate is None or (currency in ("SEK", "NOK", "DKK") and rate < 1):
+        option = f"--rate, the number of {currency} that one euro costs"
+        raise InputError(f"{place}: the prices are in {currency}. {settle(option)}")
+    return factor / rate

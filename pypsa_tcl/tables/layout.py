@@ -1,0 +1,143 @@
+"""Where things are in a table of time series: title, header, time columns and footers."""
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+
+import pandas as pd
+
+from pypsa_tcl.errors import InputError
+from pypsa_tcl.feedback import notice
+from pypsa_tcl.tables.dates import is_clock, is_counted_date, is_date
+from pypsa_tcl.tables.grid import HEAD_ROWS, Grid, check_width, words
+from pypsa_tcl.tables.numbers import is_number
+from pypsa_tcl.tables.timed import TimedTable
+
+_TIME_NAME = re.compile(r"time|\bdate|datum|\btid(punkt)?\b|\bperiod|hour|\bmtu\b|start|snapshot")
+_CLOCK_NAME = re.compile(r"(hours?|timm(e|ar)|time|tid|kl|klockslag)( (utc|cet|cest))*")
+_NOT_START = re.compile(r"\b(end|ending|to|till|slut)\b|endtime|sluttid|updat|publi|creat")
+_SUMMARY = re.compile(r"sum|tot|min|max|av|me")
+
+
+def find_table(grid: Grid) -> TimedTable:
+    """Find the header and the time columns, and leave out titles, comments and footers."""
+    head = grid.cells.head(HEAD_ROWS).to_numpy().tolist()
+    bottom = _header_position(head, grid.place)
+    first = head[bottom + 1]
+    dated = [i for i, cell in enumerate(first) if _is_time(cell, head[bottom][i])]
+    top, names = _header(head, bottom, dated[0])
+    clocked = [i for i, cell in enumerate(first) if i not in dated and _is_clock(cell, names[i])]
+    date = _start_column(dated, names, first, grid.place)
+    has_times = any(re.search(r"\d:\d", row[date].replace("0:00", "")) for row in head[bottom:])
+    clock = _start_column(clocked, names, first, grid.place) if clocked and not has_times else None
+    rows = _rows(grid, bottom, date, clock)
+    check_width(grid.place, names, rows)
+    others = [i for i in rows.columns if i not in (*dated, *clocked)]
+    return TimedTable(
+        place=grid.place,
+        separator=grid.separator,
+        title=head[:top],
+        cells=rows[others].set_axis([names[i] for i in others], axis="columns"),
+        time_name=names[date] if clock is None else f"{names[date]} {names[clock]}",
+        dates=rows[date],
+        clocks=None if clock is None else rows[clock],
+    )
+
+
+def _is_time(cell: str, name: str) -> bool:
+    return is_date(cell) or (is_counted_date(cell) and bool(_TIME_NAME.search(words(name))))
+
+
+def _is_clock(cell: str, name: str) -> bool:
+    is_marked = _CLOCK_NAME.fullmatch(words(name)) or re.search(r"\d:\d\d|\d ?[-–] ?\d", cell)
+    return bool(cell and is_marked and is_clock(cell))
+
+
+def _header_position(head: list[list[str]], place: str) -> int:
+    """The first row that names a time column with dates below, or else has dates below."""
+    found = []
+    for position, (row, below) in enumerate(pairwise(head)):
+        names = [name for cell, name in zip(below, row, strict=True) if _is_time(cell, name)]
+        if names and any(row[1:]) and not any(map(is_date, row)):
+            if any(_TIME_NAME.search(words(name)) for name in names):
+                return position
+            if any(map(is_number, below)):
+                found.append(position)
+    if not found or (is_date(head[0][0]) and any(map(is_number, head[0]))):
+        raise InputError(
+            f"{place}: found no header with times and values below it. The table needs a header "
+            "such as `time,SE3`, then rows such as `2024-01-31T13:00Z,41.5`."
+        )
+    _check_nothing_lost(head, found[0], place)
+    return found[0]
+
+
+def _check_nothing_lost(head: list[list[str]], position: int, place: str) -> None:
+    """A first row with a damaged time must not pass for the header."""
+    if position and any(map(is_number, head[position])):
+        raise InputError(
+            f"{place}: the row that begins {head[position][0][:40]!r} has no valid date and time. "
+            "Correct the row or delete it."
+        )
+
+
+def _header(head: list[list[str]], bottom: int, date: int) -> tuple[int, list[str]]:
+    """The header's first row and its names: two rows are `SE3` over `Up, Down`, or over units."""
+    names, above = head[bottom], head[bottom - 1] if bottom else []
+    if not any(above[1:]):
+        return bottom, names
+    if _TIME_NAME.match(words(above[date])) and not _TIME_NAME.match(words(names[date])):
+        pairs = zip(above, names, strict=True)
+        return bottom - 1, [f"{name} ({unit})" if unit else name for name, unit in pairs]
+    filled = [name for name in names if name]
+    if len(set(filled)) == len(filled):
+        return bottom, names
+    spans = pd.Series(above).replace("", None).ffill().fillna("")
+    pairs = zip(spans, names, strict=True)
+    return bottom - 1, [f"{span} {name}".strip() if name else "" for span, name in pairs]
+
+
+def _start_column(columns: Sequence[int], names: list[str], first: list[str], place: str) -> int:
+    """The column that gives the interval's start most surely."""
+    starts = [i for i in columns if not _NOT_START.search(words(names[i]))]
+    if not starts:
+        raise InputError(
+            f"{place}: column {names[columns[0]]!r} does not give the start of each interval. "
+            "Add a column `time` that does."
+        )
+
+    def sureness(i: int) -> tuple[bool, ...]:
+        is_utc = "utc" in names[i].lower() or bool(re.search(r":\d\d(Z|\+\d\d:?\d\d)$", first[i]))
+        return is_utc, ":" in first[i]
+
+    return max(starts, key=sureness)
+
+
+def _rows(grid: Grid, bottom: int, date: int, clock: int | None) -> pd.DataFrame:
+    rows = grid.cells.iloc[bottom + 1 :]
+    dates = rows[date].to_numpy()
+    if dates.min()[:1].isdigit() and dates.max()[:1].isdigit():
+        return rows
+    odd = rows[[not cell[:1].isdigit() and not is_date(cell) for cell in dates]]
+    if odd.empty:
+        return rows
+    header, last = grid.cells.iloc[bottom].tolist(), rows.index.difference(odd.index)[-1]
+    skipped = []
+    for line, *row in odd.itertuples():
+        if clock is not None and not row[date] and _is_clock(row[clock], header[clock]):
+            continue  # the date is written on the day's first row only
+        skipped.append(line)
+        if row == header or row[0].startswith("#"):
+            continue
+        if line < last and sum(map(bool, row)) > 1:
+            is_header = row[date] == header[date] != ""
+            raise InputError(
+                f"{grid.place}, line {line}: "
+                + ("a second table begins" if is_header else f"{row[date][:60]!r} is not a time")
+                + ". Correct the row or delete it, and give each table a file of its own."
+            )
+        if any(map(is_number, row)) and not any(_SUMMARY.match(words(cell)) for cell in row):
+            notice(f"{grid.place}, line {line} has no time, and was skipped.")
+    rows = rows.drop(skipped)
+    rows[date] = rows[date].mask(rows[date] == "").ffill()
+    return rows
