@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from pypsa_tcl.cli import data
+from pypsa_tcl.cli import data, studies, sweeps
 from pypsa_tcl.cli.terminal import stderr
 from pypsa_tcl.errors import InputError, SolveError
 
@@ -15,6 +15,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+for command in (studies.run, sweeps.cases, sweeps.sweep, studies.backtest, studies.bid):
+    app.command()(command)
 app.command("import")(data.import_files)
 app.command("fetch")(data.fetch)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 
 from rich import progress
 from rich.console import Console
@@ -17,6 +18,13 @@ stderr = Console(markup=False, highlight=False, emoji=False, stderr=True)
 def say(message: str) -> None:
     """Show a line on standard output, unwrapped so that paths can be copied."""
     stdout.print(message, soft_wrap=True)
+
+
+def say_written(folder: Path, synthetic: Sequence[str]) -> None:
+    """End a command: which inputs were made up, and where the results are."""
+    if synthetic:
+        say(f"These figures rest on synthetic inputs: {', '.join(synthetic)}.")
+    say(f"Wrote {folder}")
 
 
 def show_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -60,7 +60,7 @@ class Product(Schema):
 
     def activation(self, frequency: Array) -> Array:
         """Response to a frequency in Hz, per MW sold, from -1 to 1; positive means more load."""
-        deviation = frequency - NOMINAL_HZ
+        deviation = np.round(frequency - NOMINAL_HZ, 9)  # 50.1 - 50 is a little over 0.1
         depth = np.clip((np.abs(deviation) - self.start_hz) / (self.full_hz - self.start_hz), 0, 1)
         low, high = {"up": (-1, 0), "down": (0, 1), "both": (-1, 1)}[self.direction]
         return np.clip(np.sign(deviation) * depth, low, high)

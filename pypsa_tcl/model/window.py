@@ -1,6 +1,6 @@
 """The data of one optimisation window, as a Dataset.
 
-Units are MW, MWh, hours and EUR. `_DIMS` lists the variables with their dimensions besides
+Units are MW, MWh, hours and EUR. `DIMS` lists the variables with their dimensions besides
 `area`. A window also holds the products' needs (`market.products.needs`), and as attributes
 `alpha`, `beta`, `settle_activation` (activated energy is paid at the imbalance price) and
 `energy_at_start` (the reserve's energy must also be there as each step starts).
@@ -27,7 +27,7 @@ _REQUIRED = {
     "activation": ("product", "scenario", "snapshot"),
     "probability": ("scenario",),
 }
-_DIMS = _REQUIRED | {
+DIMS = _REQUIRED | {
     "imbalance_fee": (),
     "terminal_penalty": (),
     "step_hours": _STEP,  # by default the spacing of the snapshots
@@ -74,7 +74,7 @@ def complete_window(window: xr.Dataset, **terms: Any) -> xr.Dataset:
     window = window.assign({name: value for name, value in defaults.items() if name not in window})
     window = window.assign_coords({dim: window[dim] for dim in window.dims})
     window = window.assign(
-        {name: _broadcast(window, name, ("area", *_DIMS[name])) for name in _DIMS if name in window}
+        {name: _broadcast(window, name, ("area", *DIMS[name])) for name in DIMS if name in window}
     )
     window.attrs = attrs
     _check_values(window)
@@ -131,7 +131,7 @@ def _check_values(window: xr.Dataset) -> None:
             place = ", ".join(f"{dim} {window.indexes[dim][at]}" for dim, at in first)
             raise InputError(f"In the window at {place}: {fault}.")
 
-    for name in _DIMS:
+    for name in DIMS:
         if name in window:
             refuse(~np.isfinite(window[name]), f"{name} is NaN or infinite. Give a number")
     for name in ("imbalance_fee", "terminal_penalty", "probability", "p_installed"):

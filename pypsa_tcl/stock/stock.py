@@ -1,6 +1,7 @@
 """`Stock`: the electrically heated dwellings of one or more areas."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Self
 
@@ -83,17 +84,17 @@ class Stock:
         table = read_records(path, text=["area"], numbers=list(_RANGES), optional=_COMFORT)
         return cls(_checked(_with_comfort(table, set_points, band), f"{path}, line"))
 
-    @property
+    @cached_property
     def areas(self) -> list[str]:
         """The areas' names, sorted."""
         return list(self.dwellings.index)
 
-    @property
+    @cached_property
     def dwellings(self) -> pd.Series:
         """Number of dwellings by area."""
         return self._sum(1.0).rename("dwellings")
 
-    @property
+    @cached_property
     def p_installed(self) -> pd.Series:
         """Installed electric power by area, MW."""
         return self._sum(self.classes["rating_kw"] / 1000).rename("p_installed")

@@ -1,0 +1,114 @@
+"""The commands `run`, `backtest` and `bid`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from pypsa_tcl.cli.cluster import connect
+from pypsa_tcl.cli.options import RESULTS, Out, Scheduler, StudyOptions, Workers, study_command
+from pypsa_tcl.cli.terminal import progress_bar, say, say_written, show_table
+from pypsa_tcl.errors import InputError
+
+if TYPE_CHECKING:
+    from pypsa_tcl.study.results import Result
+
+_ROWS = {
+    "dwellings": ("Dwellings", ",.0f"),
+    "reserve_mean_mw": ("Mean reserve, MW", ",.1f"),
+    "reserve_peak_mw": ("Peak reserve, MW", ",.1f"),
+    "baseline_cost_eur": ("Baseline cost, kEUR", ",.1f"),
+    "expected_cost_eur": ("Expected cost, kEUR", ",.1f"),
+    "realised_cost_eur": ("Realised cost, kEUR", ",.1f"),
+    "saving_eur": ("Saving, kEUR", ",.1f"),
+    "perfect_foresight_saving_eur": ("with foresight, kEUR", ",.1f"),
+    "cost_per_dwelling_eur": ("Per dwelling, EUR", ",.2f"),
+    "shortfall_share": ("Steps short", ".2%"),
+}
+
+
+@study_command
+def run(
+    options: StudyOptions, out: Out = RESULTS, workers: Workers = None, scheduler: Scheduler = None
+) -> None:
+    """Optimise a season's bids, with prices known."""
+    _solve(options.study().run, out, workers, scheduler)
+
+
+@study_command
+def backtest(
+    options: StudyOptions, out: Out = RESULTS, workers: Workers = None, scheduler: Scheduler = None
+) -> None:
+    """Bid from forecasts, and settle at the real prices."""
+    _solve(options.study().backtest, out, workers, scheduler)
+
+
+@study_command
+def bid(
+    options: StudyOptions,
+    day: Annotated[str, Option(metavar="DATE", help="The day of delivery.")],
+    state: Annotated[
+        list[str] | None,
+        Option(metavar="AREA=MWH", help="Energy stored now, from the middle of the band."),
+    ] = None,
+    earlier_bids: Annotated[
+        Path | None, Option(metavar="FILE", help="The bids.csv for the day before.")
+    ] = None,
+    out: Out = RESULTS,
+    workers: Annotated[int | None, Option(help="No effect: a day needs one process.")] = None,
+) -> None:
+    """Make one day's energy and reserve bids."""
+    from pypsa_tcl.output import check_writable, staged, write_csv
+
+    check_writable(out)
+    bids = options.study().bid(day, state=_parse_state(state), earlier_bids=earlier_bids)
+    with staged(out) as scratch:
+        write_csv(bids, scratch / "bids.csv")
+    means = bids.groupby("area")[list(bids.loc[:, "day_ahead_mw":"power_mw"])[:-1]].mean()
+    rows = ([name, *(f"{mean:,.1f}" for mean in means[name])] for name in means)
+    show_table(["Mean bid", *means.index], rows)
+    say_written(out, bids["synthetic"].iloc[0].split() if "synthetic" in bids else [])
+
+
+def _solve(
+    solve: Callable[..., "Result"], out: Path, workers: int | None, scheduler: str | None
+) -> None:
+    from pypsa_tcl.output import check_writable, staged
+    from pypsa_tcl.report.page import write_report
+
+    check_writable(out)
+    with connect(scheduler) as client, progress_bar() as progress:
+        result = solve(workers=workers, executor=client, progress=progress)
+    with staged(out) as scratch:
+        result.save(scratch)
+        write_report(result, scratch / "report.html")
+
+    columns = result.by_area.to_dict("index")
+    if len(columns) > 1:
+        columns["All areas"] = result.summary
+    rows = (
+        [
+            title,
+            *(format(c[key] / (1000 if "kEUR" in title else 1), form) for c in columns.values()),
+        ]
+        for key, (title, form) in _ROWS.items()
+        if key in result.summary
+    )
+    show_table([f"{result.settings['start']} to {result.settings['end']}", *columns], rows)
+    if result.kind == "backtest":
+        worst = result.summary["worst_days"][0]
+        say(f"Worst day: {worst['day']}, with a saving of {worst['saving_eur']:,.0f} EUR.")
+    say_written(out, result.synthetic)
+
+
+def _parse_state(texts: list[str] | None) -> dict[str, float] | float | None:
+    if not texts:
+        return None
+    parts = [part for text in texts for part in text.split(",")]
+    try:
+        if len(parts) == 1 and "=" not in parts[0]:
+            return float(parts[0])
+        return {area.strip(): float(mwh) for area, mwh in (part.split("=") for part in parts)}
+    except ValueError:
+        raise InputError(f"--state {' '.join(texts)}: write AREA=MWH, such as SE3=-12.5.") from None

@@ -1,0 +1,75 @@
+"""From a solver's optimum to bids that the market takes and the stock can keep."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pypsa_tcl.market.products import Product
+from pypsa_tcl.stock.dwelling import Array
+from pypsa_tcl.stock.envelope import Bounds
+
+_SOLVER_NOISE = 5e-6  # in bid steps, so that 2.9999999 steps count as three
+
+
+def round_down(values: Array, step: float | Array) -> Array:
+    """The multiple of `step` at or below each value; a step of zero leaves it as it is."""
+    steps = np.floor(values / np.where(step > 0, step, 1) + _SOLVER_NOISE)
+    return np.where(step > 0, np.round(steps * step, 9), values)
+
+
+def round_energy_bids(bid: Array, step: float, bounds: Bounds) -> Array:
+    """Day-ahead bids, MW, in multiples of `step`.
+
+    The running total is rounded down, rather than each bid, so that the store is never more than
+    one step short; a small portfolio would otherwise go cold by the evening.
+    """
+    if step == 0:
+        return bid
+    rounded = np.diff(round_down(np.cumsum(bid), step), prepend=0)
+    highest = round_down(np.maximum(bounds.p_max, bid), step)
+    lowest = -round_down(-np.minimum(bounds.p_min, bid), step)
+    return np.round(np.clip(rounded, np.minimum(lowest, highest), highest), 9)
+
+
+def fit_reserve(
+    reserve: Array,
+    power: Array,
+    states: Sequence[Array],
+    bounds: Bounds,
+    products: Sequence[Product],
+    same_contract: NDArray[np.bool_],
+) -> Array:
+    """Reserve (product × step), MW, lowered until it has its headroom, and rounded down.
+
+    `states` are the stored energies per step, MWh, at which the headroom must be there.
+    """
+    rooms = {
+        "power_up": power - bounds.p_min,
+        "power_down": bounds.p_max - power,
+        "energy_up_hours": np.min(states, axis=0) - bounds.e_min,
+        "energy_down_hours": bounds.e_max - np.max(states, axis=0),
+    }
+    for name, room in rooms.items():
+        need = column(products, name)
+        needed = np.maximum((need * reserve).sum(axis=0), 1e-30)
+        reserve = reserve * np.where(need > 0, np.clip(room / needed, 0, 1), 1)
+    return round_reserve(reserve, products, same_contract)
+
+
+def round_reserve(
+    reserve: Array, products: Sequence[Product], same_contract: NDArray[np.bool_]
+) -> Array:
+    """The lowest value of each contract (product × step), rounded down to the product's step."""
+    if not products:
+        return reserve
+    begins = ~same_contract
+    begins[:, 0] = True
+    lowest = np.minimum.reduceat(reserve.ravel(), np.flatnonzero(begins))
+    level = lowest[begins.cumsum() - 1].reshape(reserve.shape)
+    return round_down(level, column(products, "bid_step_mw"))
+
+
+def column(products: Sequence[Product], name: str) -> Array:
+    """One attribute of each product, shaped to multiply reserve (product × step)."""
+    return np.array([getattr(product, name) for product in products], dtype=float)[:, None]

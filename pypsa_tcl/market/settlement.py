@@ -1,0 +1,52 @@
+"""What a schedule costs, by part. Plans and realised days are settled alike."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pypsa_tcl.stock.dwelling import Array
+
+
+class Prices(NamedTuple):
+    """EUR/MWh; `reserve` (product × step) in EUR per MW and hour."""
+
+    day_ahead: Array
+    imbalance: Array
+    reserve: Array
+    imbalance_fee: float
+
+
+def settle(
+    bid: Array,
+    reserve: Array,
+    power: Array,
+    activated: Array,
+    prices: Prices,
+    step_hours: float,
+    settle_activation: bool,
+) -> dict[str, Array]:
+    """Cost per step, EUR, of each part; income is negative. Powers are in MW.
+
+    Activated energy is no imbalance and bears no fee; it is paid at the imbalance price, or not
+    at all without `settle_activation`.
+    """
+    imbalance = power - bid
+    hourly = {
+        "day_ahead_cost_eur": bid * prices.day_ahead,
+        "imbalance_cost_eur": imbalance * prices.imbalance,
+        "imbalance_fee_eur": np.abs(imbalance) * prices.imbalance_fee,
+        "activation_cost_eur": activated * prices.imbalance * settle_activation,
+        "reserve_cost_eur": -(reserve * prices.reserve).sum(axis=0),
+    }
+    return {part: cost * step_hours for part, cost in hourly.items()}
+
+
+COST_PARTS = {
+    "day_ahead_cost_eur": "Day-ahead energy",
+    "imbalance_cost_eur": "Imbalance",
+    "imbalance_fee_eur": "Imbalance fee",
+    "activation_cost_eur": "Activated energy",
+    "reserve_cost_eur": "Reserve",
+    "terminal_penalty_eur": "End penalty",
+}
+"""The parts that add up to a result's cost, with their titles."""

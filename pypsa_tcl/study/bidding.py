@@ -1,0 +1,48 @@
+"""One gate closure: predict the state, and turn a plan into bids. Backtests and `bid` share it."""
+
+import numpy as np
+
+from pypsa_tcl.market.controller import operate
+from pypsa_tcl.market.rounding import fit_reserve, round_energy_bids
+from pypsa_tcl.study.columns import Columns, bound_columns, column_bounds
+from pypsa_tcl.study.planner import Plan
+from pypsa_tcl.study.setup import Setup
+
+
+def predict_state(setup: Setup, area: str, state: float, pending: Columns) -> float:
+    """MWh stored after the `pending` steps of earlier plans, if there is no activation."""
+    target = pending["planned_energy_mwh"]
+    if not len(target):
+        return state
+    operation = operate(
+        state,
+        target,
+        pending["reserve_mw"],
+        np.zeros_like(target),
+        column_bounds(pending),
+        setup.products,
+        setup.retention[area],
+        setup.calendar.step_hours,
+    )
+    return operation.energy[-1]
+
+
+def make_bids(setup: Setup, plan: Plan, e_initial: float) -> Columns:
+    """Bids in the market's steps that have their headroom, with the power and state planned."""
+    problem, solution, bounds = plan.problem, plan.solution, plan.bounds
+    bid = round_energy_bids(solution.day_ahead, setup.settings.energy_bid_step_mw, bounds)
+    change = bid - solution.day_ahead
+    power = solution.power.mean(axis=0) + change
+    energy = solution.energy.mean(axis=0) + np.cumsum(change) * setup.calendar.step_hours
+    states = [energy]
+    if setup.settings.reserve_rules == "today":
+        states.append(problem["retention"] * np.r_[e_initial, energy[:-1]] - solution.spill)
+    offer = np.where(np.isnan(plan.outlook.reserve_price[:, : len(bid)]), 0, solution.reserve)
+    reserve = fit_reserve(offer, power, states, bounds, setup.products, problem["same_contract"])
+    return {
+        **bound_columns(bounds),
+        "day_ahead_mw": bid,
+        "reserve_mw": reserve,
+        "planned_power_mw": power,
+        "planned_energy_mwh": energy,
+    }

@@ -1,0 +1,114 @@
+"""Run jobs' tasks in this process, in local processes or on any executor."""
+
+import signal
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import loky
+
+from pypsa_tcl.errors import InputError, SolveError
+from pypsa_tcl.feedback import Progress
+
+MAX_WORKERS = 1024
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+Task = Callable[[Any], tuple[Any, Any]]
+"""Takes what the task before it in its chain handed on (None at first); gives (part, hand-on)."""
+
+
+@dataclass(eq=False)
+class Job:
+    """Chains of tasks. Chains are independent; the tasks of one chain run in order."""
+
+    name: str
+    chains: Sequence[Sequence[Task]]
+    finish: Callable[[list[list[Any]]], Any]
+    """Makes the job's result from each chain's parts."""
+    parts: list[list[Any]] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.parts = [[] for _ in self.chains]
+
+
+class _InProcess(Executor):
+    def submit(self, fn: Callable, /, *args: Any, **kwargs: Any) -> Future:
+        future: Future = Future()
+        future.set_result(fn(*args, **kwargs))
+        return future
+
+
+def count_workers(workers: int | None, executor: Any = None) -> int:
+    """`workers` if given; otherwise the threads of a Dask client, or this machine's cores."""
+    if workers is None:
+        threads = sum(executor.nthreads().values()) if hasattr(executor, "nthreads") else 0
+        return threads or loky.cpu_count()
+    if not 1 <= workers <= MAX_WORKERS:
+        raise InputError(f"workers is {workers}. Give a number from 1 to {MAX_WORKERS}.")
+    return workers
+
+
+@contextmanager
+def open_executor(workers: int, executor: Any = None) -> Iterator[Executor]:
+    """The given executor or Dask client; otherwise `workers` local processes, or none for one."""
+    if executor is not None:
+        yield executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+    elif workers == 1:
+        yield _InProcess()
+    else:
+        # loky needs no `if __name__ == "__main__"` in users' scripts, and unlike a fork it is safe
+        # after HiGHS has started threads. The timeout ends workers whose parent was killed.
+        pool = loky.ProcessPoolExecutor(
+            workers, timeout=60, initializer=_leave_interrupts_to_parent, env=_ONE_THREAD
+        )
+        try:
+            yield pool
+        finally:
+            pool.shutdown(kill_workers=True)
+
+
+def run_jobs(
+    jobs: Iterable[Job], executor: Executor, workers: int, progress: Progress
+) -> Iterator[Any]:
+    """Each job's result, as it is finished. A job is only taken when workers would run idle."""
+    fresh = ((job, chain, None) for job in jobs for chain in range(len(job.chains)))
+    ready: deque[tuple[Job, int, Any]] = deque()
+    running: dict[Future, tuple[Job, int]] = {}
+    width = 1 if isinstance(executor, _InProcess) else 2 * workers
+    try:
+        while True:
+            while len(running) < width and (
+                item := ready.popleft() if ready else next(fresh, None)
+            ):
+                job, chain, handed = item
+                if chain == 0 and not any(job.parts):
+                    progress(job.name, 0, sum(map(len, job.chains)))
+                task = job.chains[chain][len(job.parts[chain])]
+                running[executor.submit(task, handed)] = job, chain
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                job, chain = running.pop(future)
+                part, handed = future.result()
+                job.parts[chain].append(part)
+                if len(job.parts[chain]) < len(job.chains[chain]):
+                    ready.append((job, chain, handed))
+                done, total = sum(map(len, job.parts)), sum(map(len, job.chains))
+                progress(job.name, done, total)
+                if done == total:
+                    yield job.finish(job.parts)
+    except BrokenExecutor as error:
+        raise SolveError(
+            "A worker process was killed, perhaps for lack of memory. Run the same command again, "
+            "with fewer workers if it recurs; a sweep keeps its finished runs."
+        ) from error
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def _leave_interrupts_to_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)

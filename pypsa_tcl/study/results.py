@@ -1,0 +1,239 @@
+"""`Result`: what a run or a backtest found, and its files."""
+
+import json
+from datetime import date
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pypsa_tcl import __version__
+from pypsa_tcl.errors import InputError
+from pypsa_tcl.feedback import logger
+from pypsa_tcl.market.products import Product
+from pypsa_tcl.output import staged, write_csv
+from pypsa_tcl.stock.stock import Stock
+from pypsa_tcl.study import summary
+from pypsa_tcl.study.columns import Columns
+from pypsa_tcl.study.setup import Setup
+
+if TYPE_CHECKING:
+    import pypsa
+
+FORMAT_VERSION = 1
+_FILE = "results.nc"
+_JSON_ATTRS = ("settings", "products", "sources", "notices", "versions")
+_LIBRARIES = ("pypsa", "linopy", "piqp", "highspy", "numpy", "pandas", "xarray")
+_DIMS = {
+    "reserve_mw": ("product", "time"),
+    "reserve_bid_mw": ("product", "time"),
+    "scenario_cost_eur": ("scenario", "window"),
+    "stretches": ("window",),
+}
+_SCHEDULE = (
+    *("power_mw", "energy_mwh", "p_min_mw", "p_max_mw", "e_min_mwh", "e_max_mwh"),
+    *("activation_mw", "spill_mwh", "reset_mwh", "shortfall"),
+)
+
+
+class Result:
+    """The outcome of `Study.run` or `Study.backtest`. All of it is in `data`, as in results.nc."""
+
+    def __init__(self, data: xr.Dataset) -> None:
+        self.data = data
+
+    @property
+    def kind(self) -> str:
+        """`"run"`, whose values are expected ones, or `"backtest"`, whose values were realised."""
+        return self.data.attrs["kind"]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Every setting, as used."""
+        return json.loads(self.data.attrs["settings"])
+
+    @property
+    def synthetic(self) -> list[str]:
+        """Names of the inputs that were made up."""
+        return [name for name in self.data.attrs["synthetic"].split(", ") if name]
+
+    @property
+    def step_hours(self) -> float:
+        """The length of a step."""
+        return self.settings["step_minutes"] / 60
+
+    @property
+    def products(self) -> list[Product]:
+        """The reserve products, with the rules they were sold under."""
+        return [Product(**row) for row in json.loads(self.data.attrs["products"])]
+
+    @cached_property
+    def stock(self) -> Stock:
+        """The stock that was studied."""
+        columns = {n: v.values for n, v in self.data.items() if v.dims == ("dwelling_class",)}
+        return Stock(pd.DataFrame(columns).rename(columns=lambda n: n.removeprefix("class_")))
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The headline figures with settings, sources and notices, as in summary.json."""
+        worst = {"worst_days": summary.worst_days(self.daily)} if self.kind == "backtest" else {}
+        return {
+            "format_version": FORMAT_VERSION,
+            "kind": self.kind,
+            "synthetic": self.synthetic,
+            **summary.figures(self.data, self.step_hours),
+            **worst,
+            "seed": self.settings["seed"],
+            **{name: json.loads(self.data.attrs[name]) for name in _JSON_ATTRS},
+        }
+
+    @property
+    def by_area(self) -> pd.DataFrame:
+        """The summary's figures for each area."""
+        areas = self.data.indexes["area"]
+        rows = [summary.figures(self.data.sel(area=[area]), self.step_hours) for area in areas]
+        return self._labelled(pd.DataFrame(rows, index=areas))
+
+    @property
+    def daily(self) -> pd.DataFrame:
+        """Cost by part, and saving, in EUR per local day."""
+        return self._labelled(summary.daily_costs(self.data, self.settings["time_zone"]))
+
+    @property
+    def schedule(self) -> pd.DataFrame:
+        """A row per step (naive UTC) and area, as in schedule.csv."""
+        data = self.data
+        table = data[["baseline_mw", "day_ahead_mw"]].assign(
+            reserve_columns(data["reserve_mw"]) | {n: data[n] for n in _SCHEDULE if n in data}
+        )
+        table = table.to_dataframe(["time", "area"]).reset_index()
+        return table.assign(synthetic=" ".join(self.synthetic)) if self.synthetic else table
+
+    def network(self, day: date | str) -> "pypsa.Network":
+        """One local day as a solved PyPSA network, with this result's schedule and costs."""
+        from pypsa_tcl.study.day import day_network  # PyPSA takes seconds to import
+
+        return day_network(self.data, self.settings, day)
+
+    def save(self, folder: str | Path) -> None:
+        """Write summary.json, schedule.csv and results.nc: all of them, or none."""
+        with staged(folder) as scratch:
+            text = json.dumps(self.summary, indent=2, ensure_ascii=False, allow_nan=False)
+            (scratch / "summary.json").write_text(text + "\n", encoding="utf-8")
+            schedule = self.schedule
+            numbers = schedule.select_dtypes("float").round(9) + 0.0  # no "-0.0"
+            write_csv(schedule.assign(**numbers), scratch / "schedule.csv")
+            self.data.to_netcdf(scratch / _FILE)
+
+    def __repr__(self) -> str:
+        figures, settings = self.summary, self.settings
+        made_up = f"; synthetic: {', '.join(self.synthetic)}" if self.synthetic else ""
+        return (
+            f"Result({self.kind}, {settings['start']} to {settings['end']}, "
+            f"{figures['dwellings']:,.0f} dwellings in {', '.join(settings['areas'])}: "
+            f"{figures['cost_per_dwelling_eur']:,.2f} EUR and "
+            f"{figures['reserve_per_dwelling_kw']:.2f} kW of reserve each{made_up})"
+        )
+
+    def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
+        table.attrs["synthetic"] = self.synthetic
+        return table
+
+
+def reserve_columns(reserve: xr.DataArray) -> dict[str, xr.DataArray]:
+    """A column `<product>_mw` per product; `fcr_n_mw` is always among them."""
+    sold = {
+        f"{name}_mw": reserve.sel(product=name, drop=True) for name in reserve.indexes["product"]
+    }
+    return {"fcr_n_mw": xr.zeros_like(reserve.sum("product"))} | sold
+
+
+def load_result(path: str | Path) -> Result:
+    """The result that was saved in a folder, or in one netCDF file."""
+    file = Path(path) / _FILE if Path(path).is_dir() else Path(path)
+    remedy = "Give a folder that `pypsa-tcl run` or `pypsa-tcl backtest` wrote."
+    try:
+        data = xr.load_dataset(file, engine="netcdf4")
+    except (OSError, ValueError, RuntimeError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot read {file}: {reason}. {remedy}") from error
+    if not {"format_version", *_JSON_ATTRS} <= set(data.attrs):
+        raise InputError(f"{file} is no result of pypsa_tcl. {remedy}")
+    if data.attrs["format_version"] != FORMAT_VERSION:
+        raise InputError(
+            f"{file} has format version {data.attrs['format_version']}, but this pypsa_tcl reads "
+            f"{FORMAT_VERSION}. Upgrade the package."
+        )
+    return Result(data)
+
+
+def make_result(setup: Setup, columns: dict[str, Columns]) -> Result:
+    """Label each area's columns, and add the inputs and all that is needed to repeat the study."""
+    areas, settings = setup.stock.areas, setup.settings
+    real = {name: frame.to_numpy()[setup.steps] for name, frame in setup.series.items()}
+    data = xr.Dataset(
+        {
+            name: (
+                ("area", *_DIMS.get(name, ("time",))),
+                np.array([columns[a][name] for a in areas]),
+            )
+            for name in columns[areas[0]]
+        },
+        coords={
+            "time": setup.calendar.times[setup.steps].to_numpy("datetime64[ns]"),
+            "area": areas,
+            "product": np.array(settings.products, dtype=str),
+            "window": setup.windows["start"].to_numpy("datetime64[ns]"),
+        },
+    )
+    data = data.assign(
+        temperature_c=(("time", "area"), real["temperature"]),
+        day_ahead_price=(("time", "area"), real["day_ahead"]),
+        imbalance_price=(("time", "area"), real["imbalance"]),
+        reserve_price=(("time", "product"), real["reserve"].astype(float)),
+        frequency_hz=("time", real["frequency"][:, 0]),
+        dwellings=("area", setup.stock.dwellings.to_numpy()),
+        retention=("area", setup.retention.to_numpy()),
+        **{f"class_{n}": ("dwelling_class", v.to_numpy()) for n, v in setup.stock.classes.items()},
+    )
+    step_hours = setup.calendar.step_hours
+    data["baseline_cost_eur"] = data["baseline_mw"] * data["day_ahead_price"] * step_hours
+    if "shortfall" in data:
+        data["shortfall"] = data["shortfall"].astype("int8")
+
+    late_notices = _history_notices(data, setup)
+    for message in late_notices:
+        logger.warning(message)
+    texts = {
+        "settings": settings.model_dump(mode="json"),
+        "products": [product.model_dump() for product in setup.products],
+        "sources": setup.sources,
+        "notices": [*setup.notices, *late_notices],
+        "versions": {"pypsa_tcl": __version__} | {name: version(name) for name in _LIBRARIES},
+    }
+    data.attrs = {
+        "format_version": FORMAT_VERSION,
+        "kind": setup.purpose,
+        "seed": settings.seed,
+        "synthetic": ", ".join(setup.synthetic),
+        **{name: json.dumps(value) for name, value in texts.items()},
+    }
+    return Result(data.drop_vars("stretches").transpose("time", "window", "area", ...))
+
+
+def _history_notices(data: xr.Dataset, setup: Setup) -> list[str]:
+    stretches, scenarios = data["stretches"].min("area"), setup.settings.scenarios
+    few, none = int((stretches < scenarios).sum()), int((stretches == 0).sum())
+    blind = int(data["scenario_cost_eur"].isnull().any(["area", "scenario"]).sum())
+    messages = {
+        f"{few} of {len(stretches)} windows had fewer days of history than the {scenarios} "
+        "scenarios, so days repeat. Add earlier data, or raise history_days.": few,
+        f"{none} windows had no history at all, and were planned with no imbalance spread and no "
+        "activation.": none,
+        f"{blind} windows had no past prices to forecast from, and bought the baseline.": blind,
+    }
+    return [message for message, count in messages.items() if count]

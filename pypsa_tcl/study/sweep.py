@@ -1,0 +1,156 @@
+"""Many runs at once: the paper's cases, or any grid of settings. Finished runs are kept."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from itertools import product
+from math import prod
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import pandas as pd
+
+from pypsa_tcl import __version__
+from pypsa_tcl.errors import InputError
+from pypsa_tcl.feedback import Progress, logger
+from pypsa_tcl.output import check_writable, staged
+from pypsa_tcl.stock.stock import Stock
+from pypsa_tcl.study.parallel import Job, count_workers, open_executor, run_jobs
+from pypsa_tcl.study.results import FORMAT_VERSION, Result, load_result
+from pypsa_tcl.study.rolling import rolling_job
+from pypsa_tcl.study.settings import Settings
+from pypsa_tcl.study.setup import Setup, prepare
+
+MAX_RUNS = 1000
+
+# Herre et al. (2021), table 7, with its dollars read as euros.
+CASES: dict[int, tuple[str, dict[str, Any]]] = {
+    1: ("Energy arbitrage only", {"products": ()}),
+    2: ("Reference", {}),
+    3: ("Later gate closure", {"gate_closure": "23:00"}),
+    4: ("Lower end penalty", {"terminal_penalty": 1}),
+    5: ("Higher end penalty", {"terminal_penalty": 100}),
+    6: ("More risk-taking", {"beta": 0.2}),
+    7: (
+        "Later gate closure, shorter contract",
+        {"gate_closure": "1h", "contract_hours": 1, "look_ahead_hours": 23},
+    ),
+    8: ("Zero-mean activation", {"zero_mean_activation": True}),
+    9: ("Deterministic", {"deterministic": True}),
+}
+
+
+class Run(NamedTuple):
+    """One row of the table: its number, the columns that describe it, and its settings."""
+
+    case: int
+    labels: dict[str, Any]
+    settings: Settings
+
+    @classmethod
+    def labelled(cls, case: int, changes: Mapping[str, Any], settings: Settings) -> Self:
+        """A run that is described by the settings it changes."""
+        used = settings.model_dump(mode="json")
+        labels = {name: _cell(used[name]) for name in changes}
+        description = ", ".join(f"{name} = {value}" for name, value in labels.items())
+        return cls(case, {"description": description, **labels}, settings)
+
+
+def grid(vary: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+    """Every combination of the values."""
+    for name, values in vary.items():
+        if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
+            raise InputError(f"The sweep over {name} needs a list of one or more values.")
+    if not vary:
+        raise InputError(
+            "Nothing to sweep. Give --vary KEY=A,B or a [sweep] table in the study file."
+        )
+    if (count := prod(map(len, vary.values()))) > MAX_RUNS:
+        raise InputError(
+            f"The sweep has {count:,} runs, past the limit of {MAX_RUNS:,}. Use fewer values."
+        )
+    return [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
+
+
+def run_all(
+    runs: Sequence[Run],
+    stock: Stock | None,
+    keep: str | Path | None,
+    workers: int | None,
+    executor: Any,
+    progress: Progress,
+) -> pd.DataFrame:
+    """A row per run, with its summary. Runs found in `keep` are read; new ones are saved there."""
+    workers = count_workers(workers, executor)
+    if keep:
+        check_writable(keep)
+    # Every run's inputs are checked before any is solved. Only the keys stay in memory.
+    keys = []
+    for run in runs:
+        keys.append(_key(prepare(run.settings, stock, "run")))
+        progress("Checking inputs", len(keys), len(runs))
+    summaries = {key: found for key in keys if keep and (found := _kept(Path(keep), key))}
+    if summaries:
+        logger.warning("%d of %d runs were kept from before.", len(summaries), len(set(keys)))
+    missing = {key: run for key, run in zip(keys, runs, strict=True) if key not in summaries}
+
+    def jobs() -> Iterator[Job]:
+        # The longest first, so that short ones fill the workers at the end.
+        for key, run in sorted(missing.items(), key=lambda item: -_effort(item[1].settings)):
+            job = rolling_job(prepare(run.settings, stock, "run"), workers, f"Case {run.case}")
+            yield replace(job, finish=partial(_finish, job.finish, key, keep))
+
+    with open_executor(workers if missing else 1, executor) as pool:
+        summaries.update(run_jobs(jobs(), pool, workers, progress))
+    rows = [_row(run, summaries[key], key) for run, key in zip(runs, keys, strict=True)]
+    table = pd.DataFrame(rows, columns=list(dict.fromkeys(n for row in rows[::-1] for n in row)))
+    table = table.fillna({name: 0.0 for name in table if name.endswith("_mean_mw")})
+    return table if keep else table.drop(columns="file")
+
+
+def _effort(settings: Settings) -> float:
+    scenarios = 1 if settings.deterministic else settings.scenarios
+    return scenarios * (1 + settings.look_ahead_hours / settings.contract_hours)
+
+
+def _key(setup: Setup) -> str:
+    """A name that changes with the settings, the data, the stock and our version."""
+    terms = (setup.settings, *setup.products)
+    digest = hashlib.sha256(repr((__version__, FORMAT_VERSION, terms)).encode())
+    for table in (setup.stock.classes, *setup.series.values()):
+        digest.update(repr(list(table.columns)).encode())
+        digest.update(pd.util.hash_pandas_object(table).to_numpy().tobytes())
+    return digest.hexdigest()[:20]
+
+
+def _kept(keep: Path, key: str) -> dict[str, Any] | None:
+    with suppress(InputError):  # a missing or damaged file is solved anew
+        return load_result(keep / f"{key}.nc").summary
+    return None
+
+
+def _finish(finish: Any, key: str, keep: Path | None, parts: list) -> tuple[str, dict[str, Any]]:
+    result: Result = finish(parts)
+    if keep:
+        with staged(keep) as scratch:
+            result.data.to_netcdf(scratch / f"{key}.nc")
+    return key, result.summary
+
+
+def _row(run: Run, summary: dict[str, Any], key: str) -> dict[str, Any]:
+    cells = {
+        name: json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
+        for name, value in summary.items()
+    }
+    cells["synthetic"] = " ".join(summary["synthetic"])
+    return {"case": run.case, **run.labels, **cells, **run.labels, "file": f"{key}.nc"}
+
+
+def _cell(value: Any) -> Any:
+    """A setting's value as one cell of a table."""
+    if not isinstance(value, list):
+        return "none" if value is None else value
+    return value[0] if len(set(value)) == 1 else " ".join(map(str, value)) or "none"
