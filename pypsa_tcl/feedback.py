@@ -10,7 +10,7 @@ logger = logging.getLogger("pypsa_tcl")
 Progress = Callable[[str, int, int], None]
 """Called with what is being done, the units done and the units in all."""
 
-_collected: ContextVar[list[str] | None] = ContextVar("notices", default=None)
+_collectors: ContextVar[tuple[list[str], ...]] = ContextVar("notices", default=())
 
 
 def log_progress(task: str, done: int, total: int) -> None:
@@ -20,20 +20,20 @@ def log_progress(task: str, done: int, total: int) -> None:
 
 def notice(message: str) -> None:
     """Log something that was assumed or repaired, and keep it for the result."""
-    collected = _collected.get()
-    if collected is not None:
-        if message in collected:
-            return
-        collected.append(message)
-    logger.warning(message)
+    collectors = _collectors.get()
+    if not any(message in collected for collected in collectors):
+        logger.warning(message)
+    for collected in collectors:
+        if message not in collected:
+            collected.append(message)
 
 
 @contextmanager
 def collect_notices() -> Iterator[list[str]]:
-    """Yield a list that receives every notice given inside the block."""
+    """Yield a list that receives the notices given inside the block. Each is logged only once."""
     collected: list[str] = []
-    token = _collected.set(collected)
+    token = _collectors.set((*_collectors.get(), collected))
     try:
         yield collected
     finally:
-        _collected.reset(token)
+        _collectors.reset(token)

@@ -28,7 +28,7 @@ RESULTS = Path("results")
 class StudyOptions:
     """Each field is an option of every study command."""
 
-    file: Annotated[Path | None, Argument(metavar="[STUDY.toml]", help="Settings.")] = None
+    file: Annotated[Path | None, Argument(metavar="STUDY.toml", help="Settings.")] = None
     data: Annotated[
         list[Path] | None, Option(metavar="DIR", help="Input folder. Default: a synthetic season.")
     ] = None

@@ -11,7 +11,7 @@ import pandas as pd
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
-from pypsa_tcl.inputs.folder import QUANTITIES, folder_files, read_folder
+from pypsa_tcl.inputs.folder import folder_files, read_folder
 from pypsa_tcl.inputs.period import whole_days
 from pypsa_tcl.inputs.steps import finest_step, on_steps, span
 from pypsa_tcl.inputs.synthetic import synthetic_series
@@ -61,9 +61,10 @@ class Inputs:
     @classmethod
     def synthetic(cls, axis: Axis, areas: Sequence[str], seed: int) -> Self:
         """Made-up series of every quantity."""
-        frames = {q: _made_up(q, axis, areas, seed) for q in QUANTITIES if q != "imbalance"}
-        frames["imbalance"] = frames["day_ahead"] + _made_up("spread", axis, areas, seed)
-        return cls(frames, dict.fromkeys(QUANTITIES, "synthetic"))
+        drawn = ("day_ahead", "spread", "temperature", "reserve", "frequency")
+        frames = {quantity: _made_up(quantity, axis, areas, seed) for quantity in drawn}
+        frames["imbalance"] = frames["day_ahead"] + frames.pop("spread")
+        return cls(frames, dict.fromkeys(frames, "synthetic"))
 
     def areas(self) -> set[str]:
         """The areas that any file has."""

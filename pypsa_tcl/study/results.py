@@ -13,7 +13,7 @@ import xarray as xr
 
 from pypsa_tcl import __version__
 from pypsa_tcl.errors import InputError
-from pypsa_tcl.feedback import logger
+from pypsa_tcl.feedback import notice
 from pypsa_tcl.market.products import Product
 from pypsa_tcl.output import staged, write_csv
 from pypsa_tcl.stock.stock import Stock
@@ -207,7 +207,7 @@ def make_result(setup: Setup, columns: dict[str, Columns]) -> Result:
 
     late_notices = _history_notices(data, setup)
     for message in late_notices:
-        logger.warning(message)
+        notice(message)
     texts = {
         "settings": settings.model_dump(mode="json"),
         "products": [product.model_dump() for product in setup.products],

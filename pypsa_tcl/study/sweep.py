@@ -15,7 +15,7 @@ import pandas as pd
 
 from pypsa_tcl import __version__
 from pypsa_tcl.errors import InputError
-from pypsa_tcl.feedback import Progress, logger
+from pypsa_tcl.feedback import Progress, collect_notices, logger
 from pypsa_tcl.output import check_writable, staged
 from pypsa_tcl.stock.stock import Stock
 from pypsa_tcl.study.parallel import Job, count_workers, open_executor, run_jobs
@@ -75,6 +75,7 @@ def grid(vary: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
     return [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
 
 
+@collect_notices()
 def run_all(
     runs: Sequence[Run],
     stock: Stock | None,
