@@ -1,0 +1,44 @@
+"""Reading the table that `Study.cases` and `Study.sweep` return."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from pypsa_tcl.errors import InputError
+
+_NEEDED = ("case", "description", "synthetic", "cost_per_dwelling_eur", "reserve_per_dwelling_kw")
+
+
+def check_cases(table: pd.DataFrame, also: Sequence[str] = ()) -> None:
+    """Refuse anything but a table of cases that has the columns `also`."""
+    remedy = "Give the table that Study.cases() or Study.sweep() returns."
+    if not isinstance(table, pd.DataFrame) or table.empty:
+        raise InputError(f"There are no cases in this {type(table).__name__}. {remedy}")
+    if missing := [name for name in (*_NEEDED, *also) if name not in table]:
+        raise InputError(f"The table lacks the columns {', '.join(missing)}. {remedy}")
+
+
+def by_cost(table: pd.DataFrame) -> pd.DataFrame:
+    """The dearest case first, as in Herre et al. (2021), each with a `title`."""
+    titles = table["case"].astype(str) + ". " + table["description"].astype(str)
+    return table.assign(title=titles).sort_values(
+        "cost_per_dwelling_eur", ascending=False, kind="stable"
+    )
+
+
+def synthetic_inputs(table: pd.DataFrame) -> list[str]:
+    """Names of the inputs that were made up in any case."""
+    return sorted({name for names in table["synthetic"].dropna() for name in names.split()})
+
+
+def varied_settings(table: pd.DataFrame) -> list[str]:
+    """The settings that a sweep varied; none for the paper's cases."""
+    names = list(table.columns)
+    return names[names.index("description") + 1 : names.index("format_version")]
+
+
+def per_dwelling(table: pd.DataFrame, column: str) -> pd.Series:
+    """A column divided by each case's dwellings."""
+    # In a sweep over dwellings the column holds the setting, which may be "none".
+    implied = table["expected_cost_eur"] / table["cost_per_dwelling_eur"]
+    return table[column] / pd.to_numeric(table["dwellings"], errors="coerce").fillna(implied)

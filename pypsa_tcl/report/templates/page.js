@@ -1,0 +1,115 @@
+"use strict";
+
+const { charts, series, colours } = JSON.parse(document.getElementById("content").textContent);
+const HOUR = 3600e3;
+const MOST_DAYS_IN_STEPS = 35; // over more days, single steps are a blur
+const PANEL_PIXELS = 200;
+const LEGEND_PIXELS = 70;
+
+const axis = { automargin: true, gridcolor: "#eee", zerolinecolor: "#999", title: { standoff: 8 } };
+const template = {
+  layout: {
+    colorway: colours,
+    font: { family: "system-ui, sans-serif", color: "#222" },
+    margin: { l: 10, r: 20, t: 30, b: 10 },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    hoverlabel: { namelength: -1 },
+    xaxis: axis,
+    yaxis: axis,
+  },
+};
+// Buttons are listed, so that none of those that upload a chart appears.
+const config = {
+  responsive: true,
+  displaylogo: false,
+  showTips: false,
+  modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
+};
+
+function unpack({ counts, lowest, decimals }) {
+  const bytes = new DataView(Uint8Array.from(atob(counts), (c) => c.charCodeAt(0)).buffer);
+  const value = (_, i) => (lowest + bytes.getUint16(2 * i, true)) / 10 ** decimals;
+  return Array.from({ length: bytes.byteLength / 2 }, value);
+}
+
+function means(values, size) {
+  return Array.from({ length: Math.ceil(values.length / size) }, (_, i) => {
+    const part = values.slice(i * size, (i + 1) * size);
+    return part.reduce((sum, value) => sum + value) / part.length;
+  });
+}
+
+// One panel per unit on a common time axis, with each value the mean of `size` steps.
+function seriesFigure(view, size) {
+  const lines = view.lines.map((index) => series.lines[index]);
+  const panels = series.panels.filter((panel) => lines.some((line) => line.panel === panel));
+  const suffix = (panel) => (panel === panels[0] ? "" : panels.indexOf(panel) + 1);
+  const start = Date.parse(`${series.start}Z`);
+  const data = lines.map((line) => {
+    const y = means((line.values ??= unpack(line)), size);
+    y.push(y.at(-1)); // a value holds until the end of its step
+    const hours = y.map((_, i) => Math.min(i * size * series.step_hours, series.hours));
+    return {
+      name: line.name,
+      x: hours.map((hour) => new Date(start + hour * HOUR).toISOString().slice(0, 16)),
+      y,
+      mode: "lines",
+      line: { width: 1.4, shape: "hv", ...line.line },
+      yhoverformat: `,.${Math.max(line.decimals, 0)}~f`,
+      yaxis: `y${suffix(line.panel)}`,
+      legend: `legend${suffix(line.panel)}`,
+    };
+  });
+  const layout = {
+    template,
+    height: panels.length * PANEL_PIXELS + 60,
+    margin: { t: 10 },
+    hovermode: "x unified",
+    uirevision: "keep the zoom",
+    xaxis: { type: "date", anchor: `y${suffix(panels.at(-1))}`, hoverformat: "%Y-%m-%d %H:%M" },
+  };
+  panels.forEach((panel, row) => {
+    const bottom = 1 - (row + 1) / panels.length;
+    const top = bottom + (1 - LEGEND_PIXELS / PANEL_PIXELS) / panels.length;
+    layout[`yaxis${suffix(panel)}`] = { domain: [bottom, top], fixedrange: true };
+    layout[`legend${suffix(panel)}`] = {
+      ...template.layout.legend,
+      y: top,
+      title: { text: `<b>${panel}</b>` },
+    };
+  });
+  return { data, layout, config };
+}
+
+async function showSeries() {
+  const element = document.getElementById("chart-series");
+  const choice = document.getElementById("area");
+  let shown;
+
+  async function update() {
+    const { range, autorange } = element.layout?.xaxis ?? { autorange: true };
+    const time = (text) => Date.parse(text.replace(" ", "T"));
+    const hours = autorange ? series.hours : (time(range[1]) - time(range[0])) / HOUR;
+    const size = hours > 24 * MOST_DAYS_IN_STEPS ? Math.ceil(24 / series.step_hours) : 1;
+    const wanted = `${choice.selectedIndex} ${size}`;
+    if (wanted === shown) return;
+    shown = wanted;
+    await Plotly.react(element, seriesFigure(series.views[choice.selectedIndex], size));
+    document.getElementById("resolution").textContent =
+      size > 1 ? `Means over ${size * series.step_hours} hours. Zoom in to a month for more.` : "";
+  }
+
+  await update();
+  element.on("plotly_relayout", update);
+  choice.addEventListener("change", update);
+}
+
+async function showAll() {
+  for (const [name, { data, layout }] of Object.entries(charts)) {
+    await Plotly.newPlot(`chart-${name}`, data, { template, ...layout }, config);
+  }
+  if (series) await showSeries();
+  document.body.classList.add("drawn");
+}
+
+showAll();
