@@ -6,6 +6,7 @@ import pandas as pd
 
 from pypsa_tcl.errors import InputError
 
+MOST_BARS = 30
 _NEEDED = ("case", "description", "synthetic", "cost_per_dwelling_eur", "reserve_per_dwelling_kw")
 
 

@@ -10,12 +10,24 @@ import pandas as pd
 
 from pypsa_tcl.market.settlement import COST_PARTS
 from pypsa_tcl.report.cases import per_dwelling, varied_settings
-from pypsa_tcl.report.figures import amount, number
-from pypsa_tcl.report.style import BLACK, BLUE, COLOURS, GREEN, GREY, ORANGE
+from pypsa_tcl.report.figures import amount, number, savings_so_far
+from pypsa_tcl.report.style import (
+    BLACK,
+    BLUE,
+    COLOURS,
+    GREEN,
+    GREY,
+    LIGHT_BLUE,
+    ORANGE,
+    PINK,
+    RED,
+    SAVING_COLOURS,
+)
 
 Chart = dict[str, Any]
 COST = "Expected cost per dwelling, EUR"
 RESERVE = "Mean reserve per dwelling, kW"
+_PART_COLOURS = (BLUE, ORANGE, RED, PINK, GREEN, LIGHT_BLUE)  # reserve is green throughout
 _LABEL_WIDTH, _LABEL_LINES = 24, 4
 
 
@@ -34,25 +46,13 @@ def cost_parts(summary: Mapping[str, Any]) -> Chart:
 
 def cumulative_saving(daily: pd.DataFrame) -> Chart:
     """A backtest's saving as the days add up: realised, expected, and with perfect foresight."""
-    lines = {
-        "Perfect foresight": ("perfect_foresight_cost_eur", {"color": GREY, "dash": "dash"}),
-        "Expected": ("expected_cost_eur", {"color": ORANGE}),
-        "Realised": ("cost_eur", {"color": BLUE}),
-    }
-    days = list(daily.index.strftime("%Y-%m-%d"))
+    savings = savings_so_far(daily).round(2)
+    days = list(savings.index.strftime("%Y-%m-%d"))
     traces = [
-        {
-            "name": name,
-            "x": days,
-            "y": (daily["baseline_cost_eur"] - daily[cost]).cumsum().round(2).tolist(),
-            "line": line,
-        }
-        for name, (cost, line) in lines.items()
+        {"name": name, "x": days, "y": saving.tolist(), "line": {"color": SAVING_COLOURS[name]}}
+        for name, saving in savings.items()
     ]
-    chart = _chart(traces, "", "Saving so far, EUR", hovermode="x unified")
-    chart["layout"]["xaxis"] |= {"type": "date" if len(days) > 7 else "category"}
-    chart["layout"]["yaxis"] |= {"rangemode": "tozero"}
-    return chart
+    return _chart(traces, "", "Saving so far, EUR", hovermode="x unified")
 
 
 def realised_against_expected(daily: pd.DataFrame) -> Chart:
@@ -61,7 +61,8 @@ def realised_against_expected(daily: pd.DataFrame) -> Chart:
     ends = [float(costs.min(axis=None)), float(costs.max(axis=None))]
     equal = {"x": ends, "y": ends, "mode": "lines", "line": {"color": GREY, "width": 1}}
     days = _points(costs["expected_cost_eur"], costs["cost_eur"], daily.index.strftime("%Y-%m-%d"))
-    traces = [equal | {"name": "As expected", "hoverinfo": "skip"}, days | {"name": "A day"}]
+    days |= {"name": "A day", "marker": {"color": BLUE, "opacity": 0.6}}
+    traces = [equal | {"name": "As expected", "hoverinfo": "skip"}, days]
     return _chart(traces, "Expected cost, EUR", "Realised cost, EUR")
 
 
@@ -70,7 +71,7 @@ def case_bars(table: pd.DataFrame) -> dict[str, Chart]:
     cases = table.set_index("title")
     parts = [
         {"name": title, "marker": {"color": colour}, **_bar_trace(per_dwelling(cases, part))}
-        for (part, title), colour in zip(COST_PARTS.items(), cycle(COLOURS))
+        for (part, title), colour in zip(COST_PARTS.items(), cycle(_PART_COLOURS))
     ]
     return {
         "cost": _bars(cases["cost_per_dwelling_eur"], BLUE, COST),

@@ -1,4 +1,4 @@
-"""The figures of a summary, as the report words them."""
+"""A result's figures, as the report and the plots word them."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -20,18 +20,18 @@ TITLES = {
     "reserve_per_dwelling_kw": "Mean reserve per dwelling, kW",
     "shortfall_share": "Steps with a shortfall",
     "headroom_shortfall_share": "Steps with a shortfall or too little stored headroom",
-    "spilt_energy_mwh": "Energy outside the band, MWh",
+    "spilt_energy_mwh": "Energy spilt outside the band, MWh",
     "reset_created_mwh": "Energy added by resets between windows, MWh",
     "reset_destroyed_mwh": "Energy removed by resets between windows, MWh",
 }
 
 
 def number(value: float) -> str:
-    """Whole numbers from 1,000 on, and three or four digits below."""
+    """Whole numbers from 1,000 on, and up to four digits below."""
     size = abs(value)
     if size < 1e-6:  # a solver's zero
         return "0"
-    decimals = 0 if size >= 1000 else 1 if size >= 100 else 2 if size >= 1 else 3
+    decimals = 0 if size >= 1000 else 1 if size >= 100 else 2 if size >= 10 else 3
     return f"{value:z,.{decimals}f}".replace("-", "−")
 
 
@@ -57,6 +57,20 @@ def area_table(by_area: pd.DataFrame, summary: Mapping[str, Any]) -> list[list[s
         if key in by_area
     ]
     return [["", *(name for name, _ in columns)], *rows]
+
+
+def savings_so_far(daily: pd.DataFrame) -> pd.DataFrame:
+    """From `Result.daily`, each kind of saving in EUR at each local midnight, starting at zero."""
+    costs = {"cost_eur": "Expected"}
+    if "perfect_foresight_cost_eur" in daily:
+        costs = {
+            "perfect_foresight_cost_eur": "Perfect foresight",
+            "expected_cost_eur": "Expected",
+            "cost_eur": "Realised",
+        }
+    savings = daily[list(costs)].rsub(daily["baseline_cost_eur"], axis="index").cumsum()
+    savings = savings.rename(columns=costs).shift(freq="D")
+    return savings.reindex(savings.index.insert(0, daily.index[0]), fill_value=0.0)
 
 
 def setting(value: Any) -> str:

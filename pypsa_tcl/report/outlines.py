@@ -14,6 +14,7 @@ from pypsa_tcl.stock.counties import Zones, county_areas
 
 _WEST, _NORTH, _MERIDIAN = -4.0, 69.2, 17.0  # degrees; the first as projected
 _UNITS_PER_DEGREE = 100  # a unit is about a kilometre
+_LABEL_REACH = 80  # half a label's height
 
 
 def area_map(values: pd.Series, zones: Zones) -> list[dict[str, Any]]:
@@ -61,7 +62,9 @@ def _projected(ring: list[list[float]]) -> np.ndarray:
 
 
 def _outline(rings: list[np.ndarray]) -> dict[str, Any]:
+    """The path, and a place for its label just west of it."""
     points = np.concatenate(rings)
-    x, y = (points.min(axis=0) + points.max(axis=0)) // 2
+    y = (points[:, 1].min() + points[:, 1].max()) // 2
+    x = points[abs(points[:, 1] - y) < _LABEL_REACH, 0].min()
     path = "".join(f"M{' '.join(map(str, ring.ravel().tolist()))}Z" for ring in rings)
     return {"path": path, "x": x, "y": y}

@@ -18,7 +18,6 @@ from pypsa_tcl.report.series import time_series
 from pypsa_tcl.report.style import COLOURS
 from pypsa_tcl.study.results import Result
 
-MOST_BARS = 30
 _TEMPLATES = Path(__file__).parent / "templates"
 _RECORDS = ("settings", "sources", "versions")
 
@@ -61,7 +60,7 @@ def _of_cases(table: pd.DataFrame) -> dict[str, Any]:
     cases.check_cases(table, also=("format_version", "notices", *_RECORDS, *totals))
     table = table.reset_index(drop=True)
     ranked, varied = cases.by_cost(table), cases.varied_settings(table)
-    is_few = len(table) <= MOST_BARS
+    is_few = len(table) <= cases.MOST_BARS
     drawn = charts.case_bars(ranked) if is_few else {"points": charts.case_points(ranked)}
     if "beta" in varied and "cvar_cost_eur" in table:
         drawn["frontier"] = charts.risk_frontier(ranked)

@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 # After Okabe and Ito, whose colours stay apart for the colour-blind.
 BLUE, ORANGE, GREEN, PINK = "#0072b2", "#e69f00", "#009e73", "#cc79a7"
 RED, LIGHT_BLUE = "#d55e00", "#56b4e9"
 BLACK, GREY, LIGHT_GREY = "#222222", "#808080", "#e6e6e6"
 COLOURS = (BLUE, ORANGE, GREEN, PINK, RED, LIGHT_BLUE)
+SAVING_COLOURS = {"Perfect foresight": GREY, "Expected": ORANGE, "Realised": BLUE}
 
 
 def axes(ax: "Axes | None", size: tuple[float, float] = (9, 4)) -> "Axes":
@@ -25,7 +27,25 @@ def axes(ax: "Axes | None", size: tuple[float, float] = (9, 4)) -> "Axes":
 
 def plain(name: object) -> str:
     """A user's name as matplotlib text that is shown as it is, and not read as mathematics."""
-    return str(name).replace("$", r"\$")
+    text = str(name).replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text  # legends leave out such labels
+
+
+def date_axis(ax: "Axes", label: str) -> None:
+    """Short dates on the x axis, which ends where the data ends."""
+    from matplotlib.dates import ConciseDateFormatter
+
+    ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
+    ax.set_xlabel(label)
+    ax.margins(x=0)
+
+
+def money_axis(axis: "Axis") -> None:
+    """Ticks such as 250k and 1.5M, in place of a power of ten in the corner."""
+    from matplotlib.ticker import EngFormatter
+
+    engineering = EngFormatter(sep="")
+    axis.set_major_formatter(lambda x, _: f"{x:z.6g}" if abs(x) < 1 else engineering(x))
 
 
 def add_legend(ax: "Axes") -> None:

@@ -3,8 +3,7 @@
 const { charts, series, colours } = JSON.parse(document.getElementById("content").textContent);
 const HOUR = 3600e3;
 const MOST_DAYS_IN_STEPS = 35; // over more days, single steps are a blur
-const PANEL_PIXELS = 200;
-const LEGEND_PIXELS = 70;
+const PLOT_PIXELS = 170;
 
 const axis = { automargin: true, gridcolor: "#eee", zerolinecolor: "#999", title: { standoff: 8 } };
 const template = {
@@ -60,9 +59,12 @@ function seriesFigure(view, size) {
       legend: `legend${suffix(line.panel)}`,
     };
   });
+  const isNarrow = window.innerWidth < 750;
+  const legendPixels = isNarrow ? 105 : 50; // narrow legends take more rows
+  const panelPixels = PLOT_PIXELS + legendPixels;
   const layout = {
     template,
-    height: panels.length * PANEL_PIXELS + 60,
+    height: panels.length * panelPixels + 60,
     margin: { t: 10 },
     hovermode: "x unified",
     uirevision: "keep the zoom",
@@ -70,12 +72,12 @@ function seriesFigure(view, size) {
   };
   panels.forEach((panel, row) => {
     const bottom = 1 - (row + 1) / panels.length;
-    const top = bottom + (1 - LEGEND_PIXELS / PANEL_PIXELS) / panels.length;
-    layout[`yaxis${suffix(panel)}`] = { domain: [bottom, top], fixedrange: true };
+    const top = bottom + PLOT_PIXELS / panelPixels / panels.length;
+    layout[`yaxis${suffix(panel)}`] = { domain: [bottom, top], fixedrange: true, rangemode: "tozero" };
     layout[`legend${suffix(panel)}`] = {
       ...template.layout.legend,
       y: top,
-      title: { text: `<b>${panel}</b>` },
+      title: { text: `<b>${panel}</b>`, side: isNarrow ? "top" : "left" },
     };
   });
   return { data, layout, config };
