@@ -70,7 +70,7 @@ def by_time(values: pd.DataFrame, times: pd.Series, place: str) -> pd.DataFrame:
 
 
 def _unit_part(label: str) -> str:
-    return " ".join(re.findall(r"[(\[°_ ](.*)", label))
+    return " ".join(re.findall(r"[(\[°_](.*)", label))
 
 
 def _refuse_outside(

@@ -11,7 +11,7 @@ from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.inputs import labels
 from pypsa_tcl.inputs.options import Options
-from pypsa_tcl.inputs.units import label_words, stated_unit
+from pypsa_tcl.inputs.units import currencies_in, label_words, stated_unit
 from pypsa_tcl.tables.dialect import settle
 from pypsa_tcl.tables.numbers import MISSING, is_number
 from pypsa_tcl.tables.timed import TimedTable
@@ -45,31 +45,32 @@ def find_columns(table: TimedTable, options: Options) -> list[Column]:
     title = " ".join(cell for row in table.title for cell in row if cell)
     keys = _key_columns(table)
     values = [i for i in range(table.cells.shape[1]) if i not in keys and _has_numbers(table, i)]
-    named = quantity_of_file(stem)
-    hints = (title, options.unit or "", stem, "EUR/MWh" if named else "")
-    quantity = named or options.quantity
-    if quantity and not keys and _is_folder_layout(table, values, quantity):
-        return _folder_columns(table, values, quantity, hints)
-    assumed = _stated_around(title) or quantity or _stated_around(stem)
+    is_in_euro = options.in_folder and not currencies_in(title)
+    hints = (title, options.unit or "", stem, "EUR/MWh" if is_in_euro else "")
+    if options.quantity and not keys and _is_folder_layout(table, values, options.quantity):
+        return _folder_columns(table, values, options.quantity, hints)
+    values = [i for i in values if table.cells.iloc[:, i].any()]
+    stated = (_stated_around(title), options.quantity, _stated_around(stem))
+    assumed = next((q for q in stated if q in labels.QUANTITIES), None)
+    if "other" in stated and not options.quantity:
+        assumed = "other"
     columns = list(_export_columns(table, keys, values, assumed, hints))
     if not columns and assumed is None:
         columns = list(_export_columns(table, keys, values, "day_ahead", hints))
         columns = [c for c in columns if labels.is_price(f"{c.label} {title} {stem}")]
         if columns:
             notice(f"{table.place}: its prices were taken as day-ahead prices; see --quantity.")
+    columns = _best(columns)
     if not columns:
         found = ", ".join(repr(name[:40]) for name in table.cells.columns[:12] if name)
         raise InputError(
             f"{table.place}: cannot tell which quantity its columns hold ({found or 'none'}). "
             + settle(f"--quantity, if it is one of {', '.join(labels.QUANTITIES)}")
         )
-    return _best(columns)
-
-
-def quantity_of_file(stem: str) -> str | None:
-    """The quantity of a file that is named as in an input folder, perhaps with a number after."""
-    name = re.sub(r"( \d+| copy| kopia)*$", "", label_words(stem)).replace(" ", "")
-    return next((q for q in labels.QUANTITIES if q.replace("_", "") == name), None)
+    used = {column.position for column in columns}
+    if options.in_folder and (unused := [table.cells.columns[i] for i in values if i not in used]):
+        notice(f"{table.place}: these columns were not used: {', '.join(unused)}.")
+    return columns
 
 
 def _stated_around(text: str) -> str | None:
@@ -171,7 +172,10 @@ def _unit(table: TimedTable, rows: np.ndarray, positions: list[int]) -> str:
 
 
 def _best(columns: list[Column]) -> list[Column]:
-    """Of columns that hold the same thing, those in euro, and at which a consumer buys."""
+    """Of columns that hold the same thing, those in euro, and at which a consumer buys.
+
+    A volume is of use only beside its price.
+    """
 
     def rank(column: Column) -> tuple[bool, bool]:
         is_surplus = re.search(r"(?i)purchase ?price|\+|positive|\blong\b", column.label)
@@ -180,4 +184,10 @@ def _best(columns: list[Column]) -> list[Column]:
     best: dict[tuple[object, ...], tuple[bool, bool]] = {}
     for column in sorted(columns, key=rank):
         best.setdefault((column.group, column.quantity, column.name), rank(column))
-    return [c for c in columns if rank(c) == best[c.group, c.quantity, c.name]]
+    priced = {column.name for column in columns}
+    return [
+        column
+        for column in columns
+        if rank(column) == best[column.group, column.quantity, column.name]
+        and column.name.removesuffix("_volume") in priced
+    ]

@@ -10,7 +10,7 @@ import pandas as pd
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.inputs import checks, labels, publishers
-from pypsa_tcl.inputs.columns import Column, find_columns, quantity_of_file
+from pypsa_tcl.inputs.columns import Column, find_columns
 from pypsa_tcl.inputs.merge import side_by_side
 from pypsa_tcl.inputs.options import Options
 from pypsa_tcl.inputs.steps import FREQUENCY_BAND
@@ -37,14 +37,18 @@ def read_export(grid: Grid, options: Options, frequency_step: str | None = None)
     """
     table = find_table(grid)
     options = publishers.with_habits(table, options)
-    is_own = quantity_of_file(Path(table.place).stem) is not None
+    named = labels.quantity_of_file(Path(table.place.removesuffix(".gz")).stem)
+    if named and not options.in_folder:
+        options = replace(options, quantity=named, in_folder=True)
     longitude, latitude = table.title_number("longitud"), table.title_number("latitud")
     position = None if longitude is None or latitude is None else (longitude, latitude)
     columns = _with_areas(find_columns(table, options), table, options, position)
-    if not is_own and options.quantity is None:
+    if options.quantity is None:
         columns = _swedish(columns, options)
     parts = defaultdict(list)
     for quantity, values, times in _parts(table, columns, options):
+        if times.isna().all():
+            continue
         if quantity == "frequency" and frequency_step:
             parts[quantity].append(_averaged(values, times, frequency_step, table.place))
             continue
@@ -71,12 +75,10 @@ def _with_areas(
         return columns
     header = " ".join([*(cell for row in table.title for cell in row), *table.cells.columns])
     stated, in_name = labels.areas_in(header), labels.areas_in(Path(table.place).name)
+    if any("{}" not in column.name and column.quantity == nameless.quantity for column in columns):
+        return [column for column in columns if "{}" not in column.name]  # a system price, say
     if len(stated) == 1:
         area = stated[0]
-    elif any(
-        "{}" not in column.name and column.quantity == nameless.quantity for column in columns
-    ):
-        return [column for column in columns if "{}" not in column.name]  # a system price, say
     elif options.area:
         area = labels.area_name(options.area)
     elif position:

@@ -25,8 +25,7 @@ def read_series(path: str | Path, quantity: str) -> pd.DataFrame:
     The index, `time`, is the start of each interval: naive UTC, sorted and unique, at the file's
     own steps. Missing values are NaN.
     """
-    unit = "EUR/MWh"  # by the folder's definition, unless the file says otherwise
-    series = read_export(read_grid(path), Options(quantity=quantity, unit=unit)).series
+    series = read_export(read_grid(path), Options(quantity=quantity, in_folder=True)).series
     if quantity not in series or series[quantity].empty:
         raise InputError(
             f"{path} holds no {quantity} values. "

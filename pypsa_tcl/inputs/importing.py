@@ -69,10 +69,10 @@ def import_files(
     paths = _paths([files] if isinstance(files, str | os.PathLike) else files)
     present = read_present(Path(out), paths)
     exports: list[Export] = []
-    for done, path in enumerate(paths, start=1):
+    for done, path in enumerate(paths):
+        progress("Reading files", done, len(paths))
         exports += read_file(path, options, progress)
-        if len(paths) > 1:
-            progress("Reading files", done, len(paths))
+    progress("Reading files", len(paths), len(paths))
     return add_to_folder(exports, present, Path(out), replace)
 
 
@@ -96,7 +96,7 @@ def add_to_folder(
     """Merge `exports` with the series `present` in the folder, write it, and give its coverage."""
     changed: dict[str, pd.DataFrame] = {}
     for export in _with_stations_joined(exports):
-        found = {name: f.dropna(how="all", axis="columns") for name, f in export.series.items()}
+        found = {name: _trimmed(frame) for name, frame in export.series.items()}
         found = {name: frame for name, frame in found.items() if not frame.empty}
         if not found:
             notice(f"{export.place} has no values.")
@@ -110,6 +110,17 @@ def add_to_folder(
         changed["imbalance"] = imbalance
     write_folder(changed, out)
     return coverage(present | changed)
+
+
+def _trimmed(frame: pd.DataFrame) -> pd.DataFrame:
+    """Without empty columns, or long empty ends such as the rest of this year's export."""
+    filled = frame.dropna(how="all").index
+    if filled.empty:
+        return frame[:0]
+    near = pd.Timedelta(hours=3)  # a shorter end is a gap that a study can fill
+    first = frame.index[0] if filled[0] - frame.index[0] <= near else filled[0]
+    last = frame.index[-1] if frame.index[-1] - filled[-1] <= near else filled[-1]
+    return frame.loc[first:last].dropna(how="all", axis="columns")
 
 
 def _paths(files: Iterable[str | Path]) -> list[Path]:

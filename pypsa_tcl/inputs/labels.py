@@ -33,7 +33,7 @@ _PRICE = r"price|pris"
 _NOT_PRICE = (
     r"volum|volym|capacit|flow|turnover|consumption in|direction|\bdir\b|\bmwh?\b|\bfees?\b"
 )
-_BRACKETS = r"\s*[(\[][^()\[\]]*[)\]]"
+_UNIT = r"\s*([(\[][^()\[\]]*[)\]]|°\s*\w$)"
 
 
 class Meaning(NamedTuple):
@@ -41,6 +41,12 @@ class Meaning(NamedTuple):
 
     quantity: str
     name: str
+
+
+def quantity_of_file(stem: str) -> str | None:
+    """The quantity of a file that is named as in an input folder, perhaps with a number after."""
+    name = re.sub(r"( \d+| copy| kopia)*$", "", label_words(stem)).replace(" ", "")
+    return next((q for q in QUANTITIES if q.replace("_", "") == name), None)
 
 
 def areas_in(text: str) -> list[str]:
@@ -64,7 +70,7 @@ def area_name(name: str) -> str:
 
 def folder_name(label: str, quantity: str) -> str:
     """The name of a column that is in the input folder's own layout, less any unit."""
-    name = re.sub(_BRACKETS, "", label).strip().removeprefix("'")
+    name = re.sub(_UNIT, "", label).strip().removeprefix("'")
     if quantity == "frequency":
         return "frequency"
     if quantity == "reserve":
@@ -78,7 +84,7 @@ def folder_name(label: str, quantity: str) -> str:
 
 def is_folder_label(label: str, quantity: str) -> bool:
     """Whether a label is a bare name, without the words that publishers add."""
-    plain = label_words(re.sub(_BRACKETS, "", label))
+    plain = label_words(re.sub(_UNIT, "", label))
     if re.search(rf"{_PRICE}|^total|^value$", plain) or any(stated_unit(plain)):
         return False
     return quantity in ("reserve", "regulating") or stated_quantity(plain) in (None, "other")
@@ -115,7 +121,7 @@ def meaning(label: str, assumed: str | None) -> Meaning | None:
         if "mfrr" not in plain or "mwh" not in plain:
             return _reserve(label)
         quantity = "regulating"  # the price of mFRR energy
-    if quantity in (None, "other") or is_amount(label):
+    if quantity is None or quantity == "other" or is_amount(label) or "mw" in plain.split():
         return None
     name = areas[0] if areas else "{}"
     if quantity == "regulating":

@@ -29,7 +29,7 @@ def aligned(frames: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
 
 def side_by_side(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """All the columns of the frames, aligned."""
-    return pd.concat(aligned(frames), axis="columns")
+    return pd.concat(aligned(frames), axis="columns", sort=True)
 
 
 def merged(

@@ -17,6 +17,7 @@ class Options(Dialect):
     area: str | None = None
     unit: str | None = None
     rate: float | None = None
+    in_folder: bool = False  # so `quantity` is certain, and the units are the folder's by default
 
     def __post_init__(self) -> None:
         super().__post_init__()

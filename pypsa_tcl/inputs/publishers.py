@@ -32,6 +32,8 @@ def with_habits(table: TimedTable, options: Options) -> Options:
     if re.match(r"mtu|isp|imbalance settlement", words(table.time_name)):  # ENTSO-E
         return replace(options, date_order=options.date_order or "dmy")
     if _is_mimer(table):
+        if options.timezone not in (None, SWEDEN):
+            notice(f"{table.place} looks like Mimer's, in Swedish time, but --timezone was obeyed.")
         return replace(options, timezone=options.timezone or SWEDEN)
     if _is_fingrid(table):
         zone = options.timezone or "Europe/Helsinki"
@@ -80,8 +82,10 @@ def _with_autumn_hours(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _is_mimer(table: TimedTable) -> bool:
-    is_reserve = any(re.search(r"(fcr|frr).* pris", words(name)) for name in table.cells.columns)
-    return is_reserve and words(table.time_name) in ("datum", "period")
+    names = ";".join(words(name) for name in (table.time_name, *table.cells.columns))
+    return bool(
+        re.match(r"(datum|period);.*(fcr|frr)[^;]* pris|date;fcr n price[^;]*;total", names)
+    )
 
 
 def _is_fingrid(table: TimedTable) -> bool:

@@ -27,12 +27,16 @@ def label_words(label: str) -> str:
     return words(label.replace("€", " EUR ").replace("$", " USD ").replace("£", " GBP "))
 
 
-def stated_unit(text: str) -> tuple[str | None, int | None]:
-    """The one currency that a text names, and what turns its amounts into amounts per MWh."""
+def currencies_in(text: str) -> list[str]:
+    """The currencies that a text names."""
     text = label_words(text)
     found = [name for name, spelled in _CURRENCIES.items() if re.search(rf"\b({spelled})\b", text)]
-    if found and found[0] in _HUNDREDTHS:
-        found = found[:1]
+    return found[:1] if found and found[0] in _HUNDREDTHS else found
+
+
+def stated_unit(text: str) -> tuple[str | None, int | None]:
+    """The one currency that a text names, and what turns its amounts into amounts per MWh."""
+    found, text = currencies_in(text), label_words(text)
     scale = 1000 if re.search(r"\bkwh?\b", text) else 1 if re.search(r"\bmwh?\b", text) else None
     return found[0] if len(found) == 1 else None, scale
 

@@ -27,7 +27,7 @@ def unpacked(path: Path, progress: Progress) -> Iterator[tuple[str, bytes]]:
             check_size(len(content), f"{path}, unpacked,")
         if content.startswith(b"7z\xbc\xaf"):
             yield from _from_7z(content, path, progress)
-        elif content.startswith(b"PK\x03\x04") and b"[Content_Types].xml" not in content:
+        elif content.startswith(b"PK\x03\x04") and not _is_workbook(content):
             with zipfile.ZipFile(BytesIO(content)) as archive:
                 sizes = {member.filename: member.file_size for member in archive.infolist()}
                 for name in _tables(sizes, path, progress):
@@ -38,6 +38,11 @@ def unpacked(path: Path, progress: Progress) -> Iterator[tuple[str, bytes]]:
         raise
     except Exception as error:  # each unpacker has errors of its own, for damage and passwords
         raise InputError(f"Cannot unpack {path}: {error}. Download it again.") from error
+
+
+def _is_workbook(content: bytes) -> bool:
+    with zipfile.ZipFile(BytesIO(content)) as archive:
+        return not {"[Content_Types].xml", "mimetype"}.isdisjoint(archive.namelist())
 
 
 def _from_7z(content: bytes, path: Path, progress: Progress) -> Iterator[tuple[str, bytes]]:

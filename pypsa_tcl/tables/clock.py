@@ -38,7 +38,7 @@ def to_utc(clock: pd.Series, zone: str | None, has_value: pd.Series, place: str)
         hour = hour if _is_ascending(clock, hour, place) else hour[::-1]
         second = _second_pass(hour)
         if not second.any():
-            _note_single_pass(clock, hour, zone, place)
+            second[:] = _is_lone_pass_winter(clock, hour, zone, place)
         summer[second.index[second]] = winter[second.index[second]]
         if _has_marked_hour(hour):
             summer[hour.index] = summer[hour.index].dt.floor("h")
@@ -76,9 +76,13 @@ def _second_pass(hour: pd.Series) -> pd.Series:
     return hour.groupby(hour).cumcount() % 2 == 1
 
 
-def _note_single_pass(clock: pd.Series, hour: pd.Series, zone: str | None, place: str) -> None:
+def _is_lone_pass_winter(clock: pd.Series, hour: pd.Series, zone: str | None, place: str) -> bool:
+    """Only one pass is there: the second if the series begins with it, or else the first."""
+    hours_off = (clock - hour.iloc[0].floor("h")) // _HOUR
+    has_before, has_after = (hours_off == -1).any(), (hours_off == 1).any()
     where = f"{place}, line {hour.index[0]}: {hour.iloc[0]} comes once, though the clocks go back"
-    goes_on = (clock - hour.iloc[0].floor("h")).between(_HOUR, 2 * _HOUR, inclusive="left").any()
-    if zone is None and goes_on:
+    if zone is None and has_before and has_after:
         raise InputError(f"{where}, so the times may not be Swedish clock time. {_WHICH_ZONE}")
-    notice(f"{where}. It was taken as summer time.")
+    is_winter = bool(has_after and not has_before)
+    notice(f"{where}. It was taken as {'winter' if is_winter else 'summer'} time.")
+    return is_winter

@@ -35,6 +35,7 @@ _CLOCK = re.compile(
 _END = re.compile(
     r"\s[-–]\s.*|–.*|(?<=^\d\d)-\d\d$|(?<=^\d)-\d\d?$|(?<=^\d\d[:.]\d\d)-\d\d[:.]\d\d$"
 )
+_RANGE = r"\d\d:\d\d-\d\d:\d\d"
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|\+\d\d:\d\d)?")
 _SERIAL = re.compile(r"[3-6]\d{4}([.,]\d+)?")  # a spreadsheet's days, 1982 to 2091
 _EPOCH = re.compile(r"1\d{9}(\d{3})?(\.0+)?")  # Unix seconds or milliseconds, 2001 to 2033
@@ -71,6 +72,8 @@ def parse_stamps(
     dates = pd.Series([part[0] for part in parts], cells.index, dtype=object)
     if clocks is None:
         clocks = pd.Series([part[1] for part in parts], cells.index, dtype=object)
+        if _is_west_of_utc(cells.iloc[0], clocks):
+            clocks = clocks.str.replace("-", " -")
     elif clocks.str.fullmatch(r"\d\d?").all():
         clocks = _hour_numbers(clocks, place)
     seconds, offsets = np.array(list(_each(clocks, _clock, place, shown=cells))).T
@@ -117,6 +120,13 @@ def _refuse(place: str, line: int, cell: str) -> NoReturn:
 
 def _split(cell: str) -> tuple[str, ...] | None:
     return match.groups() if (match := _STAMP.match(cell)) else None
+
+
+def _is_west_of_utc(first: str, clocks: pd.Series) -> bool:
+    """`04:00-05:00` is an hour, unless it follows a `T` or the second half does not move along."""
+    halves = [clock.split("-") for clock in clocks.unique() if re.fullmatch(_RANGE, clock)]
+    is_fixed = len({end for _, end in halves}) < len({start for start, _ in halves}) - 1
+    return bool(halves) and (is_fixed or bool(re.search(r"\dT\d", first)))
 
 
 def _spell_count(cell: str) -> str | None:
@@ -196,7 +206,7 @@ def _days(dates: pd.Series, place: str, order: str | None) -> pd.Series:
         valid = {unbroken[0]: valid[unbroken[0]]}
         notice(f"{place}: dates were read as {valid[unbroken[0]]}, which leaves no day out.")
     days = pd.DatetimeIndex(next(iter(valid)))
-    spellings = {re.sub(r"\d\d?", "", re.sub(r"\d{4}", "y", text)) for text in distinct}
+    spellings = {re.sub(r"\d\d?", "", re.sub(r"\d{4}", "#", text)) for text in distinct}
     in_order = days.is_monotonic_increasing or days.is_monotonic_decreasing
     if sum(not re.search("[A-Za-z]", spelling) for spelling in spellings) > 1 and not in_order:
         raise InputError(

@@ -14,15 +14,15 @@ import pandas as pd
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.tables.numbers import is_number
-from pypsa_tcl.tables.sheets import Row, html_rows, xlsx_rows
+from pypsa_tcl.tables.sheets import MAX_CELLS, Row, html_rows, xlsx_rows
 from pypsa_tcl.tables.text import decode, read_bytes
 
 MAX_COLUMNS = 500
-MAX_CELLS = 30_000_000
 HEAD_ROWS = 200
 """How far down a header is looked for."""
 
-_SEPARATORS = ("\t", ";", "|", ",")  # in a tie the comma loses, as it may be a decimal mark
+# Commas are also decimal marks and bars are in names such as BZN|SE3, so they count for less.
+_SEPARATORS = {"\t": 1.0, ";": 1.0, "|": 0.5, ",": 0.5}
 _QUOTED = re.compile(r'"[^"]*"')
 _INVISIBLE = re.compile("[\u200b-\u200f\u2060]")
 
@@ -87,8 +87,7 @@ def _separator(text: str) -> str:
 
     def agreeing(mark: str) -> float:
         counts = Counter(line.count(mark) for line in lines if mark in line)
-        # Decimal commas in every row must not outvote a true separator with a ragged header.
-        return max(counts.values(), default=0) * (0.5 if mark == "," else 1)
+        return max(counts.values(), default=0) * _SEPARATORS[mark]
 
     best = max(_SEPARATORS, key=agreeing)
     return best if agreeing(best) else ","

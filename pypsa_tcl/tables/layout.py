@@ -54,31 +54,26 @@ def _is_clock(cell: str, name: str) -> bool:
 
 
 def _header_position(head: list[list[str]], place: str) -> int:
-    """The first row that names a time column with dates below, or else has dates below."""
-    found = []
+    """The row with dates below that is most like a header; a title may have dates too."""
+    likeness = {}
     for position, (row, below) in enumerate(pairwise(head)):
         names = [name for cell, name in zip(below, row, strict=True) if _is_time(cell, name)]
         if names and any(row[1:]) and not any(map(is_date, row)):
-            if any(_TIME_NAME.search(words(name)) for name in names):
-                return position
-            if any(map(is_number, below)):
-                found.append(position)
-    if not found or (is_date(head[0][0]) and any(map(is_number, head[0]))):
+            goes_on = any(is_date(cell) for later in head[position + 2 :][:1] for cell in later)
+            is_named = any(_TIME_NAME.search(words(name)) for name in names)
+            likeness[position] = (goes_on or any(map(is_number, below)), is_named)
+    if not likeness or (is_date(head[0][0]) and any(map(is_number, head[0]))):
         raise InputError(
             f"{place}: found no header with times and values below it. The table needs a header "
             "such as `time,SE3`, then rows such as `2024-01-31T13:00Z,41.5`."
         )
-    _check_nothing_lost(head, found[0], place)
-    return found[0]
-
-
-def _check_nothing_lost(head: list[list[str]], position: int, place: str) -> None:
-    """A first row with a damaged time must not pass for the header."""
-    if position and any(map(is_number, head[position])):
+    best = max(likeness, key=likeness.__getitem__)
+    if best and not likeness[best][1] and any(map(is_number, head[best])):
         raise InputError(
-            f"{place}: the row that begins {head[position][0][:40]!r} has no valid date and time. "
+            f"{place}: the row that begins {head[best][0][:40]!r} has no valid date and time. "
             "Correct the row or delete it."
         )
+    return best
 
 
 def _header(head: list[list[str]], bottom: int, date: int) -> tuple[int, list[str]]:

@@ -7,10 +7,13 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from html.parser import HTMLParser
+from typing import Any
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.tables.text import check_size
+
+MAX_CELLS = 30_000_000
 
 Row = tuple[int, list[str]]
 """A line number and its cells."""
@@ -27,16 +30,12 @@ def xlsx_rows(content: bytes, place: str) -> Iterator[Row]:
             )
         with warnings.catch_warnings(action="ignore"):  # about styles, which are not used
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            sheets = {}
-            for sheet in book.worksheets:
-                if sheet.sheet_state == "visible":
-                    sheet.reset_dimensions()  # some writers state a wrong size
-                    rows = enumerate(sheet.iter_rows(values_only=True), start=1)
-                    sheets[sheet.title] = [(n, _cells(row, place)) for n, row in rows if row]
+            visible = (sheet for sheet in book.worksheets if sheet.sheet_state == "visible")
+            sheets = {sheet.title: list(_sheet_rows(sheet, place)) for sheet in visible}
     except InputError:
         raise
     except Exception as error:  # a damaged workbook fails in many ways, none of them documented
-        raise InputError(f"{place} is not a readable xlsx workbook. Save it again.") from error
+        raise InputError(f"{place} is not a readable xlsx workbook. Save it as one.") from error
     sizes = {name: sum(sum(map(bool, row)) for _, row in rows) for name, rows in sheets.items()}
     if filled := [name for name, size in sizes.items() if size]:
         largest = max(filled, key=sizes.__getitem__)
@@ -45,10 +44,15 @@ def xlsx_rows(content: bytes, place: str) -> Iterator[Row]:
         yield from sheets[largest]
 
 
-def _cells(row: tuple[object, ...], place: str) -> list[str]:
-    if len(row) > 1000:  # a cell far to the right costs a few bytes, but a whole row of padding
-        raise InputError(f"{place} has cells beyond column 1000. Delete those columns.")
-    return [_text(value) for value in row]
+def _sheet_rows(sheet: Any, place: str) -> Iterator[Row]:
+    sheet.reset_dimensions()  # some writers state a wrong size
+    cells = 0
+    for line, row in enumerate(sheet.iter_rows(values_only=True), start=1):
+        cells += len(row) + 1  # a cell far off costs a few bytes, but much padding
+        if cells > MAX_CELLS:
+            raise InputError(f"{place} is over the limit of {MAX_CELLS:,} cells. Save it as CSV.")
+        if row.count(None) < len(row):
+            yield line, [_text(value) for value in row]
 
 
 def _text(value: object) -> str:

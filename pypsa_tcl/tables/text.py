@@ -34,9 +34,9 @@ def read_bytes(path: str | Path) -> bytes:
     """The content of a file of at most `MAX_BYTES`."""
     path = Path(path)
     try:
-        check_size(path.stat().st_size, str(path))
+        check_size(size := path.stat().st_size, str(path))
         with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)  # a pipe has no size to check beforehand
+            content = file.read(size or MAX_BYTES + 1)  # a pipe has no size to check beforehand
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     check_size(len(content), str(path))

@@ -19,6 +19,8 @@ _ZONES = {  # "CET" in a header is the clock, as Nord Pool and ENTSO-E use it
     r"\bees?t\b|helsinki": "Europe/Helsinki",
     r"(utc|gmt)\b": "UTC",
 }
+# A title that gives the table's period or zone, and not merely when it was exported.
+_ABOUT_TIMES = re.compile(r"time.?zone|\btimes\b|tidszon|\d:\d\d - .*\d:\d\d", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,7 @@ class TimedTable:
             hours, minutes = divmod(abs(int(seconds)) // 60, 60)
             return f"{'-' if seconds < 0 else '+'}{hours:02}:{minutes:02}"
         rows = (" ".join(row) for row in self.title)
-        about_times = [row for row in rows if re.search(r"time ?zone|times|tidszon", words(row))]
+        about_times = [row for row in rows if _ABOUT_TIMES.search(row)]
         for text in (self.time_name, *about_times):
             fixed = re.search(r"(UTC|GMT) ?[+-]\d\d?(:\d\d)?", text, re.IGNORECASE)
             if fixed and "cest" not in text.lower():

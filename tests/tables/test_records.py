@@ -1,0 +1,68 @@
+import openpyxl
+import pytest
+
+from pypsa_tcl.errors import InputError
+from pypsa_tcl.tables.records import read_records
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read_table(text=None, name="stock.csv"):
+        if text is not None:
+            (tmp_path / name).write_text(text, encoding="utf-8")
+        numbers = ["dwellings", "rated_kw", "band_k"]
+        return read_records(tmp_path / name, text=["area"], numbers=numbers, optional=["band_k"])
+
+    return read_table
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "area,dwellings,rated_kw\nNorr,12500,6.5\nSöder,800,-1\n",
+        "AREA ;Dwellings;Rated (kW);Remark\nNorr;12 500;6,5;new\nSöder;800;−1;\n",
+        "area;dwellings;rated_kw\nNorr;12.500;6,5\nSöder;800;-1\n",
+        'rated kW,area,dwellings\n6.5,Norr,"12,500"\n-1,Söder,8e2\n',
+        "sep=\t\nOur stock\n\narea\tdwellings\trated_kw\nNorr\t12500\t6.5\n\t\t\n# south\n"
+        "Söder\t800\t-1\nTotal\t13300\t\nSource: survey\n",
+    ],
+)
+def test_spellings_of_one_table(read, text):
+    expected = {"area": ["Norr", "Söder"], "dwellings": [12500, 800], "rated_kw": [6.5, -1]}
+    assert read(text).to_dict("list") == expected
+
+
+def test_rows_keep_their_line_numbers_and_optional_cells_may_be_empty(read):
+    table = read('Title\narea,dwellings,rated_kw,band_k\n\n"a\nb",1,2,\nc,3,4,5\n')
+    assert list(table.index) == [4, 6]
+    assert table["band_k"].fillna(-1).tolist() == [-1, 5]
+
+
+def test_workbook_numbers_are_never_taken_for_thousands(read, tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Read me"])
+    sheet = book.create_sheet("Stock")
+    for row in (["area", "dwellings", "rated_kw"], [], ["a", "2,5", 1.234]):
+        sheet.append(row)
+    book.save(tmp_path / "stock.xlsx")
+    assert read(name="stock.xlsx").loc[3].tolist() == ["a", 2.5, 1.234]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("area,homes,rated_kw\na,1,2\n", "line 1: the header lacks dwellings. It has: area, homes"),
+        ("area,dwellings,rated_kw\na,1,2\nb,,2\n", "line 3, column 'dwellings': no value"),
+        ("area,dwellings,rated_kw\n,1,2\n", "line 2, column 'area': no value"),
+        ("area,dwellings,rated_kw\na,1,two\n", "line 2, column 'rated_kw': 'two' is not a"),
+        ("area,dwellings,rated_kw\na,1,1e999\n", "'1e999' is not a finite number"),
+        ('area,dwellings,rated_kw\na,"12,500",6\n', "'12,500' may be 12500 or 12.500"),
+        ("area;dwellings;rated_kw\na;12.500;6\n", "'12.500' may be 12500 or 12.500"),
+        ("area,dwellings,rated_kw\na,100,6,5\n", "line 2 has more cells than the header"),
+        ("area,dwellings,rated_kw,Dwellings\na,1,2,3\n", "'dwellings' heads two columns"),
+        ("area,dwellings,rated_kw\n", "no rows below its header"),
+    ],
+)
+def test_faults_are_placed(read, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(text)
