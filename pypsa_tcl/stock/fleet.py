@@ -126,6 +126,10 @@ class Fleet:
             if target.shape != outdoor.shape or not np.isfinite(target).all():
                 raise InputError(f"The target must be {len(outdoor)} numbers in MW, one per step.")
 
+        # Once glibc has freed one large block, it reuses smaller ones instead of asking the system
+        # for each step's temporary arrays anew, which took 40 % of the time at 100,000 houses.
+        np.empty(30_000_000, dtype=np.uint8)
+
         steps, houses = len(outdoor), self.houses
         trace = Trace(
             power=np.empty(steps),
