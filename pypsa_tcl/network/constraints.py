@@ -1,9 +1,11 @@
 """`extra_functionality`: the constraints that PyPSA's tables cannot express."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import xarray as xr
-from linopy import LinearExpression, Variable, merge
+from linopy import LinearExpression, LinopySemanticsWarning, Variable, merge
 from pypsa import Network
 
 from pypsa_tcl.errors import InputError
@@ -29,8 +31,15 @@ def extra_functionality(n: Network, snapshots: pd.Index) -> None:
     n.model.parameters = n.model.parameters.assign_attrs({KEY: 1})  # a second call adds nothing
     remember_risk(n)
 
-    horizon = Horizon(n, snapshots)
-    reserves, market = record["reserves"], record["market"]
+    with warnings.catch_warnings():
+        if isinstance(snapshots, pd.MultiIndex):
+            # linopy warns of this kind of index in every row, but it is PyPSA that chooses it.
+            warnings.simplefilter("ignore", LinopySemanticsWarning)
+        _define(Horizon(n, snapshots), record)
+
+
+def _define(horizon: Horizon, record: Record) -> None:
+    n, reserves, market = horizon.n, record["reserves"], record["market"]
     has_copies = bool(market and market["window"])
     _open_generators(horizon, record)
     if has_copies:
@@ -169,7 +178,7 @@ def _define_market(horizon: Horizon, record: Record) -> None:
         reserve = _reserve(horizon, names, list(window.indexes["product"]))
     else:
         terms, reserve = _no_reserve(horizon, names)
-        window = window.drop_dims("product").assign(terms)
+        window = window.assign(terms)
     if "activation" not in window:
         window["activation"] = xr.zeros_like(window["power_up"])
     if "same_contract" in window:

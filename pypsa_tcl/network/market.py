@@ -121,7 +121,8 @@ def add_market(
         window["imbalance_limit"] = ("name", terms.imbalance_limit * share.to_numpy())
         window["day_ahead_price"] = timeline.spread(n, day_ahead_price, parts["area"], "The price")
     rules = product_terms(n, record["reserves"])
-    window = window.assign(rules.drop_vars("at_start"))
+    if record["reserves"]:
+        window = window.assign(rules.drop_vars("at_start"))
     window.attrs = terms.model_dump(include={"alpha", "beta", "settle_activation"})
     window.attrs["energy_at_start"] = bool(rules["at_start"].any())
     attach_market(n, window)

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pypsa import Network
 
 from pypsa_tcl.errors import InputError, SolveError
 from pypsa_tcl.network import constraints
-from pypsa_tcl.network.arrays import read
-from pypsa_tcl.network.record import Record, intact_record
+from pypsa_tcl.network.diagnosis import advice
+from pypsa_tcl.network.record import intact_record
 
 
 def optimize(
@@ -48,30 +49,13 @@ def optimize(
 
     status, condition = n.optimize(snapshots, extra_functionality=both, **keywords)
     if status != "ok":
-        solved = n.snapshots[n.snapshots.get_indexer(n.model.parameters["snapshots"].to_index())]
+        positions = np.arange(len(n.snapshots))
+        if snapshots is not None:
+            positions = n.snapshots.get_indexer(snapshots)
+        first, last = n.snapshots[positions[[0, -1]]]
         raise SolveError(
-            f"No optimum for the snapshots {solved[0]} to {solved[-1]}: the solver ended with "
-            f"{condition!r}. {_advice(n, record, solved)}"
+            f"No optimum for the snapshots {first} to {last}: the solver ended with "
+            f"{condition!r}. {advice(n, record, positions)}"
         )
     n.model.solver_model = None  # PyPSA cannot copy a network that still holds it
     return status, condition
-
-
-def _advice(n: Network, record: Record, snapshots: pd.Index) -> str:
-    names, first = list(record["stocks"]), {"snapshot": n.snapshots.get_loc(snapshots[0])}
-
-    def at_start(component: str, attribute: str) -> pd.Series:
-        values = read(n, component, attribute, names).isel(first)
-        return values.isel(scenario=0, missing_dims="ignore").to_series()
-
-    start, capacity = at_start("Store", "e_initial"), at_start("Store", "e_nom")
-    low, high = at_start("Store", "e_min_pu") * capacity, at_start("Store", "e_max_pu") * capacity
-    if (is_outside := ~start.between(low, high)).any():
-        name = is_outside.idxmax()
-        return (
-            f"The stock {name!r} starts at {start[name]:.6g} MWh, outside its band of "
-            f"{low[name]:.6g} to {high[name]:.6g} MWh at {snapshots[0]}. Start it nearer to zero."
-        )
-    if demands := [product for product, entry in record["reserves"].items() if entry["has_demand"]]:
-        return f"If the demand for {' and '.join(demands)} is too high, lower it or add providers."
-    return "Check that the network can supply its load and the stock's baseline."

@@ -22,14 +22,17 @@ Buses: TypeAlias = str | Mapping[str, Target] | None
 _ELECTRIC = ("ac", "dc", "low voltage", "electricity", "")
 
 
-def place(n: Network, areas: list[str], buses: Buses) -> pd.DataFrame:
-    """`area`, `bus` and `share` of each part of the stock, by the name of its components."""
+def place(n: Network, areas: list[str], buses: Buses, known: list[str]) -> pd.DataFrame:
+    """`area`, `bus` and `share` of each part, by its name, for `areas` of the `known` ones."""
     given = dict.fromkeys(areas, buses) if isinstance(buses, str) else buses
     if not isinstance(given, Mapping | pd.Series | None):
         raise InputError(f"buses is {buses!r}. Give one bus, or a dict from area to bus.")
-    targets = _by_name(n, areas) | ({} if given is None else dict(given))
-    if given is None and not targets:
-        targets = _by_coordinates(n, areas)
+    targets = {} if given is None else dict(given)
+    if unknown := [area for area in targets if area not in known]:
+        raise InputError(f"buses names the area {unknown[0]!r}. The stock has {', '.join(known)}.")
+    if not set(areas) <= set(targets):
+        # Where buses bear the areas' names, an area without one is not part of the network.
+        targets = (_by_name(n, known) or _by_coordinates(n, areas)) | targets
     parts = {}
     for area in areas:
         if area not in targets:

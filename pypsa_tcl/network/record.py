@@ -36,7 +36,7 @@ def read_record(n: Network) -> Record:
     """The network's record, or an empty one."""
     if not isinstance(n, Network):
         raise InputError(f"n is a {type(n).__name__}. Give a pypsa.Network as the first argument.")
-    empty = {"added": {}, "stocks": {}, "reserves": {}, "market": None, "risk": None}
+    empty: Record = {"added": {}, "stocks": {}, "reserves": {}, "market": None, "risk": None}
     record = n.meta.get(KEY, {"format_version": FORMAT_VERSION, **empty})
     if record["format_version"] > FORMAT_VERSION:
         raise InputError(
@@ -106,7 +106,7 @@ def _missing(n: Network, component: str, names: list[str]) -> list[str]:
 def _add(n: Network, addition: Addition) -> None:
     table = n.c[addition.component]
     # A NaN in one of the user's own columns would change its type, and can break an export.
-    blanks = {
+    blanks: dict[str, Any] = {
         column: {"b": False, "i": 0, "u": 0, "O": ""}[dtype.kind]
         for column, dtype in table.static.dtypes.items()
         if column not in table.defaults.index and dtype.kind in "biuO"

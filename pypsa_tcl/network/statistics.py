@@ -15,7 +15,8 @@ def statistics(n: Network) -> pd.DataFrame:
     """The stock's energy, reserve and costs by area, over the snapshots that were solved.
 
     Sums use the objective weightings of snapshots and investment periods, and are expectations
-    over any scenarios. Energy is valued at the marginal price of the host's bus.
+    over any scenarios. Energy is valued at the marginal price of the host's bus; after a
+    solve with unit commitment there is none, and what needs a price is NaN.
 
     Returns
     -------
@@ -49,14 +50,16 @@ def statistics(n: Network) -> pd.DataFrame:
 
     baseline, power = result("Load", "p_set", names), result("Link", "p0", names)
     # PyPSA's price in a scenario carries that scenario's probability.
-    per_scenario = 1 / _probability(n)
+    per_scenario = (1 if _has_prices(n) else np.nan) / _probability(n)
     price = result("Bus", "marginal_price", list(parts["bus"])) * per_scenario
     reserve, income, means = 0 * power, 0 * power, {}
-    for product in record["reserves"]:
+    for product, entry in record["reserves"].items():
         offers = offer_names(product, names)
         sold = result("Generator", "p", offers)
-        cleared = result("Bus", "marginal_price", [bus_name(product)] * len(names)) * per_scenario
-        income = income + sold * (cleared - result("Generator", "marginal_cost", offers))
+        paid = -result("Generator", "marginal_cost", offers)
+        if entry["has_demand"]:
+            paid = result("Bus", "marginal_price", [bus_name(product)] * len(names)) * per_scenario
+        income = income + sold * paid
         reserve = reserve + sold
         means[f"{product}_mean_mw"] = total(sold) / weight.sum()
     imbalance = settlement = 0 * power
@@ -79,8 +82,8 @@ def statistics(n: Network) -> pd.DataFrame:
         "reserve_income_eur": total(income),
     }
     table = pd.DataFrame({key: values.to_series() for key, values in columns.items()})
-    paid = table["energy_cost_eur"] + table["settlement_cost_eur"]
-    return table.assign(cost_eur=paid - table["reserve_income_eur"]) + 0.0  # no -0.0
+    spent = table["energy_cost_eur"] + table["settlement_cost_eur"]
+    return table.assign(cost_eur=spent - table["reserve_income_eur"]) + 0.0  # no -0.0
 
 
 def _solved(n: Network, names: list[str]) -> np.ndarray:
@@ -94,6 +97,15 @@ def _solved(n: Network, names: list[str]) -> np.ndarray:
     if not len(solved) or not n.is_solved:
         raise InputError("The network has no results for its stock. Call optimize first.")
     return solved
+
+
+def _has_prices(n: Network) -> bool:
+    """A solve with integer variables gives no prices, which PyPSA shows as zeros."""
+    tables = [
+        n.c[name] for name in ("Generator", "Link", "Process", "StorageUnit", "Store", "Line")
+    ]
+    is_integer = any(len(table.committables) or len(table.modulars) for table in tables)
+    return not is_integer or n.c.buses.dynamic["marginal_price"].any(axis=None)
 
 
 def _probability(n: Network) -> xr.DataArray:

@@ -77,9 +77,9 @@ def add_stock(
     outdoor = timeline.on_snapshots(
         n, checked_temperature(temperature).rename(columns=str), "The temperature"
     )
-    stock = stock.select(outdoor.columns)
-    _check_new(record, stock.areas)
-    parts = place(n, stock.areas, buses)
+    areas = stock.select(outdoor.columns).areas
+    _check_new(record, areas)
+    parts = place(n, areas, buses, stock.areas)
     parts["p_installed"] = parts["area"].map(stock.p_installed) * parts["share"]
 
     by_area = _envelope(n, stock, outdoor, uncertainty, ensemble)

@@ -10,7 +10,9 @@ from pypsa import Network
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
+from pypsa_tcl.inputs.period import clock_time
 from pypsa_tcl.inputs.steps import intervals
+from pypsa_tcl.market.timing import contract_starts, day_before
 from pypsa_tcl.network.arrays import hours
 from pypsa_tcl.tables.clock import SWEDEN
 
@@ -18,7 +20,8 @@ Values = float | Mapping[str, float] | pd.Series | pd.DataFrame
 """A number, a number per area, a Series over time, or a DataFrame of time × area."""
 
 _HOUR = 3_600_000_000  # times are handled as whole microseconds
-_GATE_CLOSURE = pd.Timedelta(hours=12)  # before the day of delivery; Herre et al. (2021)
+_GATE_CLOSURE = pd.Timedelta(hours=12)  # on the day before delivery; Herre et al. (2021)
+_A_MIDNIGHT = pd.Timestamp("1970-12-31 23:00")  # in Sweden, which then had no summer time
 
 
 def times(n: Network) -> pd.Index:
@@ -46,28 +49,15 @@ def check_weightings(n: Network) -> None:
 
 def lead_hours(n: Network) -> np.ndarray:
     """Hours from the day-ahead gate closure, noon the day before in Sweden, to each snapshot."""
-    stamps = times(n)
-    if not isinstance(stamps, pd.DatetimeIndex):
-        return _elapsed(n) % 24 + _GATE_CLOSURE / pd.Timedelta(hours=1)
-    local = stamps.tz_localize("UTC").tz_convert(SWEDEN)
-    closure = (local.tz_localize(None).normalize() - _GATE_CLOSURE).tz_localize(SWEDEN)
-    return ((local - closure) / pd.Timedelta(hours=1)).to_numpy()
+    stamps = _stamps(n)
+    closure = day_before(clock_time(stamps, SWEDEN).normalize(), _GATE_CLOSURE, SWEDEN)
+    return ((stamps - closure) / pd.Timedelta(hours=1)).to_numpy()
 
 
 def same_contract(n: Network, contract_hours: float) -> xr.DataArray:
     """Whether each snapshot lies in the same contract period as the one before."""
-    stamps = times(n)
-    is_same = np.zeros(len(stamps), dtype=bool)
-    if contract_hours:
-        if isinstance(stamps, pd.DatetimeIndex):
-            # Longer periods follow the Swedish clock, whose repeated hour is two hourly ones.
-            if contract_hours > 1:
-                stamps = stamps.tz_localize("UTC").tz_convert(SWEDEN).tz_localize(None)
-            contract = stamps.as_unit("us").asi8 // round(contract_hours * _HOUR)
-        else:
-            contract = np.floor(_elapsed(n) / contract_hours + 1e-9)
-        is_same[1:] = (np.diff(contract) == 0) & ~_starts_period(n)[1:]
-    return xr.DataArray(is_same, dims="snapshot")
+    starts = contract_starts(_stamps(n), contract_hours, SWEDEN) | _starts_period(n)
+    return xr.DataArray(~starts, dims="snapshot")
 
 
 def on_snapshots(n: Network, data: pd.DataFrame, what: str) -> pd.DataFrame:
@@ -142,9 +132,12 @@ def _starts_period(n: Network) -> np.ndarray:
     return np.diff(periods, prepend=-1) != 0
 
 
-def _elapsed(n: Network) -> np.ndarray:
+def _stamps(n: Network) -> pd.DatetimeIndex:
+    """`times`; snapshots that are not times count as following one another from a midnight."""
+    if isinstance(stamps := times(n), pd.DatetimeIndex):
+        return stamps
     length = hours(n).to_numpy()
-    return length.cumsum() - length
+    return _A_MIDNIGHT + pd.to_timedelta(length.cumsum() - length, unit="h").round("s")
 
 
 def _spacing(n: Network) -> np.ndarray:
@@ -165,6 +158,9 @@ def _step_means(n: Network, data: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]
     spacing = np.where(np.isinf(spacing) & is_overlapping, np.roll(spacing, 1), spacing)
     first = times(n).as_unit("us").asi8
     starts, ends = intervals(data.index)
+    steps = np.unique(np.diff(starts))
+    if len(steps) == 1 and steps[0] <= 24 * _HOUR:  # too few rows for `intervals` to trust
+        ends = starts + steps[0]
     if not len(starts):
         return np.empty(0), np.zeros(len(first), dtype=bool)
     # The data may end within the last step, as when it runs up to the last snapshot.

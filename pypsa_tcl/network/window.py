@@ -1,12 +1,15 @@
 """A window (see `model.window`) as a PyPSA network, and its solution in the engines' form."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pypsa import Network
+from pypsa import Network, option_context
 
 from pypsa_tcl.errors import InputError, SolveError
 from pypsa_tcl.network import reserve, stock
@@ -20,6 +23,7 @@ _MARKET = (
     *("power_up", "power_down", "energy_up_hours", "energy_down_hours", "same_contract"),
     *("imbalance_limit", "day_ahead_price", "spill_price"),
 )
+_TALKATIVE = ("highs", "gurobi")
 
 
 def window_network(window: xr.Dataset) -> Network:
@@ -93,14 +97,22 @@ def solve_as_network(window: xr.Dataset, solver_name: str) -> xr.Dataset:
             f"The solver {solver_name!r} is not installed. Install it, or use one of: "
             f"{', '.join(linopy.available_solvers)}."
         )
-    n = window_network(window)
-    quiet: dict[str, Any] = {"log_to_console": False} if solver_name in ("highs", "gurobi") else {}
-    try:
-        optimize(
-            n, solver_name=solver_name, include_objective_constant=False, progress=False, **quiet
-        )
-    except SolveError as error:
-        raise SolveError(f"{solver_name} ended with {n.model.termination_condition!r}") from error
+    # Not every solver has this option; those without it write to linopy's log.
+    silent: dict[str, Any] = {"log_to_console": False} if solver_name in _TALKATIVE else {}
+    with _quiet_libraries():
+        n = window_network(window)
+        try:
+            optimize(
+                n,
+                solver_name=solver_name,
+                include_objective_constant=False,
+                progress=False,
+                **silent,
+            )
+        except SolveError as error:
+            raise SolveError(
+                f"{solver_name} ended with {n.model.termination_condition!r}"
+            ) from error
 
     names = [f"{area} tcl" for area in window.indexes["area"]]
 
@@ -127,6 +139,20 @@ def solve_as_network(window: xr.Dataset, solver_name: str) -> xr.Dataset:
         {dim: window[dim] for dim in ("area", "product", "scenario", "snapshot")},
     )
     return solution.transpose("area", "product", "scenario", "snapshot")
+
+
+@contextmanager
+def _quiet_libraries() -> Iterator[None]:
+    """PyPSA and linopy log dozens of lines per solve, about a network that the user never sees."""
+    levels = {log: log.level for log in map(logging.getLogger, ("pypsa", "linopy"))}
+    for log in levels:
+        log.setLevel(logging.ERROR)
+    try:
+        with option_context("api.legacy_string_dtype", False):
+            yield
+    finally:
+        for log, level in levels.items():
+            log.setLevel(level)
 
 
 def _shared(window: xr.Dataset, name: str) -> np.ndarray:
