@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from pypsa_tcl.market.settlement import COST_PARTS
-from pypsa_tcl.report.cases import per_dwelling, varied_settings
+from pypsa_tcl.report.cases import MOST_BARS, per_dwelling, varied_settings
 from pypsa_tcl.report.figures import amount, number, savings_so_far
 from pypsa_tcl.report.style import (
     BLACK,
@@ -32,8 +32,8 @@ _LABEL_WIDTH, _LABEL_LINES = 24, 4
 
 
 def as_text(name: object) -> str:
-    """A user's name for a Plotly label, which would otherwise read it as HTML."""
-    return html.escape(str(name), quote=False)
+    """A user's name for a Plotly label, which would otherwise read it as HTML or TeX."""
+    return html.escape(str(name), quote=False).replace("$", "&#36;")
 
 
 def cost_parts(summary: Mapping[str, Any]) -> Chart:
@@ -76,7 +76,7 @@ def case_bars(table: pd.DataFrame) -> dict[str, Chart]:
     return {
         "cost": _bars(cases["cost_per_dwelling_eur"], BLUE, COST),
         "reserve": _bars(cases["reserve_per_dwelling_kw"], GREEN, RESERVE),
-        "parts": _rows(parts, cases.index, "EUR per dwelling; income is negative"),
+        "parts": _rows(parts, cases.index, "EUR per dwelling"),
     }
 
 
@@ -95,7 +95,7 @@ def risk_frontier(table: pd.DataFrame) -> Chart:
         ", ".join(f"{name} = {row[name]}" for name in others) for row in table.to_dict("records")
     ]
     lines = table.assign(line=names).sort_values("beta").groupby("line")
-    is_few = len(lines) <= len(COLOURS)
+    is_few = len(lines) <= len(COLOURS) and len(table) <= MOST_BARS
     traces = [
         _points(per_dwelling(rows, "cvar_cost_eur"), rows["cost_per_dwelling_eur"], rows["title"])
         | {
@@ -108,7 +108,7 @@ def risk_frontier(table: pd.DataFrame) -> Chart:
         for name, rows in lines
     ]
     risk = "CVaR of the cost per dwelling, EUR"
-    return _chart(traces, risk, COST, showlegend=is_few and bool(others), margin={"r": 60})
+    return _chart(traces, risk, COST, showlegend=1 < len(lines) <= len(COLOURS), margin={"r": 60})
 
 
 def _chart(traces: list[dict[str, Any]], x_title: str, y_title: str, **layout: Any) -> Chart:
@@ -167,7 +167,7 @@ def _rows(traces: list[dict[str, Any]], names: pd.Index, title: str) -> Chart:
 
 
 def _wrapped(name: str, width: int) -> str:
-    lines = textwrap.wrap(name, width)
+    lines = textwrap.wrap(name.replace(" = ", "\xa0=\xa0"), width)  # a setting keeps its value
     if len(lines) > _LABEL_LINES:  # paths and lists of settings differ most at their end
         lines = [f"{lines[0]} …", *lines[1 - _LABEL_LINES :]]
     return "<br>".join(map(as_text, lines))

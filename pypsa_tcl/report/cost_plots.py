@@ -36,8 +36,8 @@ def plot_saving(result: Result, *, area: str | None = None, ax: Axes | None = No
 def plot_cases(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """Expected cost (EUR) and mean reserve (kW) per dwelling of up to 30 cases, dearest first.
 
-    `table` is from `Study.cases` or `Study.sweep`. The axes returned hold the cost; the reserve
-    is on axes attached to their right.
+    `table` is from `Study.cases` or `Study.sweep`. The axes returned hold the cost, and give the
+    right part of their place to new axes for the reserve.
     """
     check_cases(table)
     if len(table) > MOST_BARS:
@@ -49,14 +49,25 @@ def plot_cases(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     labels = [textwrap.fill(title, 42) for title in cases["title"]]
     lines = max(label.count("\n") + 1 for label in labels)
     ax = style.axes(ax, (9, 1.2 + len(cases) * (0.17 + 0.17 * lines)))
-    reserve = ax.inset_axes((1.08, 0, 0.7, 1), sharey=ax)
+    reserve = _split(ax)
     _bars(ax, cases["cost_per_dwelling_eur"], style.BLUE, "Expected cost\nper dwelling (EUR)")
     _bars(reserve, cases["reserve_per_dwelling_kw"], style.GREEN, "Mean reserve\nper dwelling (kW)")
     ax.set_yticks(range(len(cases)), map(style.plain, labels))
     ax.set_ylim(len(cases) - 0.5, -0.5)
     reserve.tick_params(labelleft=False)
-    style.mark_synthetic(ax, synthetic_inputs(table))
+    style.mark_synthetic(reserve, synthetic_inputs(table))
     return ax
+
+
+def _split(ax: Axes) -> Axes:
+    """Narrow `ax`, and return new axes to its right with the same rows."""
+    place = ax.get_subplotspec()
+    if place is None:  # axes that were placed by hand
+        left, bottom, right, top = ax.get_position().extents
+        place = ax.figure.add_gridspec(left=left, bottom=bottom, right=right, top=top)[0]
+    halves = place.subgridspec(1, 2, width_ratios=(3, 2))
+    ax.set_subplotspec(halves[0])
+    return ax.figure.add_subplot(halves[1], sharey=ax)
 
 
 def _bars(ax: Axes, values: pd.Series, colour: str, title: str) -> None:

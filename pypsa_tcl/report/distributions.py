@@ -1,6 +1,7 @@
 """Histograms of a result: the grid's frequency, and the profit over the scenarios."""
 
 from datetime import date
+from math import isqrt
 from statistics import NormalDist
 
 import numpy as np
@@ -58,7 +59,8 @@ def plot_profit(
 
     ax = style.axes(ax, (8, 4))
     percent = np.full(len(profit), 100 / len(profit))
-    bins = round(2 * len(profit) ** 0.5)
+    margin = 1e-3 * abs(mean) + 0.01  # so that scenarios that agree still have a bar
+    bins = np.linspace(profit[0] - margin, profit[-1] + margin, 2 * isqrt(len(profit)) + 2).tolist()
     ax.hist(profit, bins=bins, weights=percent, color=style.LIGHT_BLUE, edgecolor="white")
     ax.axvline(mean, color=style.BLACK, label=f"Mean\n{amount(mean)} EUR")
     label = f"CVaR, α = {alpha:g}\n{amount(cvar)} EUR"

@@ -27,7 +27,7 @@ def plot_temperature(
     _by_column(ax, stairs(data["temperature_c"].to_pandas(), result, daily), style.COLOURS)
     if data.sizes["area"] > 1:
         mean = data["temperature_c"].weighted(data["dwellings"]).mean("area").to_dataframe("mean")
-        _line(ax, stairs(mean, result, True)["mean"], "Daily mean", color=style.BLACK)
+        _line(ax, stairs(mean, result, True)["mean"], "All, daily mean", color=style.BLACK)
     return _finish(ax, result, "", "Outdoor temperature (°C)", daily)
 
 
@@ -41,7 +41,7 @@ def plot_prices(
     ax = style.axes(ax)
     _by_column(ax, stairs(energy, result, daily), style.COLOURS)
     _by_column(ax, stairs(reserve, result, daily), (style.BLACK, style.RED, style.GREY))
-    return _finish(ax, result, "", "Energy (EUR/MWh), reserve (EUR/MW/h)", daily)
+    return _finish(ax, result, "", "Energy price (EUR/MWh)\nReserve price (EUR/MW/h)", daily)
 
 
 def plot_energy(

@@ -2,10 +2,17 @@
 
 const { charts, series, colours } = JSON.parse(document.getElementById("content").textContent);
 const HOUR = 3600e3;
+const utc = (text) => Date.parse(`${text.replace(" ", "T")}${text.length > 10 ? "Z" : ""}`);
 const MOST_DAYS_IN_STEPS = 35; // over more days, single steps are a blur
 const PLOT_PIXELS = 170;
 
-const axis = { automargin: true, gridcolor: "#eee", zerolinecolor: "#999", title: { standoff: 8 } };
+const axis = {
+  automargin: true,
+  gridcolor: "#eee",
+  zerolinecolor: "#999",
+  ticklabelstandoff: 5,
+  title: { standoff: 8 },
+};
 const template = {
   layout: {
     colorway: colours,
@@ -38,29 +45,29 @@ function means(values, size) {
   });
 }
 
-// One panel per unit on a common time axis, with each value the mean of `size` steps.
-function seriesFigure(view, size) {
+// One panel per unit, for the steps from `first` to before `last`, as means of `size` steps.
+function seriesFigure(view, { first, last, size }) {
   const lines = view.lines.map((index) => series.lines[index]);
   const panels = series.panels.filter((panel) => lines.some((line) => line.panel === panel));
   const suffix = (panel) => (panel === panels[0] ? "" : panels.indexOf(panel) + 1);
-  const start = Date.parse(`${series.start}Z`);
   const data = lines.map((line) => {
-    const y = means((line.values ??= unpack(line)), size);
+    const y = means((line.values ??= unpack(line)).slice(first, last), size);
     y.push(y.at(-1)); // a value holds until the end of its step
-    const hours = y.map((_, i) => Math.min(i * size * series.step_hours, series.hours));
+    const hours = y.map((_, i) => Math.min((first + i * size) * series.step_hours, series.hours));
     return {
       name: line.name,
-      x: hours.map((hour) => new Date(start + hour * HOUR).toISOString().slice(0, 16)),
+      x: hours.map((hour) => new Date(utc(series.start) + hour * HOUR).toISOString().slice(0, 16)),
       y,
       mode: "lines",
       line: { width: 1.4, shape: "hv", ...line.line },
       yhoverformat: `,.${Math.max(line.decimals, 0)}~f`,
+      xaxis: `x${suffix(line.panel)}`,
       yaxis: `y${suffix(line.panel)}`,
       legend: `legend${suffix(line.panel)}`,
     };
   });
   const isNarrow = window.innerWidth < 750;
-  const legendPixels = isNarrow ? 105 : 50; // narrow legends take more rows
+  const legendPixels = isNarrow ? 135 : 85; // narrow legends take more rows
   const panelPixels = PLOT_PIXELS + legendPixels;
   const layout = {
     template,
@@ -68,12 +75,22 @@ function seriesFigure(view, size) {
     margin: { t: 10 },
     hovermode: "x unified",
     uirevision: "keep the zoom",
-    xaxis: { type: "date", anchor: `y${suffix(panels.at(-1))}`, hoverformat: "%Y-%m-%d %H:%M" },
   };
   panels.forEach((panel, row) => {
     const bottom = 1 - (row + 1) / panels.length;
     const top = bottom + PLOT_PIXELS / panelPixels / panels.length;
-    layout[`yaxis${suffix(panel)}`] = { domain: [bottom, top], fixedrange: true, rangemode: "tozero" };
+    layout[`xaxis${suffix(panel)}`] = {
+      type: "date",
+      anchor: `y${suffix(panel)}`,
+      hoverformat: "%Y-%m-%d %H:%M",
+      ...(row > 0 && { matches: "x" }),
+    };
+    layout[`yaxis${suffix(panel)}`] = {
+      domain: [bottom, top],
+      anchor: `x${suffix(panel)}`,
+      fixedrange: true,
+      rangemode: "tozero",
+    };
     layout[`legend${suffix(panel)}`] = {
       ...template.layout.legend,
       y: top,
@@ -83,22 +100,31 @@ function seriesFigure(view, size) {
   return { data, layout, config };
 }
 
+// Drawing only the steps in view keeps zooming quick, and fits the value axes to them.
+function stepsInView({ range, autorange }) {
+  const step = (time) => (utc(time) - utc(series.start)) / HOUR / series.step_hours;
+  const count = Math.ceil(series.hours / series.step_hours);
+  const [from, to] = autorange ? [0, count] : range.map(step);
+  if ((to - from) * series.step_hours > 24 * MOST_DAYS_IN_STEPS) {
+    return { first: 0, last: count, size: Math.ceil(24 / series.step_hours) };
+  }
+  return { first: Math.max(Math.floor(from), 0), last: Math.max(Math.ceil(to), 0), size: 1 };
+}
+
 async function showSeries() {
   const element = document.getElementById("chart-series");
   const choice = document.getElementById("area");
   let shown;
 
   async function update() {
-    const { range, autorange } = element.layout?.xaxis ?? { autorange: true };
-    const time = (text) => Date.parse(text.replace(" ", "T"));
-    const hours = autorange ? series.hours : (time(range[1]) - time(range[0])) / HOUR;
-    const size = hours > 24 * MOST_DAYS_IN_STEPS ? Math.ceil(24 / series.step_hours) : 1;
-    const wanted = `${choice.selectedIndex} ${size}`;
+    const steps = stepsInView(element.layout?.xaxis ?? { autorange: true });
+    const wanted = JSON.stringify([choice.selectedIndex, steps]);
     if (wanted === shown) return;
     shown = wanted;
-    await Plotly.react(element, seriesFigure(series.views[choice.selectedIndex], size));
+    await Plotly.react(element, seriesFigure(series.views[choice.selectedIndex], steps));
+    const hours = steps.size * series.step_hours;
     document.getElementById("resolution").textContent =
-      size > 1 ? `Means over ${size * series.step_hours} hours. Zoom in to a month for more.` : "";
+      steps.size > 1 ? `Means over ${hours} hours. Zoom in to a month for more.` : "";
   }
 
   await update();
