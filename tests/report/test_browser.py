@@ -1,0 +1,179 @@
+"""The report in headless Chromium. Every page opened must log nothing and request nothing."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from pypsa_tcl.report.page import write_report
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+expect.set_options(timeout=30_000)  # for a busy machine
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs chromium on PATH")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM)
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    page = browser.new_page(offline=True, timezone_id="Asia/Tokyo")  # times must stay UTC
+    path, events = tmp_path / "report.html", []
+    page.on("console", lambda message: events.append(message.text))
+    page.on("pageerror", lambda error: events.append(str(error)))
+    page.on("request", lambda request: events.append(request.url))
+
+    def open_report(result):
+        write_report(result, path)
+        page.goto(path.as_uri())
+        page.wait_for_selector("body.drawn")
+        return page
+
+    yield open_report
+    page.close()
+    assert {event for event in events if not event.startswith("blob:")} == {path.as_uri()}
+
+
+def traces(page, chart):
+    script = "chart => chart.data.map(({name, x, y, text}) => ({name, x, y, text}))"
+    return page.eval_on_selector(f"#chart-{chart}", script)
+
+
+def line(page, name):
+    """A time series as drawn, without the point that closes its last step."""
+    (trace,) = (trace for trace in traces(page, "series") if trace["name"] == name)
+    return pd.Series(trace["y"], pd.to_datetime(trace["x"])).iloc[:-1]
+
+
+def drawn(page):
+    """The charts with lines, bars or points on the screen."""
+    marks = page.locator(".js-line[d*=L], .js-line[d*=H], .point")
+    charts = page.locator(".chart", has=marks).all()
+    return {chart.get_attribute("id").removeprefix("chart-") for chart in charts}
+
+
+def test_a_run(show, replaced, run):
+    # 96 area-steps of 1,000 EUR for 20,000 dwellings; 3 MW of reserve in each of two areas
+    page = show(replaced(run, baseline_cost_eur=1000, reserve_mw=3))
+    assert drawn(page) == {"parts", "series"}
+    headlines = " ".join(page.inner_text(".headlines").split())
+    assert "Baseline cost 96,000 EUR 4.800 EUR per dwelling" in headlines
+    assert "Mean reserve 6.000 MW 0.300 kW per dwelling" in headlines
+    assert page.locator("#synthetic").bounding_box()["y"] < 200
+    assert "sees its whole scenario" in page.inner_text("#optimism")
+    assert "alpha 0.625" in " ".join(page.inner_text("#settings").split())
+
+    power = run.schedule.pivot(index="time", columns="area", values="power_mw")
+    assert list(line(page, "Power").index) == list(power.index)
+    np.testing.assert_allclose(line(page, "Power"), power["SE3"] + power["SE4"], atol=0.006)
+    page.select_option("#area", "SE4")
+    expect(page.locator("#chart-series")).to_contain_text("SE4 imbalance")
+    np.testing.assert_allclose(line(page, "Power"), power["SE4"], atol=0.006)
+
+    with page.expect_download() as picture:
+        page.locator("#chart-parts .modebar-btn").last.click()
+    assert picture.value.path().read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_backtest_on_a_narrow_screen(show, replaced, backtest):
+    parts = dict.fromkeys(
+        ["imbalance_cost_eur", "imbalance_fee_eur", "activation_cost_eur", "reserve_cost_eur"], 0
+    )
+    costs = {"expected_cost_eur": 5, "perfect_foresight_cost_eur": 2, "baseline_cost_eur": 10}
+    daily = np.repeat([6, 8], 24)[:, None]
+    page = show(replaced(backtest, **parts, **costs, day_ahead_cost_eur=daily))
+    assert drawn(page) == {"saving", "days", "parts", "series"}
+    assert {trace["name"]: trace["y"] for trace in traces(page, "saving")} == {
+        "Perfect foresight": [0, 192, 384],
+        "Expected": [0, 120, 240],
+        "Realised": [0, 96, 144],
+    }
+    assert "38% of it was realised" in page.inner_text(".headlines")
+    worst = page.locator("#worst tbody tr").first.inner_text().split()
+    assert worst == ["2026-01-11", "48.00", "192.0", "120.0"]
+    assert not page.locator("#optimism").count()
+
+    page.set_viewport_size({"width": 380, "height": 800})
+    page.reload()
+    page.wait_for_selector("body.drawn")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 380
+
+
+def test_the_map_follows_the_zones(show, replaced, run, backtest):
+    # Falun, at 15.63 E 60.61 N, is in SE3; the paper counts its county to SE2.
+    falun = {"x": 100 * (4 - 1.37 * np.cos(np.radians(60.61))), "y": 100 * (69.2 - 60.61)}
+    script = """(svg, point) => [...svg.querySelectorAll('[data-area]')]
+        .filter(path => path.isPointInFill(new DOMPoint(point.x, point.y)))
+        .map(path => path.dataset.area)"""
+    assert show(backtest).eval_on_selector(".map svg", script, falun) == ["SE3"]
+    page = show(replaced(run, reserve_mw=np.array([7, 2])[:, None]))
+    assert page.eval_on_selector(".map svg", script, falun) == ["SE2"]
+    labels = page.locator(".map").first.locator("text").all_text_contents()
+    assert labels == ["SE3 7.000", "SE4 2.000"]
+
+
+def test_zooming_in_turns_daily_means_into_steps(show, replaced, lengthen):
+    page = show(replaced(lengthen(60), power_mw=np.arange(1440)[:, None] % 24))
+    assert list(line(page, "Power")) == [4 * 11.5] * 60
+
+    panel = page.locator("#chart-series .nsewdrag").nth(2)
+    panel.scroll_into_view_if_needed()
+    box = panel.bounding_box()
+    left, middle = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    page.mouse.move(left, middle)
+    page.mouse.down()
+    page.mouse.move(left + box["width"] / 10, middle, steps=3)
+    page.mouse.up()
+    expect(page.locator("#resolution")).to_be_empty()
+    shown = page.eval_on_selector("#chart-series", "chart => chart.layout.xaxis.range")
+    assert [time[:10] for time in shown] == ["2025-10-30", "2025-11-05"]
+    power = line(page, "Power")
+    assert 140 < len(power) < 150
+    assert list(power) == list(4 * ((power.index.hour + 2) % 24))  # it starts at 22:00 UTC
+
+    page.mouse.dblclick(left, middle)
+    expect(page.locator("#resolution")).to_contain_text("Means over 24 hours")
+
+
+def test_a_result_too_long_for_the_file_is_shown_as_means(show, replaced, run, monkeypatch):
+    monkeypatch.setattr("pypsa_tcl.report.series.MOST_VALUES", 350)  # 10 for each of 34 lines
+    page = show(replaced(run, power_mw=np.arange(48)[:, None] / 2))
+    assert "means over 5 hours" in page.inner_text("#averaged")
+    assert list(line(page, "Power")) == [*range(2, 45, 5), 46]  # the last has three steps
+
+
+def test_a_sweep_over_beta_has_a_frontier(show, sweep):
+    table = sweep.assign(cost_per_dwelling_eur=[4, 2, 3, 1], cvar_cost_eur=[1e5, 6e4, 2e5, 8e4])
+    page = show(table)
+    assert drawn(page) == {"frontier", "cost", "reserve", "parts"}
+    narrow, wide = traces(page, "frontier")
+    assert (narrow["name"], narrow["text"]) == ("band\xa0=\xa01.0", ["β = 0", "β = 1"])
+    assert (narrow["x"], narrow["y"]) == (pytest.approx([10, 5]), [3, 4])
+    assert (wide["x"], wide["y"]) == (pytest.approx([4, 3]), [1, 2])
+    rows = page.locator("#chart-cost .ytick").all_text_contents()
+    assert [row[0] for row in rows] == ["1", "3", "2", "4"]
+    assert "band 1.0 | 2.0" in " ".join(page.inner_text("#settings").split())
+
+
+def test_a_thousand_runs(show, sweep):
+    page = show(sweep.iloc[np.arange(1000) % 4].assign(case=range(1000)))
+    assert page.locator("#chart-points .point").count() == 1000
+    assert page.locator("#cases tbody tr").count() == 1000
+
+
+def test_names_stay_text(show, odd_run, sweep, odd_name):
+    page = show(odd_run)
+    for place in ("#areas", "#area", "#sources", "#settings", "#notices", "#chart-series"):
+        assert odd_name in page.text_content(place)
+    assert not page.locator("img, .map").count()  # nor is there a map of areas outside Sweden
+
+    page = show(sweep.assign(description=odd_name))
+    assert odd_name in page.text_content("#cases")
+    label = page.locator("#chart-cost .ytick").first.text_content()
+    assert "<b>&amp;</b>{{7*7}}%{x}$\\no$" in label.replace(" ", "")  # it wraps at spaces
+    assert not page.locator("img").count()
