@@ -15,7 +15,7 @@ from scipy.optimize import brentq
 from scipy.signal import lfilter
 from scipy.special import expit
 
-from pypsa_tcl.network.sweden import LEVELS_FILE, set_reservoir_levels
+from pypsa_tcl.network.sweden import LEVELS_FILE
 from pypsa_tcl.stock.counties import area_temperature, counties
 from pypsa_tcl.stock.stock import Stock
 
@@ -76,8 +76,8 @@ DAY = pd.Series(np.arange(len(HOURS)) / 24, HOURS)  # since New Year
 COLD_SPELL_DAY = 15.5  # noon on Thursday 16 January
 
 
-def build() -> pypsa.Network:
-    """The network for the whole year, unsolved."""
+def build(water_value: pd.Series | float) -> pypsa.Network:
+    """The network for the whole year, with a price (EUR/MWh) on each reservoir's water."""
     random = np.random.RandomState(SEED)  # unlike default_rng, the same in every NumPy version
     temperature = synthetic_temperature(random).round(1)
     wind = synthetic_wind(random).round(2)
@@ -102,6 +102,7 @@ def build() -> pypsa.Network:
         )
 
     add_hydro(n, synthetic_inflow(random))
+    n.storage_units["marginal_cost"] = n.storage_units["spill_cost"] = water_value
     add_plants(n, "wind", AREAS["wind_mw"], p_max_pu=wind)
     nuclear = {
         "p_max_pu": synthetic_nuclear().round(2).to_frame("SE3"),
@@ -131,6 +132,7 @@ def add_hydro(n: pypsa.Network, inflow_shape: pd.DataFrame) -> None:
     add_plants(n, "run of river", steady)
     p_nom = AREAS["hydro_mw"] - steady
     size = RESERVOIR_TWH * 1e6 * AREAS["hydro_twh"] / AREAS["hydro_twh"].sum()
+    new_year = (NEW_YEAR_FILLING * size).round()
     n.add(
         "StorageUnit",
         AREAS.index,
@@ -142,9 +144,9 @@ def add_hydro(n: pypsa.Network, inflow_shape: pd.DataFrame) -> None:
         p_max_pu=round((HYDRO_AVAILABLE - MINIMUM_FLOW) / (1 - MINIMUM_FLOW), 3),
         max_hours=(size / p_nom).round(),
         inflow=(inflow_shape * (mean_mw(AREAS["hydro_twh"]) - steady)).round(),
+        state_of_charge_initial=new_year,
+        state_of_charge_set=pd.DataFrame([new_year], HOURS[-1:]).reindex(HOURS),
     )
-    level = (NEW_YEAR_FILLING * size).round().add_suffix(" hydro")
-    set_reservoir_levels(n, level, level)
 
 
 def synthetic_temperature(random: np.random.RandomState) -> pd.DataFrame:
@@ -251,16 +253,19 @@ def mean_mw(twh: pd.Series | float) -> pd.Series | float:
     return twh * 1e6 / len(HOURS)
 
 
-def optimal_levels(n: pypsa.Network) -> pd.DataFrame:
-    """Solve the year, and give the reservoirs' levels, MWh, at every midnight."""
-    n.optimize(include_objective_constant=False)
-    levels = n.storage_units_t.state_of_charge.shift(freq="h").iloc[23::24]
-    levels.loc[HOURS[0]] = n.storage_units["state_of_charge_initial"]
-    return levels.sort_index().round().astype(int).rename_axis("time")
+def solve_year() -> tuple[pd.Series, pd.DataFrame]:
+    """The year's optimum: the value of water, EUR/MWh, and the levels, MWh, as each day begins."""
+    n = build(water_value=0.0)
+    n.optimize(include_objective_constant=False, assign_all_duals=True)
+    # It changes only while a reservoir is full or empty.
+    value = n.storage_units_t.mu_energy_balance.abs()
+    levels = n.storage_units_t.state_of_charge.shift().iloc[::24]
+    levels.iloc[0] = n.storage_units["state_of_charge_initial"]
+    return value.mean().round(2), levels.round().astype(int).rename_axis("day")
 
 
 if __name__ == "__main__":
     folder = Path(__file__).parent / "sweden"
-    network = build()
-    network.export_to_csv_folder(folder)
-    optimal_levels(network).to_csv(folder / LEVELS_FILE)
+    water_value, levels = solve_year()
+    build(water_value).export_to_csv_folder(folder)
+    levels.to_csv(folder / LEVELS_FILE)

@@ -22,31 +22,24 @@ def sweden_network(start: str | date | None = None, end: str | date | None = Non
     Parameters
     ----------
     start, end
-        First and last day (UTC) in 2025; by default the whole year. The reservoirs start and end
-        at the levels that they have on those days in the optimum of the whole year.
+        First and last day (UTC) in 2025. By default the whole year, which ends with the water that
+        it began with. A part of it starts from the reservoir levels of the year's optimum and
+        may end at any level, as the water that it uses has a price.
     """
-    levels = pd.read_csv(FOLDER / LEVELS_FILE, index_col="time", parse_dates=True)
-    days = levels.index[:-1]
+    levels = pd.read_csv(FOLDER / LEVELS_FILE, index_col="day", parse_dates=True)
+    days = levels.index
     first = days[0] if start is None else _day("start", start, days)
     last = days[-1] if end is None else _day("end", end, days)
     if last < first:
         raise InputError(f"end ({last:%Y-%m-%d}) is before start ({first:%Y-%m-%d}). Swap them.")
-    stop = last + pd.Timedelta(days=1)
 
     n = pypsa.Network(FOLDER)
-    n.set_snapshots(n.snapshots[(first <= n.snapshots) & (n.snapshots < stop)])
-    set_reservoir_levels(n, levels.loc[first], levels.loc[stop])
+    if (first, last) != (days[0], days[-1]):
+        n.set_snapshots(n.snapshots[(first <= n.snapshots) & (n.snapshots.normalize() <= last)])
+        n.storage_units["state_of_charge_initial"] = levels.loc[first].astype(float)
+        n.storage_units_t.state_of_charge_set = n.storage_units_t.state_of_charge_set[[]]
     notice("The Sweden network is stylised, and all its time series are synthetic.")
     return n
-
-
-def set_reservoir_levels(n: pypsa.Network, initial: pd.Series, final: pd.Series) -> None:
-    """Fix each reservoir's level, MWh, before the first snapshot and after the last."""
-    n.storage_units["state_of_charge_initial"] = initial.astype(float)
-    at_end = pd.DataFrame([final], n.snapshots[-1:], dtype=float)
-    n.storage_units_t["state_of_charge_set"] = at_end.reindex(n.snapshots).rename_axis(
-        columns="name"
-    )
 
 
 def _day(name: str, given: str | date, days: pd.DatetimeIndex) -> pd.Timestamp:

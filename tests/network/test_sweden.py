@@ -1,6 +1,7 @@
 from datetime import date
 
 import pandas as pd
+import pypsa
 import pytest
 
 import pypsa_tcl as tcl
@@ -16,25 +17,28 @@ def year():
     return tcl.sweden_network()
 
 
-def solved(start, end):
-    n = tcl.sweden_network(start, end)
+@pytest.fixture(scope="module")
+def levels():
+    return pd.read_csv(FOLDER / LEVELS_FILE, index_col="day")
+
+
+def solved(n):
     assert n.optimize(include_objective_constant=False) == ("ok", "optimal")
     return n
 
 
-@pytest.fixture(scope="module")
-def cold_week():
-    return solved(*COLD_WEEK)
-
-
-def test_the_script_gives_the_shipped_folder(tmp_path):
-    build().export_to_csv_folder(tmp_path)
-    # The levels take a year's solve, and are tested below; network.csv has PyPSA's version.
-    shipped = {path.name for path in FOLDER.glob("*.csv")} - {LEVELS_FILE}
-    assert {path.name for path in tmp_path.glob("*.csv")} == shipped
-    for name in shipped - {"network.csv"}:
-        built = pd.read_csv(tmp_path / name)
-        pd.testing.assert_frame_equal(built, pd.read_csv(FOLDER / name), check_like=True, obj=name)
+def test_the_script_gives_the_shipped_folder(year, tmp_path):
+    # Water values and levels take a year's solve, so they have a test of their own.
+    build(year.storage_units["marginal_cost"]).export_to_csv_folder(tmp_path)
+    # Not as text, because which default columns PyPSA writes depends on its options.
+    built = pypsa.Network(tmp_path)
+    assert (built.name, built.meta) == (year.name, year.meta)
+    for component in ("Bus", "Carrier", "Generator", "Link", "Load", "StorageUnit"):
+        new, shipped = built.c[component], year.c[component]
+        pd.testing.assert_frame_equal(new.static, shipped.static, check_like=True)
+        assert set(new.dynamic) == set(shipped.dynamic)
+        for name, series in shipped.dynamic.items():
+            pd.testing.assert_frame_equal(new.dynamic[name], series, obj=name)
 
 
 def test_a_year_has_the_published_energies_and_peak(year):
@@ -70,7 +74,8 @@ def test_a_slice_has_whole_days_and_says_that_it_is_synthetic(year, caplog):
     assert "synthetic" in n.name
 
 
-def test_the_cold_week_is_scarce_in_the_south_but_served(cold_week):
+def test_the_cold_week_is_scarce_in_the_south_but_served():
+    cold_week = solved(tcl.sweden_network(*COLD_WEEK))
     price = cold_week.buses_t.marginal_price
     assert price["SE3"].mean() > 2 * price["SE2"].mean() > 0
     assert price["SE3"].max() > 2 * price["SE3"].min()
@@ -78,14 +83,20 @@ def test_the_cold_week_is_scarce_in_the_south_but_served(cold_week):
     assert cold_week.generators_t.p.filter(like="shedding").max(axis=None) == pytest.approx(0)
 
 
-def test_the_reservoir_levels_lie_on_an_optimal_path(cold_week):
-    # Only then does it cost nothing to pass through the stored level in the middle of the week.
-    parts = [solved(COLD_WEEK[0], "2025-01-15"), solved("2025-01-16", COLD_WEEK[1])]
-    assert sum(part.objective for part in parts) == pytest.approx(cold_week.objective, abs=500)
+def test_water_values_and_levels_belong_to_one_optimum(levels):
+    # At the right price of water, the stored end level is as cheap as the best one.
+    free, fixed = (tcl.sweden_network("2025-03-03", "2025-03-09") for _ in range(2))
+    for name, level in levels.loc["2025-03-10"].items():
+        fixed.storage_units_t.state_of_charge_set.loc[fixed.snapshots[-1], name] = float(level)
+    assert solved(fixed).objective == pytest.approx(solved(free).objective, abs=500)
 
 
-def test_the_reservoirs_fall_in_winter_and_end_the_year_where_they_began(year):
-    levels = pd.read_csv(FOLDER / LEVELS_FILE, index_col="time")
+def test_a_slice_that_ends_with_the_year_is_free_to_end_at_any_level():
+    n = tcl.sweden_network("2025-12-31")
+    assert n.get_switchable_as_dense("StorageUnit", "state_of_charge_set").isna().all(axis=None)
+
+
+def test_the_reservoirs_fall_in_winter_and_end_the_year_where_they_began(year, levels):
     size = year.storage_units.eval("p_nom * max_hours")
     assert ((levels >= 0) & (levels <= size)).all(axis=None)
     assert levels.sum(axis="columns").idxmin()[:7] in ("2025-04", "2025-05")
