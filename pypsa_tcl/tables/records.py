@@ -26,6 +26,9 @@ def read_records(
     names = [*text, *numbers]
     line, positions = _header(grid, names, [name for name in names if name not in optional])
     rows = _rows(grid, line)
+    if len(rows) > 1 and numbers and not any(map(is_number, rows.iloc[0])):
+        notice(f"{grid.place}, line {rows.index[0]} has no numbers, and was skipped as units.")
+        rows = rows.iloc[1:]
     table = rows[list(positions.values())].set_axis(list(positions), axis="columns")
     numeric = [name for name in numbers if name in table]
     parsed = parse_numbers(table[numeric], grid.place, grid.separator)

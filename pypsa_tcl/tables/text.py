@@ -53,8 +53,10 @@ def decode(content: bytes, place: str) -> str:
     try:
         text = _decode(content).rstrip("\0\x1a")
     except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
         raise InputError(
-            f"{place} is damaged at byte {error.start}: not {error.encoding}. Save it as UTF-8."
+            f"{place}, line {line}: a character is not in {error.encoding}, as the rest of the "
+            "file is. Type it again, and save the file as UTF-8."
         ) from error
     if "\0" in text:
         raise InputError(f"{place} is not a text file. Save it as UTF-8 text.")
@@ -73,6 +75,9 @@ def _decode(content: bytes) -> str:
     try:
         return content.decode("utf-8")
     except UnicodeDecodeError:
+        lenient = content.decode("utf-8", errors="replace")
+        if len(re.findall("[\x80-\ufffc]", lenient)) >= lenient.count("\ufffd"):
+            raise  # mostly UTF-8, so a code page would garble the rest
         # A table of numbers has too few letters for statistical detection of its code page.
         readings = (content.decode(page, errors="replace") for page in _CODE_PAGES)
         return max(readings, key=lambda text: len(_FAMILIAR.findall(text)))

@@ -21,7 +21,7 @@ def read(tmp_path):
     [
         "area,dwellings,rated_kw\nNorr,12500,6.5\nSöder,800,-1\n",
         "AREA ;Dwellings;Rated (kW);Remark\nNorr;12 500;6,5;new\nSöder;800;−1;\n",
-        "area;dwellings;rated_kw\nNorr;12.500;6,5\nSöder;800;-1\n",
+        "area;dwellings;rated_kw\n;homes;kW\nNorr;12.500;6,5\nSöder;800;-1\n",
         'rated kW,area,dwellings\n6.5,Norr,"12,500"\n-1,Söder,8e2\n',
         "sep=\t\nOur stock\n\narea\tdwellings\trated_kw\nNorr\t12500\t6.5\n\t\t\n# south\n"
         "Söder\t800\t-1\nTotal\t13300\t\nSource: survey\n",

@@ -38,6 +38,7 @@ def test_encodings_and_line_ends(tmp_path, encoding, line_end):
     ("content", "cause"),
     [
         (b"", "is empty"),
+        ("Skåne\nÖland".encode() + b"\xe9", "line 2: a character is not in utf-8"),
         (b"\x89PNG\r\n\0\0\0\rIHDR" + bytes(range(1, 256)), "not a text file"),
         (b"\xd0\xcf\x11\xe0 old", "Save it as xlsx or CSV"),
         (b"PK\x03\x04 cut short", "not a readable xlsx"),
