@@ -33,7 +33,7 @@ def forecast_prices(prices: Array, calendar: Calendar, steps: Array, known: int)
     A mean of the same clock time on earlier days, in which a day weighs less the older it is.
     """
     earlier, values = _earlier_days(prices, calendar, steps, known)
-    is_weekend = calendar.clock.dayofweek.to_numpy() >= 5
+    is_weekend = calendar.clock.day_of_week.to_numpy() >= 5
     kind = np.where(is_weekend[earlier] == is_weekend[steps, None], 1.0, _OTHER_KIND_OF_DAY)
     weights = (kind / _DAYS_BACK)[..., None] * ~np.isnan(values)
     with np.errstate(invalid="ignore"):

@@ -80,6 +80,12 @@ def read_products(path: str | Path | None = None) -> dict[str, Product]:
     return products if path is None else products | _read(path)
 
 
+def activation(products: Sequence[Product], frequency: Array) -> Array:
+    """Each product's response to `frequency`, with the products on a new first axis."""
+    responses = [product.activation(frequency) for product in products]
+    return np.reshape(responses, (len(products), *frequency.shape))
+
+
 def needs(products: Sequence[Product]) -> xr.Dataset:
     """The power and energy needed each way per MW sold, over the dimension `product`."""
     return xr.Dataset(

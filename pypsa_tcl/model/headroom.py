@@ -29,6 +29,28 @@ def define_energy_headroom(
     m.add_constraints(energy + taken <= bounds["e_max"], name=f"{name}-upper")
 
 
+def define_narrowing(
+    m: Model,
+    power: Linear,
+    energy: Linear,
+    reserve: Linear | None,
+    bounds: xr.Dataset,
+    needs: xr.Dataset,
+    name: str,
+) -> None:
+    """Power limits that narrow to the baseline as the store fills or empties.
+
+    See `stock.envelope.narrowing`. Any reserve needs its power within them too.
+    """
+    fill, drain, baseline = bounds["fill_rate"], bounds["drain_rate"], bounds["baseline"]
+    lowest, highest = power + energy * drain, power + energy * fill
+    if reserve is not None:
+        lowest = lowest - _total(reserve, needs["power_up"])
+        highest = highest + _total(reserve, needs["power_down"])
+    m.add_constraints(lowest >= baseline + drain * bounds["e_floor"], name=f"{name}-lower")
+    m.add_constraints(highest <= baseline + fill * bounds["e_max"], name=f"{name}-upper")
+
+
 def define_contracts(m: Model, reserve: Linear, same_contract: xr.DataArray, name: str) -> None:
     """Reserve equals that of the step before wherever `same_contract` is true."""
     change = reserve - reserve.roll(snapshot=1)

@@ -8,6 +8,7 @@ from pypsa_tcl.model.headroom import (
     Linear,
     define_contracts,
     define_energy_headroom,
+    define_narrowing,
     define_power_headroom,
 )
 from pypsa_tcl.model.imbalance import define_imbalance
@@ -28,6 +29,8 @@ def define_market(
     define_energy_headroom(m, copies.energy, reserve, window, window, f"{name}-energy")
     if window.attrs["energy_at_start"]:
         define_energy_headroom(m, copies.start, reserve, window, window, f"{name}-start")
+    if "fill_rate" in window:
+        define_narrowing(m, copies.power, copies.energy, reserve, window, window, f"{name}-narrow")
     if "same_contract" in window:
         define_contracts(m, reserve, window["same_contract"], f"{name}-contract")
 

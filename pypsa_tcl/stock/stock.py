@@ -12,7 +12,7 @@ import xarray as xr
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.stock.counties import Zones
 from pypsa_tcl.stock.dwelling import Array
-from pypsa_tcl.stock.envelope import Bounds, aggregate, physics
+from pypsa_tcl.stock.envelope import Bounds, aggregate, narrowing, physics
 from pypsa_tcl.stock.inventory import swedish_classes
 from pypsa_tcl.stock.temperature import checked_temperature
 from pypsa_tcl.tables.records import read_records
@@ -122,22 +122,25 @@ class Stock:
         counts = self.classes["dwellings"]
         return type(self)(self.classes.assign(dwellings=counts * dwellings / counts.sum()))
 
-    def envelope(self, temperature: pd.DataFrame) -> xr.Dataset:
+    def envelope(self, temperature: pd.DataFrame, *, deliverable: bool = False) -> xr.Dataset:
         """The stock as one store per area, at outdoor temperatures (time × area, °C).
 
         Returns `baseline`, `p_min` and `p_max` in MW, and `e_min` and `e_max` in MWh from the
-        middle of the band, over (snapshot, area), for the areas that `temperature` has.
+        middle of the band, over (snapshot, area), for the areas that `temperature` has. With
+        `deliverable`, also the terms of the limits that single houses need, with the rates per
+        hour: -drain_rate · (e - e_floor) ≤ power - baseline ≤ fill_rate · (e_max - e).
         """
         temperature = checked_temperature(temperature)
         self._check_areas(temperature.columns)
         by_area = [self.bounds(area, outdoor.to_numpy()) for area, outdoor in temperature.items()]
-        return xr.Dataset(
+        envelope = xr.Dataset(
             {
                 name: (("snapshot", "area"), values, {"units": "MWh" if "e_" in name else "MW"})
                 for name, values in zip(Bounds._fields, np.stack(by_area, axis=-1), strict=True)
             },
             coords={"snapshot": temperature.index.to_numpy(), "area": list(temperature.columns)},
         )
+        return envelope.assign(narrowing(envelope)) if deliverable else envelope
 
     def bounds(self, area: str, outdoor: Array) -> Bounds:
         """The envelope of one area as plain arrays, at temperatures (°C) of any shape."""

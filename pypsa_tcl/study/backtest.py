@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pypsa_tcl.market.controller import Operation, full_activation, operate
+from pypsa_tcl.market.products import activation
 from pypsa_tcl.market.rounding import column, round_reserve
 from pypsa_tcl.market.settlement import Prices, settle
 from pypsa_tcl.stock.dwelling import Array
@@ -15,7 +16,7 @@ from pypsa_tcl.study.bidding import make_bids, predict_state
 from pypsa_tcl.study.columns import Columns, bound_columns, cut, join
 from pypsa_tcl.study.outlook import Outlook
 from pypsa_tcl.study.parallel import Job
-from pypsa_tcl.study.planner import Planner, activation, build_engine, make_problem, reserve_cap
+from pypsa_tcl.study.planner import Planner, build_engine, make_problem, reserve_cap
 from pypsa_tcl.study.engines import solve_named
 from pypsa_tcl.study.results import Result, make_result
 from pypsa_tcl.study.rolling import by_area, make_chains, scenario_costs

@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from pypsa_tcl.errors import InputError
-from pypsa_tcl.market.products import Product, needs
+from pypsa_tcl.market.products import Product, activation, needs
 from pypsa_tcl.model.window import DIMS, complete_window
 from pypsa_tcl.stock.chance import tighten
 from pypsa_tcl.stock.dwelling import Array
-from pypsa_tcl.stock.envelope import Bounds
+from pypsa_tcl.stock.envelope import Bounds, narrowing
 from pypsa_tcl.study.engines import Engine, Solution, make_engine, solve_named
 from pypsa_tcl.study.outlook import Outlook, outlooks
 from pypsa_tcl.study.setup import Setup
@@ -112,6 +112,8 @@ def build_engine(
         step_hours=setup.calendar.step_hours,
         e_initial=0.0,
     )
+    if settings.deliverable:
+        window = window.assign(narrowing(window))
     if not window["same_contract"].any():
         window = window.drop_vars("same_contract")
     return make_engine(complete_window(window, **terms), settings.engine, settings.solver_name)
@@ -144,12 +146,6 @@ def make_problem(setup: Setup, area: str, outlook: Outlook, bounds: Bounds) -> P
     if settings.carries_state or setup.purpose != "run":
         problem["spill_price"] = max(SPILL_PRICE, 10 * np.abs(problem["imbalance_price"]).max())
     return problem
-
-
-def activation(products: Sequence[Product], frequency: Array) -> Array:
-    """Each product's response to `frequency`, with the products on a new first axis."""
-    responses = [product.activation(frequency) for product in products]
-    return np.reshape(responses, (len(products), *frequency.shape))
 
 
 def reserve_cap(setup: Setup, area: str, volume: Array) -> Array:

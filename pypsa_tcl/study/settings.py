@@ -20,6 +20,7 @@ Day = Annotated[date, Field(ge=date(1900, 1, 1), le=date(2200, 1, 1))]
 # The defaults below are the preset `paper`; `today` changes these.
 TODAY = {
     "zones": "actual",
+    "deliverable": True,
     "standing_loss": True,
     "look_ahead_hours": 12,
     "carry_state": True,
@@ -58,6 +59,7 @@ class Settings(Uncertainty):
     zones: Zones = "paper"
     set_points: tuple[float, ...] = SET_POINTS_C
     band: float = Field(BAND_K, ge=0, le=20)
+    deliverable: bool = False
     standing_loss: bool = False
     chance_constraints: bool = True
 
