@@ -89,10 +89,10 @@ def _open_generators(horizon: Horizon, record: Record) -> None:
         own = {"name": list(is_available.indexes["name"])}
         lower.loc[own], upper.loc[own] = 0.0, np.where(is_available, np.inf, 0.0)
     for side, limit in (("lower", lower), ("upper", upper)):
-        rows = horizon.m.constraints[f"Generator-fix-p-{side}"]
+        rows = horizon.m.constraints[f"Generator-fix-p-{side}"].mutable()
         rhs = rows.rhs.copy()
         rhs.loc[{"name": names}] = limit.transpose(*rhs.dims).to_numpy()
-        rows.update(rhs=rhs)
+        horizon.m.constraints.add(rows.update(rhs=rhs))  # in place of a frozen original
 
 
 def _generators(horizon: Horizon, stocks: list[str], suffix: str) -> Variable:

@@ -96,7 +96,7 @@ def _keep(
     m = horizon.m
     pattern = rf"{component}-(fix|ext|com|com-ext|com-mod)-{attribute}-{side}(-\w+)?"
     for name in [name for name in m.constraints if re.fullmatch(pattern, name)]:
-        limit = m.constraints[name]
+        limit = m.constraints[name].mutable()
         if len(names := margin.indexes["name"].intersection(limit.indexes["name"])):
             rows, own = limit.sel(name=list(names)), margin.sel(name=list(names))
             define_margin(m, rows, own, side == "upper", f"tcl-{name}")

@@ -106,11 +106,8 @@ def _missing(n: Network, component: str, names: list[str]) -> list[str]:
 def _add(n: Network, addition: Addition) -> None:
     table = n.c[addition.component]
     # A NaN in one of the user's own columns would change its type, and can break an export.
-    blanks: dict[str, Any] = {
-        column: {"b": False, "i": 0, "u": 0, "O": ""}[dtype.kind]
-        for column, dtype in table.static.dtypes.items()
-        if column not in table.defaults.index and dtype.kind in "biuO"
-    }
+    own = table.static.drop(columns=table.defaults.index, errors="ignore").infer_objects()
+    blanks = {key: dtype.type(0) for key, dtype in own.dtypes.items() if dtype.kind in "biu"}
     series = {k: v for k, v in addition.attributes.items() if isinstance(v, pd.DataFrame)}
     static = {k: v for k, v in addition.attributes.items() if k not in series}
     n.add(addition.component, addition.names, **blanks | static)

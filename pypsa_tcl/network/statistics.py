@@ -37,8 +37,8 @@ def statistics(n: Network) -> pd.DataFrame:
 
     def result(component: str, attribute: str, labels: list[str]) -> xr.DataArray:
         """A series of one component per part; an export leaves out those that are all zero."""
-        values = read(n, component, attribute, labels, default=0.0).assign_coords(name=names)
-        return values.isel(snapshot=solved)
+        values = read(n, component, attribute, labels, default=0.0).fillna(0.0)
+        return values.assign_coords(name=names).isel(snapshot=solved)
 
     def by_area(values: xr.DataArray) -> xr.DataArray:
         return values.groupby(by_name(parts["area"]).rename("area")).sum(skipna=False)

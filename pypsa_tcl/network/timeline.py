@@ -86,9 +86,8 @@ def on_snapshots(n: Network, data: pd.DataFrame, what: str) -> pd.DataFrame:
         )
     if not np.isfinite(values).all():
         row, column = np.argwhere(~np.isfinite(values))[0]
-        raise InputError(
-            f"{what} of {data.columns[column]} is NaN or infinite at {wanted[row]}. Give a number."
-        )
+        place = f"{what} of {data.columns[column]}".removesuffix(" of ")
+        raise InputError(f"{place} is NaN or infinite at {wanted[row]}. Give a number.")
     return pd.DataFrame(values, n.snapshots, data.columns)
 
 
@@ -97,20 +96,17 @@ def spread(n: Network, values: Any, areas: pd.Series, what: str) -> xr.DataArray
 
     On a network with scenarios, a DataFrame may instead have a column per scenario.
     """
-    known = set(areas)
-    if isinstance(values, pd.Series) and values.index.isin(known).any():
-        values = values.to_dict()
-    if isinstance(values, Mapping):
-        values = pd.DataFrame(dict(values), n.snapshots)
-    if not isinstance(values, pd.DataFrame):
-        return over_time(n, values, what)
-    if n.has_scenarios and set(values.columns) == set(n.scenarios):
+    is_table = isinstance(values, pd.DataFrame)
+    if is_table and n.has_scenarios and set(values.columns) == set(n.scenarios):
         frame = on_snapshots(n, values[list(n.scenarios)], what)
         return xr.DataArray(frame.to_numpy(), dims=("snapshot", "scenario"))
-    if lacking := sorted(known - set(values.columns)):
+    has_areas = isinstance(values, pd.Series) and values.index.isin(list(areas)).any()
+    if areas.empty or not (is_table or has_areas or isinstance(values, Mapping)):
+        return over_time(n, values, what)
+    if lacking := [area for area in areas if area not in values]:
         raise InputError(f"{what} has no values for the area {lacking[0]}. Add them.")
-    frame = on_snapshots(n, values[sorted(known)], what)
-    return xr.DataArray(frame[list(areas)].to_numpy(), dims=("snapshot", "name"))
+    by_area = {area: over_time(n, values[area], f"{what} of {area}") for area in set(areas)}
+    return xr.concat([by_area[area] for area in areas], "name")
 
 
 def over_time(n: Network, values: Any, what: str) -> xr.DataArray:
@@ -123,7 +119,7 @@ def over_time(n: Network, values: Any, what: str) -> xr.DataArray:
                 f"{what} is a {type(values).__name__} that does not fit the snapshots. Give a "
                 "number or a Series over time."
             ) from None
-    frame = on_snapshots(n, values.to_frame("all areas"), what)
+    frame = on_snapshots(n, values.to_frame(""), what)
     return xr.DataArray(frame.to_numpy()[:, 0], dims="snapshot")
 
 
