@@ -5,28 +5,27 @@ stacked products add up. All other dimensions broadcast.
 """
 
 import xarray as xr
-from linopy import LinearExpression, Model, Variable
+from linopy import LinearExpression, Model
 
-Linear = Variable | LinearExpression
+from pypsa_tcl.model.rows import Linear, add_rows
 
 
 def define_power_headroom(
     m: Model, power: Linear, reserve: Linear, bounds: xr.Dataset, needs: xr.Dataset, name: str
 ) -> None:
     """p_min + Σ power_up · r ≤ power ≤ p_max - Σ power_down · r, in MW."""
-    shed, added = _total(reserve, needs["power_up"]), _total(reserve, needs["power_down"])
-    m.add_constraints(power - shed >= bounds["p_min"], name=f"{name}-lower")
-    m.add_constraints(power + added <= bounds["p_max"], name=f"{name}-upper")
+    shed, added = (reserve, -needs["power_up"]), (reserve, needs["power_down"])
+    add_rows(m, [(power, 1.0), shed], ">=", bounds["p_min"], f"{name}-lower")
+    add_rows(m, [(power, 1.0), added], "<=", bounds["p_max"], f"{name}-upper")
 
 
 def define_energy_headroom(
     m: Model, energy: Linear, reserve: Linear, bounds: xr.Dataset, needs: xr.Dataset, name: str
 ) -> None:
     """e_min + Σ energy_up_hours · r ≤ energy ≤ e_max - Σ energy_down_hours · r, in MWh."""
-    given = _total(reserve, needs["energy_up_hours"])
-    taken = _total(reserve, needs["energy_down_hours"])
-    m.add_constraints(energy - given >= bounds["e_min"], name=f"{name}-lower")
-    m.add_constraints(energy + taken <= bounds["e_max"], name=f"{name}-upper")
+    given, taken = (reserve, -needs["energy_up_hours"]), (reserve, needs["energy_down_hours"])
+    add_rows(m, [(energy, 1.0), given], ">=", bounds["e_min"], f"{name}-lower")
+    add_rows(m, [(energy, 1.0), taken], "<=", bounds["e_max"], f"{name}-upper")
 
 
 def define_narrowing(

@@ -10,6 +10,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 import xarray as xr
+from linopy import Variable
 from pypsa import Network
 
 from pypsa_tcl.errors import InputError
@@ -92,6 +93,15 @@ class Horizon:
     def label(self, values: Labelled) -> Labelled:
         """Values over the model's snapshots, labelled as its variables are."""
         return values.assign_coords(self._coords)
+
+    def reserve(self, offers: pd.DataFrame) -> Variable:
+        """The output of the Generators that `offers` names, over its `product` rows and `name`s."""
+        power = self.m["Generator-p"]
+        position = power.indexes["name"].get_indexer(offers.to_numpy().ravel())
+        chosen = xr.Variable(("product", "seller"), position.reshape(offers.shape))
+        data = power.data.drop_vars("name").isel(name=chosen).rename(seller="name")
+        labels = {"product": list(offers.index), "name": _labels(offers.columns, "name")}
+        return Variable(data.assign_coords(labels), self.m, power.name)
 
     def read(
         self, component: str, attribute: str, names: Sequence[str], default: float = np.nan

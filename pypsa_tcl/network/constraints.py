@@ -5,12 +5,17 @@ import warnings
 import numpy as np
 import pandas as pd
 import xarray as xr
-from linopy import LinearExpression, LinopySemanticsWarning, Variable, merge
+from linopy import LinearExpression, LinopySemanticsWarning, Variable
 from pypsa import Network
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.model.bids import define_equal_bids
-from pypsa_tcl.model.headroom import define_contracts, define_energy_headroom, define_power_headroom
+from pypsa_tcl.model.headroom import (
+    Linear,
+    define_contracts,
+    define_energy_headroom,
+    define_power_headroom,
+)
 from pypsa_tcl.model.market import define_market
 from pypsa_tcl.network import hosts
 from pypsa_tcl.network.arrays import Horizon, by_name, hours
@@ -101,9 +106,9 @@ def _generators(horizon: Horizon, stocks: list[str], suffix: str) -> Variable:
     return power.assign_coords(name=stocks)
 
 
-def _reserve(horizon: Horizon, stocks: list[str], products: list[str]) -> LinearExpression:
-    sold = [_generators(horizon, stocks, product).to_linexpr() for product in products]
-    return merge(sold, dim="product").assign_coords(product=products)
+def _reserve(horizon: Horizon, stocks: list[str], products: list[str]) -> Linear:
+    offers = [offer_names(product, stocks) for product in products]
+    return horizon.reserve(pd.DataFrame(offers, products, stocks))
 
 
 def _bounds(horizon: Horizon, names: list[str]) -> xr.Dataset:

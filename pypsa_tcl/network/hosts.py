@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
-from linopy import LinearExpression
+from linopy import Variable
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.model.margin import define_margin
+from pypsa_tcl.model.rows import Term
 from pypsa_tcl.network.arrays import Horizon, by_name
 from pypsa_tcl.network.providers import grid_links
 from pypsa_tcl.network.record import Record
@@ -23,12 +24,13 @@ _DISPATCH = {"Generator": "p", "StorageUnit": "p_dispatch", "Store": "e"}
 
 
 class Room(NamedTuple):
-    """What each provider must keep free for all its products, in MW and MWh at the grid."""
+    """The providers' reserve by product, and the MW and MWh at the grid that each MW needs."""
 
-    up: LinearExpression
-    down: LinearExpression
-    given: LinearExpression
-    taken: LinearExpression
+    reserve: Variable
+    up: xr.DataArray
+    down: xr.DataArray
+    given: xr.DataArray
+    taken: xr.DataArray
 
 
 def host_offers(reserves: Record) -> pd.DataFrame:
@@ -77,73 +79,69 @@ def _without_energy_limit(terms: xr.Dataset, reserves: Record) -> xr.Dataset:
 
 
 def _room(horizon: Horizon, offers: pd.DataFrame, terms: xr.Dataset) -> Room:
-    reserve = horizon.m["Generator-p"].sel(name=list(offers.index))
-    needs = terms.sel(product=by_name(offers["product"])).drop_vars("product")
+    table = offers.reset_index(names="offer").pivot(
+        index="product", columns="provider", values="offer"
+    )
+    # A product that a provider does not sell is given another's variable, and needs nothing.
+    reserve = horizon.reserve(table.fillna(offers.index[0]))
+    sells = xr.DataArray(
+        table.notna().to_numpy(), [reserve.indexes[d] for d in ("product", "name")]
+    )
+    needs = horizon.take(terms.sel(product=list(table.index)))
     keys = ("power_up", "power_down", "energy_up_hours", "energy_down_hours")
-    return Room(*(_sum_by(reserve * horizon.take(needs[key]), offers["provider"]) for key in keys))
+    return Room(reserve, *(needs[key] * sells for key in keys))
 
 
-def _sum_by(values: LinearExpression, groups: pd.Series) -> LinearExpression:
-    if groups.is_unique:
-        return values.assign_coords(name=by_name(groups).to_numpy())
-    return values.groupby(by_name(groups).rename("group")).sum().rename(group="name")
-
-
-def _keep(
-    horizon: Horizon, component: str, attribute: str, side: str, margin: LinearExpression
-) -> None:
+def _keep(horizon: Horizon, component: str, attribute: str, side: str, *margin: Term) -> None:
     """`margin` against each of PyPSA's limits on one side of a variable."""
     m = horizon.m
     pattern = rf"{component}-(fix|ext|com|com-ext|com-mod)-{attribute}-{side}(-\w+)?"
     for name in [name for name in m.constraints if re.fullmatch(pattern, name)]:
         limit = m.constraints[name].mutable()
-        if len(names := margin.indexes["name"].intersection(limit.indexes["name"])):
-            rows, own = limit.sel(name=list(names)), margin.sel(name=list(names))
-            define_margin(m, rows, own, side == "upper", f"tcl-{name}")
+        if len(names := margin[0][0].indexes["name"].intersection(limit.indexes["name"])):
+            define_margin(m, limit.sel(name=list(names)), margin, f"tcl-{name}")
 
 
 def _generators(horizon: Horizon, room: Room) -> None:
-    _keep(horizon, "Generator", "p", "upper", room.up)
-    _keep(horizon, "Generator", "p", "lower", room.down)
+    _keep(horizon, "Generator", "p", "upper", (room.reserve, room.up))
+    _keep(horizon, "Generator", "p", "lower", (room.reserve, room.down))
 
 
 def _storage_units(horizon: Horizon, room: Room) -> None:
-    names = list(room.up.indexes["name"])
-    dispatch, store = (
-        horizon.m[f"StorageUnit-p_{way}"].sel(name=names) for way in ("dispatch", "store")
-    )
-    out, into = (
-        horizon.read("StorageUnit", f"efficiency_{way}", names) for way in ("dispatch", "store")
-    )
+    m, reserve, names = horizon.m, room.reserve, list(room.reserve.indexes["name"])
+    out = horizon.read("StorageUnit", "efficiency_dispatch", names)
+    into = horizon.read("StorageUnit", "efficiency_store", names)
     # To stop charging counts as much as to discharge, and the other way round.
-    _keep(horizon, "StorageUnit", "p_dispatch", "upper", room.up - store.to_linexpr().fillna(0))
-    _keep(horizon, "StorageUnit", "p_store", "upper", room.down - dispatch.to_linexpr().fillna(0))
-    _keep(horizon, "StorageUnit", "state_of_charge", "lower", room.given / out)
-    _keep(horizon, "StorageUnit", "state_of_charge", "upper", room.taken * into)
+    for limited, need, other in (("dispatch", room.up, "store"), ("store", room.down, "dispatch")):
+        stopped = (m[f"StorageUnit-p_{other}"], -1.0)
+        _keep(horizon, "StorageUnit", f"p_{limited}", "upper", (reserve, need), stopped)
+    _keep(horizon, "StorageUnit", "state_of_charge", "lower", (reserve, room.given / out))
+    _keep(horizon, "StorageUnit", "state_of_charge", "upper", (reserve, room.taken * into))
 
 
 def _stores(horizon: Horizon, room: Room) -> None:
     """A Store's Links pool their room: a battery at rest regulates both ways."""
-    m, stores = horizon.m, list(room.up.indexes["name"])
+    m, reserve, stores = horizon.m, room.reserve, list(room.reserve.indexes["name"])
     links = grid_links(horizon.n, stores)
     efficiency = horizon.read("Link", "efficiency", list(links.index))
-    feeds = by_name(links["feeds"])
+    feeds, store = by_name(links["feeds"]), by_name(links["store"]).rename("store")
     exists = m["Link-p"].labels.sel(name=list(links.index)) >= 0
     most = xr.where(exists, np.inf, 0.0)
     more, less = (m.add_variables(0, most, name=f"tcl-link-{way}") for way in ("more", "less"))
-    _keep(horizon, "Link", "p", "upper", more.to_linexpr())
-    _keep(horizon, "Link", "p", "lower", less.to_linexpr())
+    _keep(horizon, "Link", "p", "upper", (more, 1.0))
+    _keep(horizon, "Link", "p", "lower", (less, 1.0))
 
     fed, drawn = efficiency * feeds, 1.0 * ~feeds  # MW at the grid per MW of the Link's flow
-    for way, needed, free in (
+    for way, need, free in (
         ("up", room.up, more * fed + less * drawn),
         ("down", room.down, less * fed + more * drawn),
     ):
-        pooled = _sum_by(free, links["store"]).sel(name=stores)
+        pooled = free.groupby(store).sum().sel(store=stores).rename(store="name")
+        needed = (reserve * need).sum("product")
         m.add_constraints(pooled - needed >= 0, name=f"tcl-Store-power-{way}")
 
-    stored = xr.where(feeds, 1 / efficiency, efficiency)  # MWh in the Store per MWh at the grid
-    by_store = stored.groupby(by_name(links["store"]).rename("store"))
-    out, into = (v.sel(store=stores).rename(store="name") for v in (by_store.max(), by_store.min()))
-    _keep(horizon, "Store", "e", "lower", room.given * out)
-    _keep(horizon, "Store", "e", "upper", room.taken * into)
+    # MWh in the Store per MWh at the grid: the most for giving, and the least for taking.
+    stored = xr.where(feeds, 1 / efficiency, efficiency).groupby(store)
+    out, into = (v.sel(store=stores).rename(store="name") for v in (stored.max(), stored.min()))
+    _keep(horizon, "Store", "e", "lower", (reserve, room.given * out))
+    _keep(horizon, "Store", "e", "upper", (reserve, room.taken * into))

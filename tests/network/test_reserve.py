@@ -128,10 +128,11 @@ def test_only_a_committed_generator_holds_reserve(table):
     n.add("Generator", "upward", bus="c", p_nom=10, **unit)
     tcl.add_reserve(n, "a", demand=2.0, providers="fixed", rules=table)
     tcl.add_reserve(n, "b", demand=3.5, providers="new", rules=table)
-    tcl.add_reserve(n, "fcr_d_up", demand=7.0, providers="upward")
+    tcl.add_reserve(n, "fcr_d_up", demand=6.0, providers="upward")
+    tcl.add_reserve(n, "c", demand=0.5, providers="upward", rules=table)
     tcl.optimize(n)
     # Each runs at its least output plus the downward reserve; 0.7 p_nom must hold 2 × 3.5 MW.
-    assert list(n.generators_t.p.iloc[0][["fixed", "new", "upward"]]) == approx([5, 6.5, 3])
+    assert list(n.generators_t.p.iloc[0][["fixed", "new", "upward"]]) == approx([5, 6.5, 3.5])
     assert n.generators.p_nom_opt["new"] == approx(10)
 
 
