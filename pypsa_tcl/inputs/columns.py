@@ -133,7 +133,7 @@ def _export_columns(
             if labels.is_price(label) and product:
                 label += f" {unit}"
             if label_words(label) == "total" and position:  # Mimer, after a product's price
-                label += " " + re.sub(r"(?i)\(.*|price|pris", "", names[position - 1])
+                label += " " + re.split("price|pris|eur|sek", label_words(names[position - 1]))[0]
             if found := labels.meaning(label, assumed):
                 name = found.name.replace("{}", _area(area) or "{}")
                 hint = (label, unit, *hints)

@@ -73,6 +73,9 @@ def _second_pass(hour: pd.Series) -> pd.Series:
     jumps = hour.diff() <= -_HOUR / 2
     if jumps.sum() == 1:
         return jumps.cummax()
+    repeats = hour.duplicated()
+    if repeats.sum() == 1 and repeats.iloc[1]:  # the first pass is a single hourly row
+        return repeats.cummax()
     return hour.groupby(hour).cumcount() % 2 == 1
 
 

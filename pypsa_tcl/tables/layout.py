@@ -25,7 +25,7 @@ def find_table(grid: Grid) -> TimedTable:
     bottom = _header_position(head, grid.place)
     first = head[bottom + 1]
     dated = [i for i, cell in enumerate(first) if _is_time(cell, head[bottom][i])]
-    top, names = _header(head, bottom, dated[0])
+    top, names = _header(head, bottom, dated[0], grid.place)
     clocked = [i for i, cell in enumerate(first) if i not in dated and _is_clock(cell, names[i])]
     date = _start_column(dated, names, first, grid.place)
     has_times = any(re.search(r"\d:\d", row[date].replace("0:00", "")) for row in head[bottom:])
@@ -76,7 +76,7 @@ def _header_position(head: list[list[str]], place: str) -> int:
     return best
 
 
-def _header(head: list[list[str]], bottom: int, date: int) -> tuple[int, list[str]]:
+def _header(head: list[list[str]], bottom: int, date: int, place: str) -> tuple[int, list[str]]:
     """The header's first row and its names: two rows are `SE3` over `Up, Down`, or over units."""
     names, above = head[bottom], head[bottom - 1] if bottom else []
     if not any(above[1:]):
@@ -88,6 +88,11 @@ def _header(head: list[list[str]], bottom: int, date: int) -> tuple[int, list[st
     if len(set(filled)) == len(filled):
         return bottom, names
     spans = pd.Series(above).replace("", None).ffill().fillna("")
+    if loose := [name for name in names[: (spans != "").argmax()] if filled.count(name) > 1]:
+        raise InputError(
+            f"{place}: the first column {loose[0]!r} has no name above it, as the others have. "
+            "Put each upper name over the first of its columns."
+        )
     pairs = zip(spans, names, strict=True)
     return bottom - 1, [f"{span} {name}".strip() if name else "" for span, name in pairs]
 

@@ -185,6 +185,14 @@ def test_a_season_over_the_autumn_change(web, cli, tmp_path):
     }
 
 
+def test_a_fetched_folder_feeds_a_study(web, cli, tmp_path):
+    web.fetch("esett,mimer,smhi", "2024-10-20", "2024-10-28")
+    day = ("--start", "2024-10-27", "--end", "2024-10-27", "--workers", 1)
+    result = cli("run", "--data", tmp_path / "out", *day, "--out", tmp_path / "result")
+    assert result.code == 0, result.err
+    assert json.loads((tmp_path / "result" / "summary.json").read_text())["hours"] == 25
+
+
 def test_frequency_in_finnish_time_and_a_month_not_yet_there(web):
     with collect_notices() as notices:
         frequency = web.fetch("fingrid", end="2024-11-02")["frequency"]["frequency"]

@@ -64,6 +64,7 @@ def test_repeated_row_is_read_once(folder):
         ("day_ahead", f"time,SE3 imbalance price (EUR)\n{TIME},1\n", "holds no day_ahead"),
         ("day_ahead", f"time,SE3\n{TIME},1\ntime,SE4\n{TIME},1\n", "line 3: a second table"),
         ("day_ahead", f"{TIME},1\n{TIME},1\n", "found no header"),
+        ("day_ahead", f",,SE3,,SE4\ntime,Down,Up,Down,Up\n{TIME},1,2,3,4\n", "no name above"),
         ("day_ahead", f"time_end,SE3\n{TIME},1\n", "not give the start"),
     ],
 )
