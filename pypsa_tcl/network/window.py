@@ -12,17 +12,19 @@ import xarray as xr
 from pypsa import Network, option_context
 
 from pypsa_tcl.errors import InputError, SolveError
+from pypsa_tcl.market.products import needs
+from pypsa_tcl.model.window import DIMS
 from pypsa_tcl.network import reserve, stock
 from pypsa_tcl.network.arrays import as_frame, read
 from pypsa_tcl.network.market import attach_market
 from pypsa_tcl.network.optimize import optimize
 from pypsa_tcl.network.record import Record, extend
 
-_MARKET = (
-    *("imbalance_price", "activation", "probability", "imbalance_fee", "terminal_penalty"),
-    *("power_up", "power_down", "energy_up_hours", "energy_down_hours", "same_contract"),
-    *("imbalance_limit", "day_ahead_price", "spill_price"),
-)
+# What PyPSA's tables hold. The market keeps the rest, also any rule that a window gains later.
+_IN_TABLES = {
+    *("baseline", "p_min", "p_max", "e_min", "e_max", "p_installed", "e_initial", "retention"),
+    *("step_hours", "cost_hours", "target_low", "target_high", "reserve_price", "reserve_max"),
+}
 _TALKATIVE = ("highs", "gurobi")
 
 
@@ -80,7 +82,8 @@ def window_network(window: xr.Dataset) -> Network:
     start = data["e_initial"] * data["retention"].isel(snapshot=0)
     n.c.stores.static.loc[names, "e_initial"] = start.to_numpy()
 
-    market = data[[key for key in _MARKET if key in data]].reset_coords(drop=True)
+    kept = [key for key in (*DIMS, *needs([])) if key in data and key not in _IN_TABLES]
+    market = data[kept].reset_coords(drop=True)
     market = market.assign_coords(product=products, scenario=np.arange(data.sizes["scenario"]))
     market = market.drop_attrs().assign_attrs(
         {key: float(window.attrs[key]) for key in ("alpha", "beta")}

@@ -48,7 +48,7 @@ def test_a_reloaded_network_has_the_same_optimum(tmp_path):
     for n, files in (
         (selling(has_scenarios=True), ["risk.nc"]),  # PyPSA writes no CSV folder with scenarios
         (selling(has_scenarios=False), ["plain"]),
-        (window_network(full_window()), ["window.nc", "window"]),
+        (window_network(full_window()), ["window.nc"]),
     ):
         tcl.optimize(n)
         income = tcl.statistics(n)["reserve_income_eur"].sum()

@@ -20,12 +20,13 @@ import pypsa_tcl as tcl
 )
 def test_flexibility_within_the_load_never_costs(shared, file, steps, optimum, buses, dwellings):
     n = pypsa.Network(shared / "networks" / file)
+    n.set_snapshots(n.snapshots[:steps])
     temperature = pd.DataFrame({"SE3": -3.0 + n.snapshots.hour / 4}, n.snapshots)
     objectives = []
     for band in (0.0, 2.0):
         stock = tcl.Stock.sweden(band=band).select("SE3").scaled(dwellings)
         tcl.add_stock(n, stock, temperature, buses and {"SE3": buses}, in_load=True)
-        tcl.optimize(n, n.snapshots[:steps])
+        tcl.optimize(n)
         objectives.append(n.objective)
         tcl.remove_stock(n)
     assert objectives[0] == approx(optimum, rel=1e-6)
