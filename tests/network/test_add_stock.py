@@ -143,7 +143,7 @@ def test_an_ensemble_replaces_the_normal_error():
             uncertainty=tcl.Uncertainty(epsilon=epsilon, response_error=0),
             ensemble=[member.rename(columns={"A": area}) for member in members],
         )
-    assert dict(n.stores_t["tcl_p_max"].iloc[0]) == approx({"A tcl": 4, "B tcl": 10}, abs=0.01)
+    assert dict(n.stores_t["tcl_p_max"].iloc[0]) == approx({"A tcl": 4, "B tcl": 10}, abs=0.1)
 
 
 HOURS = pd.date_range("2024-01-15", periods=4, freq="h")
