@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from pypsa_tcl.cli import data, studies, sweeps
+from pypsa_tcl.cli import data, studies, sweeps, verification
 from pypsa_tcl.cli.terminal import stderr
 from pypsa_tcl.errors import InputError, SolveError
 
@@ -17,6 +17,7 @@ app = typer.Typer(
 )
 for command in (studies.run, sweeps.cases, sweeps.sweep, studies.backtest, studies.bid):
     app.command()(command)
+app.command()(verification.verify)
 app.command("import")(data.import_files)
 app.command("fetch")(data.fetch)
 

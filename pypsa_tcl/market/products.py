@@ -19,6 +19,7 @@ from pypsa_tcl.tables.records import read_records
 
 NOMINAL_HZ = 50.0
 _NEEDS = ("power_up", "power_down", "energy_up_hours", "energy_down_hours")
+_TAKEN_NAMES = ("baseline", "day_ahead", "power", "p_min", "p_max", "activation", "reserve")
 
 
 class Product(Schema):
@@ -52,6 +53,8 @@ class Product(Schema):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.product in _TAKEN_NAMES:
+            raise ValueError(f"Results already have a column {self.product}_mw. Use another name")
         if self.full_hz <= self.start_hz:
             raise ValueError("full_hz must be above start_hz")
         if self.power_up == self.power_down == 0:

@@ -40,6 +40,4 @@ def varied_settings(table: pd.DataFrame) -> list[str]:
 
 def per_dwelling(table: pd.DataFrame, column: str) -> pd.Series:
     """A column divided by each case's dwellings."""
-    # In a sweep over dwellings the column holds the setting, which may be "none".
-    implied = table["expected_cost_eur"] / table["cost_per_dwelling_eur"]
-    return table[column] / pd.to_numeric(table["dwellings"], errors="coerce").fillna(implied)
+    return table[column] / table["dwellings"]

@@ -14,6 +14,7 @@ from pypsa_tcl.report import style
 from pypsa_tcl.report.figures import amount
 from pypsa_tcl.report.selection import area_names, select
 from pypsa_tcl.study.results import Result
+from pypsa_tcl.study.summary import tail_mean
 
 
 def plot_frequency(result: Result, *, ax: Axes | None = None) -> Axes:
@@ -54,8 +55,7 @@ def plot_profit(
     ranked = np.sort(-costs.transpose(..., "scenario").to_numpy())
     profit = ranked.sum(axis=(0, 1))
     alpha = result.settings["alpha"]
-    tail = np.clip((1 - alpha) * len(profit) - np.arange(len(profit)), 0, 1)
-    mean, cvar = profit.mean(), np.average(profit, weights=tail)
+    mean, cvar = profit.mean(), float(tail_mean(profit, alpha))
 
     ax = style.axes(ax, (8, 4))
     percent = np.full(len(profit), 100 / len(profit))

@@ -22,7 +22,7 @@ Probability = Annotated[float, Field(ge=1e-5, le=0.5)]
 _EDGES = np.linspace(-4.8, 4.8, 49)
 _CELL_WEIGHTS = np.diff(ndtr(np.r_[-np.inf, _EDGES[1:-1], np.inf]))
 _GRID_POINTS_PER_K = 20
-_BISECTIONS = 12
+_BISECTIONS = 9  # the answer errs to the safe side, by 0.2 % of the bound's range at most
 
 
 class Uncertainty(Schema):

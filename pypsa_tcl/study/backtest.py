@@ -14,10 +14,10 @@ from pypsa_tcl.stock.dwelling import Array
 from pypsa_tcl.stock.envelope import Bounds
 from pypsa_tcl.study.bidding import make_bids, predict_state
 from pypsa_tcl.study.columns import Columns, bound_columns, cut, join
+from pypsa_tcl.study.engines import solve_named
 from pypsa_tcl.study.outlook import Outlook
 from pypsa_tcl.study.parallel import Job
 from pypsa_tcl.study.planner import Planner, build_engine, make_problem, reserve_cap
-from pypsa_tcl.study.engines import solve_named
 from pypsa_tcl.study.results import Result, make_result
 from pypsa_tcl.study.rolling import by_area, make_chains, scenario_costs
 from pypsa_tcl.study.setup import Setup
@@ -32,9 +32,9 @@ class _Position(NamedTuple):
     pending: Columns
 
 
-def backtest_job(setup: Setup, workers: int) -> Job:
+def backtest_job(setup: Setup) -> Job:
     """The job whose result is the backtest's."""
-    bidding = make_chains(setup, workers, _bid_batch, is_carried=True)
+    bidding = make_chains(setup, _bid_batch, is_carried=True)
     foresight = [[partial(_perfect_foresight, setup, area)] for area in setup.stock.areas]
 
     def finish(parts: list[list]) -> Result:

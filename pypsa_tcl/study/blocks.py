@@ -1,34 +1,19 @@
-"""Cut a linopy model into its independent blocks, and solve them one by one.
+"""Cut a linopy model into its independent blocks.
 
 linopy's cost is per call, not per element, so one model over many windows is built almost as fast
 as one window. Every variable and constraint has a dimension that numbers the blocks.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterable
 
-import highspy
 import numpy as np
-import piqp
 import xarray as xr
 from linopy import Model
 from numpy.typing import NDArray
 from scipy import sparse
 
-from pypsa_tcl.errors import SolveError
 from pypsa_tcl.stock.dwelling import Array
-
-_TOLERANCE = 1e-7  # on rows and bounds, in the model's own scale
-
-
-class Programme(NamedTuple):
-    """Minimise cost · x subject to row_lower ≤ matrix · x ≤ row_upper and lower ≤ x ≤ upper."""
-
-    cost: Array
-    matrix: sparse.csr_array
-    row_lower: Array
-    row_upper: Array
-    lower: Array
-    upper: Array
+from pypsa_tcl.study.solvers import Programme
 
 
 class Blocks:
@@ -57,12 +42,17 @@ class Blocks:
         for name, value in right_sides.items():
             row_lower[self._rows[name]] = row_upper[self._rows[name]] = value
         entries = self._coefficients[block], self._indices, self._row_starts
-        matrix = sparse.csr_array(entries, (len(row_lower), self._cost.shape[1]), copy=True)
-        matrix.sum_duplicates()
-        matrix.eliminate_zeros()
+        matrix = sparse.csr_array(entries, (len(row_lower), self._cost.shape[1]))
         return Programme(
             self._cost[block], matrix, row_lower, row_upper, self._lower[block], self._upper[block]
         )
+
+    def without(self, programme: Programme, variables: Iterable[str]) -> Programme:
+        """`programme` with some variables, which cannot be negative, held at zero."""
+        upper = programme.upper.copy()
+        for variable in variables:
+            upper[self._columns[variable]] = 0
+        return programme._replace(upper=upper)
 
     def values(self, x: Array, variable: str) -> Array:
         """The part of a block's solution that is `variable`, its dimensions in name order."""
@@ -82,68 +72,26 @@ class Blocks:
             indices.append(column_of_label[data["vars"].values[0].reshape(is_used.shape)[is_used]])
             terms.append(is_used.sum(axis=1))
         self._rows = _slices(right_sides)
-        self._coefficients, self._indices = np.hstack(coefficients), np.concatenate(indices)
-        self._row_starts = np.r_[0, np.concatenate(terms).cumsum()].astype(np.int32)
+        self._merge_terms(np.hstack(coefficients), np.concatenate(indices), np.concatenate(terms))
         sign, right_side = np.concatenate(signs), np.hstack(list(right_sides.values()))
         self._row_lower = np.where(sign == "<=", -np.inf, right_side)
         self._row_upper = np.where(sign == ">=", np.inf, right_side)
+
+    def _merge_terms(self, coefficients: Array, columns: NDArray, terms_per_row: NDArray) -> None:
+        """Keep the matrices by rows, adding up the terms that a row has of the same variable."""
+        rows, width = np.arange(len(terms_per_row) + 1), self._cost.shape[1]
+        places = np.repeat(rows[:-1], terms_per_row) * width + columns
+        places, place_of_term = np.unique(places, return_inverse=True)
+        adder = sparse.csr_array((np.ones(len(columns)), (np.arange(len(columns)), place_of_term)))
+        self._coefficients = np.ascontiguousarray(coefficients @ adder)
+        self._indices = (places % width).astype(np.int32)
+        self._row_starts = np.searchsorted(places // width, rows).astype(np.int32)
 
     def _ordered(self, array: xr.DataArray | xr.Variable) -> xr.DataArray | xr.Variable:
         return array.transpose(self._dim, *sorted(set(array.dims) - {self._dim}, key=str))
 
     def _by_block(self, array: xr.DataArray | xr.Variable) -> NDArray:
         return self._ordered(array).values.reshape(array.sizes[self._dim], -1)
-
-
-def solve(programme: Programme) -> Array:
-    """An optimum: by PIQP if its answer passes the check, otherwise by HiGHS."""
-    x = _interior_point(programme)
-    if x is None or not _is_feasible(programme, x):
-        x = _simplex(programme)
-    return np.clip(x, programme.lower, programme.upper)
-
-
-def _interior_point(programme: Programme) -> Array | None:
-    cost, matrix, row_lower, row_upper, lower, upper = programme
-    is_equality = row_lower == row_upper
-    solver = piqp.SparseSolver()
-    solver.settings.max_iter = 100
-    solver.setup(
-        sparse.csc_matrix((len(cost), len(cost))),
-        cost,
-        sparse.csc_matrix(matrix[is_equality]),
-        row_upper[is_equality],
-        sparse.csc_matrix(matrix[~is_equality]),
-        row_lower[~is_equality],
-        row_upper[~is_equality],
-        lower,
-        upper,
-    )
-    return solver.result.x.copy() if solver.solve() == piqp.PIQP_SOLVED else None
-
-
-def _is_feasible(programme: Programme, x: Array) -> bool:
-    values = np.r_[programme.matrix @ x, x]
-    lower = np.r_[programme.row_lower, programme.lower] - _TOLERANCE
-    upper = np.r_[programme.row_upper, programme.upper] + _TOLERANCE
-    return bool(np.all((lower <= values) & (values <= upper)))
-
-
-def _simplex(programme: Programme) -> Array:
-    cost, matrix, row_lower, row_upper, lower, upper = programme
-    highs = highspy.Highs()
-    highs.silent()
-    highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
-    highs.addVars(len(cost), lower, upper)
-    highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
-    highs.addRows(
-        len(row_lower), row_lower, row_upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data
-    )
-    highs.run()
-    status = highs.getModelStatus()
-    if status != highspy.HighsModelStatus.kOptimal:
-        raise SolveError(f"HiGHS ended with '{highs.modelStatusToString(status)}'")
-    return np.array(highs.getSolution().col_value)
 
 
 def _slices(parts: dict[str, NDArray]) -> dict[str, slice]:

@@ -13,9 +13,10 @@ from pypsa_tcl.model.window import DIMS, complete_window
 from pypsa_tcl.stock.chance import tighten
 from pypsa_tcl.stock.dwelling import Array
 from pypsa_tcl.stock.envelope import Bounds, narrowing
-from pypsa_tcl.study.engines import Engine, Solution, make_engine, solve_named
+from pypsa_tcl.study.engines import Engine, make_engine, solve_named
 from pypsa_tcl.study.outlook import Outlook, outlooks
 from pypsa_tcl.study.setup import Setup
+from pypsa_tcl.study.solution import Solution
 
 # Our assumptions, EUR/MWh. A penalty at or below zero would make the problem unbounded, and
 # spilling must cost more than anything that the room it makes could earn.

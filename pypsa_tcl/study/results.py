@@ -85,7 +85,7 @@ class Result:
             "format_version": FORMAT_VERSION,
             "kind": self.kind,
             "synthetic": self.synthetic,
-            **summary.figures(self.data, self.step_hours),
+            **self._figures(self.data),
             **worst,
             "seed": self.settings["seed"],
             **{name: json.loads(self.data.attrs[name]) for name in _JSON_ATTRS},
@@ -95,7 +95,7 @@ class Result:
     def by_area(self) -> pd.DataFrame:
         """The summary's figures for each area."""
         areas = self.data.indexes["area"]
-        rows = [summary.figures(self.data.sel(area=[area]), self.step_hours) for area in areas]
+        rows = [self._figures(self.data.sel(area=[area])) for area in areas]
         return self._labelled(pd.DataFrame(rows, index=areas))
 
     @property
@@ -138,6 +138,9 @@ class Result:
             f"{figures['cost_per_dwelling_eur']:,.2f} EUR and "
             f"{figures['reserve_per_dwelling_kw']:.2f} kW of reserve each{made_up})"
         )
+
+    def _figures(self, data: xr.Dataset) -> dict[str, float]:
+        return summary.figures(data, self.step_hours, self.settings["alpha"])
 
     def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
         table.attrs["synthetic"] = self.synthetic

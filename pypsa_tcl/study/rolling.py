@@ -13,28 +13,26 @@ from pypsa_tcl.stock.dwelling import Array
 from pypsa_tcl.study.columns import Columns, bound_columns, join
 from pypsa_tcl.study.parallel import Job, Task
 from pypsa_tcl.study.planner import Plan, Planner
-from pypsa_tcl.study.results import Result, make_result
+from pypsa_tcl.study.results import make_result
 from pypsa_tcl.study.setup import Setup
 
 # In steps × scenarios. Building a model takes about as long as solving 20,000 of them, whatever
 # its size; the upper limit keeps the memory of a worker flat.
-_SMALLEST_BATCH, _LARGEST_BATCH = 30_000, 160_000
+_SMALLEST_BATCH, _LARGEST_BATCH = 40_000, 200_000
 _FIXED_COST_STEPS = 100  # what each window costs besides
 
 
-def rolling_job(setup: Setup, workers: int, name: str = "Solving") -> Job:
+def rolling_job(setup: Setup, name: str = "Solving") -> Job:
     """The job whose result is the study's."""
-    chains = make_chains(setup, workers, _plan_batch, setup.settings.carries_state)
+    chains = make_chains(setup, _plan_batch, setup.settings.carries_state)
     return Job(name, chains, lambda parts: make_result(setup, by_area(parts)))
 
 
-def make_chains(
-    setup: Setup, workers: int, work: Callable[..., Any], is_carried: bool
-) -> list[list[Task]]:
+def make_chains(setup: Setup, work: Callable[..., Any], is_carried: bool) -> list[list[Task]]:
     """Tasks `work(part of setup, areas, hand-on)` over batches of windows.
 
-    A carried state makes a chain of each area's batches; otherwise each batch stands alone. How
-    the windows are cut has no effect on any result.
+    A carried state makes a chain of each area's batches; otherwise each batch stands alone. The
+    cut never depends on the number of workers, and so neither does any digit of the result.
     """
     windows, settings = setup.windows, setup.settings
     groups = [[area] for area in setup.stock.areas] if is_carried else [setup.stock.areas]
@@ -43,7 +41,9 @@ def make_chains(
     size = (steps * scenarios + _FIXED_COST_STEPS * len(windows)) * len(groups[0])
     count = ceil(size / _LARGEST_BATCH)
     if not is_carried:
-        count = max(count, min(ceil(count / workers) * workers, size // _SMALLEST_BATCH))
+        count = max(
+            count, min(ceil(count / 4) * 4, size // _SMALLEST_BATCH)
+        )  # even for 2 or 4 cores
     batches = np.array_split(np.arange(len(windows)), min(count, len(windows)))
     parts = [setup.part(slice(rows[0], rows[-1] + 1)) for rows in batches]
     chains: list[list[Task]] = [[partial(work, part, group) for part in parts] for group in groups]

@@ -32,6 +32,7 @@ TODAY = {
     "energy_bid_step_mw": 0.1,
     "publication_delay_hours": 1,
     "activation_margin": 0.75,
+    "deterministic": True,
 }
 PATHS = ("data", "forecasts", "ensemble", "stock", "product_table")
 

@@ -54,16 +54,14 @@ class Study:
         self, *, workers: int | None = None, executor: Any = None, progress: Progress = log_progress
     ) -> Result:
         """Plan every window with its prices known, and give the expected outcome."""
-        workers = count_workers(workers, executor)
-        job = rolling_job(prepare(self.settings, self._stock, "run"), workers)
+        job = rolling_job(prepare(self.settings, self._stock, "run"))
         return _run(job, workers, executor, progress)
 
     def backtest(
         self, *, workers: int | None = None, executor: Any = None, progress: Progress = log_progress
     ) -> Result:
         """Bid from forecasts, and give what was realised. The default preset is `today`."""
-        workers = count_workers(workers, executor)
-        job = backtest_job(prepare(self._settings("today"), self._stock, "backtest"), workers)
+        job = backtest_job(prepare(self._settings("today"), self._stock, "backtest"))
         return _run(job, workers, executor, progress)
 
     def bid(
@@ -135,8 +133,8 @@ class Study:
         return Settings(**values)
 
 
-def _run(job: Job, workers: int, executor: Any, progress: Progress) -> Result:
-    workers = min(workers, len(job.chains))
+def _run(job: Job, workers: int | None, executor: Any, progress: Progress) -> Result:
+    workers = min(count_workers(workers, executor), len(job.chains))
     with open_executor(workers, executor) as pool:
         (result,) = run_jobs([job], pool, workers, progress)
     return result

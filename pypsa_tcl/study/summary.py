@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -11,7 +12,7 @@ from pypsa_tcl.market.settlement import COST_PARTS
 WORST_DAYS = 5
 
 
-def figures(data: xr.Dataset, step_hours: float) -> dict[str, float]:
+def figures(data: xr.Dataset, step_hours: float, alpha: float) -> dict[str, float]:
     """The figures of all areas in `data` together."""
     dwellings = data["dwellings"].sum()
     cost = {part: data[part].sum() for part in COST_PARTS}
@@ -19,7 +20,7 @@ def figures(data: xr.Dataset, step_hours: float) -> dict[str, float]:
     baseline_cost = data["baseline_cost_eur"].sum()
     by_product = data["reserve_mw"].sum("area")
     reserve = by_product.sum("product")
-    values = {
+    values: dict[str, Any] = {
         "dwellings": dwellings,
         "hours": data.sizes["time"] * step_hours,
         "baseline_energy_mwh": data["baseline_mw"].sum() * step_hours,
@@ -46,7 +47,16 @@ def figures(data: xr.Dataset, step_hours: float) -> dict[str, float]:
             "shortfall_share": data["shortfall"].any("area").mean(),
             "headroom_shortfall_share": data["headroom_shortfall"].any("area").mean(),
         }
+    else:
+        costs = -np.sort(-data["scenario_cost_eur"].transpose(..., "scenario").to_numpy())
+        values["cvar_cost_eur"] = tail_mean(costs, alpha).sum()
     return {name: float(value) + 0.0 for name, value in values.items()}
+
+
+def tail_mean(worst_first: np.ndarray, alpha: float) -> np.ndarray:
+    """CVaR: the mean of the worst 1 - α of equally likely values, sorted along the last axis."""
+    count = worst_first.shape[-1]
+    return np.average(worst_first, -1, np.clip((1 - alpha) * count - np.arange(count), 0, 1))
 
 
 def daily_costs(data: xr.Dataset, time_zone: str) -> pd.DataFrame:

@@ -101,7 +101,7 @@ def run_all(
     def jobs() -> Iterator[Job]:
         # The longest first, so that short ones fill the workers at the end.
         for key, run in sorted(missing.items(), key=lambda item: -_effort(item[1].settings)):
-            job = rolling_job(prepare(run.settings, stock, "run"), workers, f"Case {run.case}")
+            job = rolling_job(prepare(run.settings, stock, "run"), f"Case {run.case}")
             yield replace(job, finish=partial(_finish, job.finish, key, keep))
 
     with open_executor(workers if missing else 1, executor) as pool:
@@ -147,7 +147,9 @@ def _row(run: Run, summary: dict[str, Any], key: str) -> dict[str, Any]:
         for name, value in summary.items()
     }
     cells["synthetic"] = " ".join(summary["synthetic"])
-    return {"case": run.case, **run.labels, **cells, **run.labels, "file": f"{key}.nc"}
+    # A varied setting has the summary's name in two cases: `dwellings` and `products`.
+    labels = {name: cells[name] if name == "dwellings" else x for name, x in run.labels.items()}
+    return {"case": run.case, **labels, **cells, **labels, "file": f"{key}.nc"}
 
 
 def _cell(value: Any) -> Any:

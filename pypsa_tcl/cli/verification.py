@@ -1,0 +1,68 @@
+"""The command `verify`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from pypsa_tcl.cli.options import End, Start
+from pypsa_tcl.cli.terminal import progress_bar, say, say_written, show_table
+
+_ROWS = {
+    "tracking_error": ("Tracking error", ".2%"),
+    "largest_excursion_k": ("Largest excursion, K", ".3f"),
+    "reserve_delivered_share": ("Reserve delivered", ".2%"),
+    "switchings_per_day": ("Switchings a day", ".1f"),
+    "uncontrolled_switchings_per_day": ("uncontrolled", ".1f"),
+}
+
+
+def verify(
+    result_dir: Annotated[Path, Argument(help="What `run` or `backtest` wrote.")],
+    start: Start = None,
+    end: End = None,
+    houses: Annotated[int, Option(help="Houses to simulate, in all areas.")] = 10_000,
+    frequency: Annotated[
+        Path | None, Option(metavar="FILE", help="Frequency samples, finer than the result's.")
+    ] = None,
+    step_seconds: Annotated[float, Option(help="Step of the simulation.")] = 60,
+    lockout_minutes: Annotated[float, Option(help="Minimum on and off time.")] = 5,
+    noise_k: Annotated[float, Option(help="Random change of indoor temperature per hour.")] = 0,
+    seed: Annotated[int, Option(help="Seed of the sample and the noise.")] = 0,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Folder to write to. Default: the result's.")
+    ] = None,
+) -> None:
+    """Check that single houses can follow a result's schedule."""
+    from pypsa_tcl.output import check_writable, staged
+    from pypsa_tcl.report.verification import verification_figure
+    from pypsa_tcl.study import verification
+
+    out = out or (result_dir.parent if result_dir.is_file() else result_dir)
+    check_writable(out)
+    with progress_bar() as progress:
+        check = verification.verify(
+            result_dir,
+            start=start,
+            end=end,
+            frequency=frequency,
+            progress=progress,
+            houses=houses,
+            step_seconds=step_seconds,
+            lockout_minutes=lockout_minutes,
+            noise_k=noise_k,
+            seed=seed,
+        )
+    with staged(out) as scratch:
+        check.save(scratch)
+        verification_figure(check).savefig(scratch / "verify.png", dpi=120)
+
+    summary = check.summary
+    columns = summary["areas"] | ({"All areas": summary} if len(summary["areas"]) > 1 else {})
+    rows = (
+        [title, *(format(figures[key], form) for figures in columns.values())]
+        for key, (title, form) in _ROWS.items()
+    )
+    show_table([f"{summary['start']} to {summary['end']}", *columns], rows)
+    say(f"The houses {'can' if summary['passed'] else 'cannot'} follow this schedule.")
+    say_written(out, summary["synthetic"])

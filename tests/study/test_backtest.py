@@ -1,0 +1,194 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import pypsa_tcl as tcl
+
+PORTFOLIO = {"areas": "SE3", "dwellings": 20_000}
+PRODUCTS = ["fcr_n", "fcr_d_up", "fcr_d_down"]
+BIDS = ["day_ahead_mw", *(f"{product}_mw" for product in PRODUCTS)]
+
+
+def backtest(data, **settings):
+    days = {"start": "2024-01-10", "end": "2024-01-14"}
+    return tcl.Study(data=data, **PORTFOLIO | days | settings).backtest(workers=1)
+
+
+def spoil(rewrite, folder, since):
+    """Replace every value from a time on with nonsense."""
+    rng = np.random.default_rng(1)
+    for name, time in since.items():
+
+        def change(table, name=name, time=time):
+            low, high = (49.9, 50.1) if name == "frequency" else (1, 900)
+            prices = [column for column in table if not column.endswith("volume")]
+            table.loc[time:, prices] = rng.uniform(low, high, table.loc[time:, prices].shape)
+            return table
+
+        rewrite(folder, name, change)
+
+
+def settlement(schedule, folder, read, hours):
+    """The cost of one area's schedule, as its balance responsible party would add it up."""
+    rows = schedule.set_index("time")
+    day_ahead, imbalance, reserve, frequency = (
+        read(folder, name).ffill().reindex(rows.index, method="ffill")
+        for name in ("day_ahead", "imbalance", "reserve", "frequency")
+    )
+    activated = rows["fcr_n_mw"] * ((frequency["frequency"] - 50) / 0.1).clip(-1, 1)
+    gap = rows["power_mw"] - rows["day_ahead_mw"]
+    cost = rows["day_ahead_mw"] * day_ahead["SE3"] + (gap + activated) * imbalance["SE3"]
+    income = sum(rows[f"{name}_mw"] * reserve[name] for name in PRODUCTS if name in reserve)
+    return hours * (cost + 1.15 * gap.abs() - income).sum()
+
+
+@pytest.mark.parametrize("settings", [{}, {"preset": "paper", "scenarios": 5}])
+def test_bids_do_not_look_ahead(folder, rewrite, settings):
+    honest = backtest(folder, **settings).schedule
+    # At noon on the 11th, the auctions' prices are out until midnight.
+    midnight, noon = "2024-01-11 23:00", "2024-01-11 11:00"
+    since = {"day_ahead": midnight, "reserve": midnight, "imbalance": noon, "frequency": noon}
+    spoil(rewrite, folder, since)
+    spoilt = backtest(folder, **settings).schedule
+    bids, is_bid = honest.columns.intersection(BIDS), honest["time"] < "2024-01-12 23:00"
+    pd.testing.assert_frame_equal(honest.loc[is_bid, bids], spoilt.loc[is_bid, bids], atol=1e-9)
+    assert not np.allclose(honest.loc[~is_bid, bids], spoilt.loc[~is_bid, bids], atol=1)
+
+
+def test_the_controller_does_not_look_ahead(folder, rewrite):
+    honest = backtest(folder).schedule.set_index("time")["power_mw"]
+    spoil(rewrite, folder, {"frequency": "2024-01-12 05:00"})
+    spoilt = backtest(folder).schedule.set_index("time")["power_mw"]
+    np.testing.assert_allclose(honest[:"2024-01-12 05:00"], spoilt[:"2024-01-12 05:00"])
+    assert not np.allclose(honest, spoilt)
+
+
+@pytest.mark.parametrize("season", ["2016-17", "2023-24", "2025-autumn-se3"])
+def test_real_seasons(shared, read, season, tmp_path):
+    folder = shared / "data" / season
+    result = tcl.Study(data=folder, **PORTFOLIO).backtest(workers=1)
+    result.save(tmp_path)
+    summary, schedule = result.summary, pd.read_csv(tmp_path / "schedule.csv", parse_dates=["time"])
+    schedule["time"] = schedule["time"].dt.tz_convert(None)
+    hours = 0.25 if season.startswith("2025") else 1.0
+    assert len(schedule) * hours == summary["hours"]
+    assert 0.8 <= summary["saving_eur"] / summary["perfect_foresight_saving_eur"] <= 1
+    assert summary["shortfall_share"] <= summary["headroom_shortfall_share"] <= 0.01
+
+    cost = settlement(schedule, folder, read, hours)
+    assert summary["realised_cost_eur"] == pytest.approx(cost, abs=0.005)
+    assert summary["saving_eur"] == pytest.approx(summary["baseline_cost_eur"] - cost, abs=0.005)
+    drawn = hours * (schedule["power_mw"] + schedule["activation_mw"] - schedule["baseline_mw"])
+    loss = (1 - result.data["retention"].item()) * schedule["energy_mwh"].iloc[:-1].sum()
+    kept = drawn.sum() - loss - schedule["spill_mwh"].sum()
+    assert kept == pytest.approx(schedule["energy_mwh"].iloc[-1], abs=1e-5)
+
+
+def test_settlement_and_worst_days(folder, read):
+    result = backtest(folder, end="2024-01-17")
+    summary = result.summary
+    cost = settlement(result.schedule, folder, read, 1.0)
+    assert summary["realised_cost_eur"] == pytest.approx(cost, abs=0.005)
+    savings = [day["saving_eur"] for day in summary["worst_days"]]
+    assert savings == sorted(result.daily["saving_eur"])[:5]
+
+
+def test_perfect_foresight_by_hand(folder, rewrite):
+    # Dear and cheap hours alternate, so the best is to draw nothing in the dear ones.
+    rewrite(folder, "temperature", lambda table: table * 0)
+    rewrite(folder, "day_ahead", lambda t: t.assign(SE3=np.where(t.index.hour % 2, 100.0, 0.0)))
+    summary = backtest(folder, products=[], deliverable=False, standing_loss=False).summary
+    assert summary["perfect_foresight_saving_eur"] == pytest.approx(summary["baseline_cost_eur"])
+
+
+def test_a_frequency_that_stays_high_is_a_shortfall(folder, rewrite):
+    rewrite(folder, "frequency", lambda t: t.mask(t.index.to_series() > "2024-01-12", 50.1, axis=0))
+    result = backtest(folder)
+    short = result.schedule.query("shortfall == 1")
+    assert result.summary["shortfall_share"] == len(short) / 120 > 0.1
+    assert (short["time"] > "2024-01-12").all()
+    np.testing.assert_allclose(short["energy_mwh"], short["e_max_mwh"])
+
+
+def test_the_national_stock_never_sells_more_than_the_cap(folder, read):
+    result = backtest(folder, areas=None, dwellings=None)
+    sold = result.schedule.groupby("time")[BIDS[1:]].sum()
+    cap = 0.2 * read(folder, "reserve").filter(like="volume").loc[sold.index].to_numpy()
+    assert (sold.to_numpy() <= cap + 1e-6).all()
+    assert (result.data["reserve_bid_mw"] > result.data["reserve_mw"]).any()
+
+
+def test_a_users_forecast_is_used(folder, read, tmp_path):
+    (tmp_path / "forecasts").mkdir()
+    no_income = read(folder, "reserve")[PRODUCTS] * 0 - 1
+    no_income.tz_localize("UTC").to_csv(tmp_path / "forecasts" / "reserve.csv")
+    assert backtest(folder, forecasts=tmp_path / "forecasts").summary["reserve_peak_mw"] == 0
+
+
+def test_without_past_prices_the_baseline_is_bought(folder):
+    result = backtest(folder, start="2023-12-01", end="2023-12-02")
+    first, second = result.schedule.iloc[:24], result.schedule.iloc[24:]
+    assert first["fcr_n_mw"].max() == 0 < second["fcr_n_mw"].max()
+    assert first["day_ahead_mw"].sum() == pytest.approx(first["baseline_mw"].sum(), rel=0.1)
+    assert any("1 windows had no past prices" in text for text in result.summary["notices"])
+
+
+def test_short_contracts_and_long_lead_times(folder, read):
+    result = backtest(folder, contract_hours=4, gate_closure="30h", end="2024-01-12")
+    cost = settlement(result.schedule, folder, read, 1.0)
+    assert result.summary["realised_cost_eur"] == pytest.approx(cost, abs=0.005)
+    assert result.summary["saving_eur"] > 0.8 * result.summary["perfect_foresight_saving_eur"]
+
+
+@pytest.fixture
+def tomorrow(folder, rewrite):
+    """A study whose data ends as it would at noon on 14 January, with a temperature forecast."""
+    for name in ("day_ahead", "reserve"):
+        rewrite(folder, name, lambda table: table[:"2024-01-14 22:00"])
+    for name in ("imbalance", "frequency"):
+        rewrite(folder, name, lambda table: table[:"2024-01-14 09:00"])
+    return tcl.Study(data=folder, **PORTFOLIO)
+
+
+def test_tomorrows_bids_are_in_whole_steps_and_feasible(tomorrow):
+    bids = tomorrow.bid("2024-01-15", state=-40)
+    assert list(bids["time"]) == list(pd.date_range("2024-01-14 23:00", periods=24, freq="h"))
+    assert bids.at[0, "local_time"] == "2024-01-15T00:00:00+01:00"
+    np.testing.assert_allclose(bids[BIDS] * 10, (bids[BIDS] * 10).round(), atol=1e-9)
+    n, up, down = (bids[name] for name in BIDS[1:])
+    assert n.min() > 0
+    assert (bids["day_ahead_mw"] - 1.34 * n - up - 0.2 * down >= bids["p_min_mw"] - 1e-6).all()
+    assert (bids["day_ahead_mw"] + 1.34 * n + 0.2 * up + down <= bids["p_max_mw"] + 1e-6).all()
+    assert (bids["energy_mwh"] - n - up / 3 >= bids["e_min_mwh"]).all()
+    assert (bids["energy_mwh"] + n + down / 3 <= bids["e_max_mwh"]).all()
+
+
+def test_cold_houses_buy_more(tomorrow):
+    cold, warm = (tomorrow.bid("2024-01-15", state={"SE3": mwh}) for mwh in (-60, 60))
+    # The 120 MWh between them fade by 1.6 % an hour from noon until they are made up for.
+    assert 75 < cold["day_ahead_mw"].sum() - warm["day_ahead_mw"].sum() < 100
+
+
+def test_earlier_bids_carry_the_state_to_midnight(tomorrow):
+    today = tomorrow.bid("2024-01-14")
+    today["energy_mwh"] = 50.0
+    bids = tomorrow.bid("2024-01-15", state=0, earlier_bids=today)
+    first = bids.iloc[0]
+    start = first["energy_mwh"] - (first["power_mw"] - first["baseline_mw"])
+    assert start == pytest.approx(50 * 0.984, abs=4)  # less one hour of mean activation
+    with pytest.raises(tcl.InputError, match="earlier bids lack SE3 at 2024-01-14 11:00"):
+        tomorrow.bid("2024-01-15", earlier_bids=bids)
+
+
+@pytest.mark.parametrize(
+    ("day", "state", "message"),
+    [
+        ("2024-01-25", 0, r"temperature\.csv.*is needed"),
+        ("2023-12-01", 0, "no whole day of prices"),
+        ("2024-01-15", 5000, "its band holds"),
+        ("2024-01-15", {"SE4": 0}, "one state for each of SE3"),
+    ],
+)
+def test_bad_bids_are_refused(tomorrow, day, state, message):
+    with pytest.raises(tcl.InputError, match=message):
+        tomorrow.bid(day, state=state)

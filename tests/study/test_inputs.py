@@ -1,0 +1,135 @@
+from datetime import date
+
+import numpy as np
+import pytest
+
+import pypsa_tcl as tcl
+from pypsa_tcl.inputs.period import choose_period
+from pypsa_tcl.study.study_file import parse_assignment, parse_variation
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"betta": 0.2}, "no setting betta. Did you mean beta"),
+        ({"beta": 2}, "beta = 2"),
+        ({"imbalance_fee": float("nan")}, "imbalance_fee = nan"),
+        ({"gate_closure": 23}, "such as '12:00', or a lead time"),
+        ({"scenarios": 10**6}, "scenarios = 1000000"),
+        ({"scenarios": 1000, "look_ahead_hours": 168, "step_minutes": 15}, "past the limit"),
+        ({"start": "2024-02-30"}, "start"),
+        ({"start": 20240115}, "start"),
+        ({"start": "2024-02-03", "end": "2024-02-01"}, "after end"),
+        ({"epsilon": [0.1, 0.1]}, "epsilon"),
+        ({"time_zone": "Sweden"}, "time_zone"),
+        ({"solver_name": "glpk"}, "engine = 'pypsa'"),
+        ({"stock": tcl.Stock.sweden(), "band": 1}, "band cannot change a given Stock"),
+    ],
+)
+def test_bad_settings_are_refused_at_once(settings, message):
+    with pytest.raises(tcl.InputError, match=message):
+        tcl.Study(**settings)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        (
+            {"start": "2024-03-01"},
+            "data: start = 2024-03-01 lies outside.*2023-12-01 to 2024-01-20",
+        ),
+        ({"areas": "SE1"}, r"day_ahead\.csv has no column SE1"),
+        ({"areas": "SE5"}, "no area 'SE5'"),
+        ({"products": "ffr"}, "no product 'ffr'"),
+        ({"contract_hours": 1.5}, "no whole number of steps"),
+        ({"preset": "today", "step_minutes": 15, "contract_hours": 0.5}, "fcr_n is sold for 1 h"),
+        ({"data": "nowhere"}, "nowhere is not a folder"),
+        ({"data": None, "start": "1950-01-01", "end": "2050-01-01"}, "past the limit of 200,000"),
+    ],
+)
+def test_settings_that_do_not_fit_the_data_are_refused(folder, settings, message):
+    with pytest.raises(tcl.InputError, match=message):
+        tcl.Study(**{"data": folder} | settings).run()
+
+
+def test_a_long_gap_is_named(folder, rewrite):
+    def holed(prices):
+        prices.loc["2024-01-10 05:00":"2024-01-10 10:00", "SE4"] = np.nan
+        return prices
+
+    rewrite(folder, "day_ahead", holed)
+    with pytest.raises(tcl.InputError, match=r"day_ahead\.csv, column 'SE4'.*2024-01-10 05:00"):
+        tcl.Study(data=folder).run()
+
+
+def test_an_area_that_one_file_lacks_is_an_error(folder, rewrite):
+    rewrite(folder, "temperature", lambda table: table[["SE3"]])
+    with pytest.raises(tcl.InputError, match=r"temperature\.csv has no column SE4"):
+        tcl.Study(data=folder).run()
+
+
+def test_a_missing_file_is_an_error(folder):
+    (folder / "reserve.csv").unlink()
+    with pytest.raises(tcl.InputError, match=r"has no reserve\.csv"):
+        tcl.Study(data=folder).run()
+
+
+def test_energy_alone_needs_no_reserve_prices(folder):
+    (folder / "reserve.csv").unlink()
+    result = tcl.Study(data=folder, start="2024-01-20", products=[], scenarios=2).run()
+    assert (result.schedule["fcr_n_mw"] == 0).all()
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "covered", "expected"),
+    [
+        (None, None, ("2023-07-01", "2024-06-03"), ("2023-10-01", "2024-05-31")),
+        (None, None, ("2023-07-01", "2025-11-15"), ("2024-10-01", "2025-05-31")),
+        (None, None, ("2024-01-05", "2024-02-01"), ("2024-01-05", "2024-02-01")),
+        (None, None, ("2026-06-24", "2026-06-25"), ("2026-06-24", "2026-06-25")),
+        ("2024-01-15", None, None, ("2024-01-15", "2024-05-31")),
+        (None, "2024-01-15", None, ("2023-10-01", "2024-01-15")),
+    ],
+)
+def test_the_default_period_is_the_heating_season(start, end, covered, expected):
+    def days(texts):
+        return texts and tuple(text and date.fromisoformat(text) for text in texts)
+
+    assert choose_period(*days((start, end)), days(covered)) == days(expected)
+
+
+def test_a_study_file(tmp_path):
+    file = tmp_path / "study.toml"
+    text = "preset = 'today'\ndata = 'mätdata'\nbeta = 0.1\ngate_closure = 09:30:00\n"
+    file.write_text(text + "volume_share = 'none'\nstart = 2024-01-15\n", encoding="utf-16")
+    settings = tcl.Study(file, beta=0.9).settings
+    assert (settings.data, settings.beta) == (tmp_path / "mätdata", 0.9)
+    assert (settings.gate_closure, settings.start) == ("09:30", date(2024, 1, 15))
+    assert (settings.imbalance_fee, settings.volume_share) == (1.15, None)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("beta = 0,5", r"study\.toml is not valid TOML.*line 1"),
+        ("gamma = 1", r"study\.toml: There is no setting gamma"),
+        ("format_version = 2", "Upgrade"),
+        ("[sweep]\nbeta = 1", "must hold lists"),
+    ],
+)
+def test_a_bad_study_file_is_named(tmp_path, text, message):
+    (tmp_path / "study.toml").write_text(text)
+    with pytest.raises(tcl.InputError, match=message):
+        tcl.Study(tmp_path / "study.toml")
+
+
+def test_settings_from_text():
+    assert parse_assignment("beta=0.2") == ("beta", 0.2)
+    assert parse_assignment("data=2024") == ("data", "2024")
+    assert parse_assignment("products=[]") == ("products", [])
+    assert parse_variation("gate_closure=12:00, 1h") == ("gate_closure", ["12:00", "1h"])
+    assert parse_variation("set_points=[[19,20],[21]]") == ("set_points", [[19, 20], [21]])
+
+
+def test_repr():
+    assert repr(tcl.Study(beta=0.2)) == "Study(data='synthetic', beta=0.2)"

@@ -1,0 +1,211 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import pypsa_tcl as tcl
+
+DAYS = {"start": "2024-01-10", "end": "2024-01-12"}
+NEEDS = {  # power up and down, energy up and down; Nordic rules for limited energy reservoirs
+    "fcr_n_mw": (1.34, 1.34, 1, 1),
+    "fcr_d_up_mw": (1, 0.2, 1 / 3, 0),
+    "fcr_d_down_mw": (0.2, 1, 0, 1 / 3),
+}
+
+
+def run(data, **settings):
+    return tcl.Study(data=data, **DAYS | {"scenarios": 5} | settings).run(workers=1)
+
+
+def assert_headroom(schedule, needs):
+    shed, added, given, taken = (schedule[list(needs)].to_numpy() @ list(needs.values())).T
+    assert (schedule["power_mw"] - shed >= schedule["p_min_mw"] - 1e-6).all()
+    assert (schedule["power_mw"] + added <= schedule["p_max_mw"] + 1e-6).all()
+    assert (schedule["energy_mwh"] - given >= schedule["e_min_mwh"] - 1e-6).all()
+    assert (schedule["energy_mwh"] + taken <= schedule["e_max_mwh"] + 1e-6).all()
+
+
+def assert_balance(schedule, hours=1.0, retention=1.0):
+    for _, rows in schedule.groupby("area"):
+        before = (rows["energy_mwh"] + rows["reset_mwh"]).shift(fill_value=0)
+        inflow = hours * (rows["power_mw"] + rows["activation_mw"] - rows["baseline_mw"])
+        after = retention * before - rows["spill_mwh"] + inflow
+        np.testing.assert_allclose(rows["energy_mwh"], after, atol=2e-3)
+
+
+def test_the_papers_season(shared):
+    result = tcl.Study(data=shared / "data" / "2016-17").run()
+    reserve = result.schedule.groupby("time")["fcr_n_mw"].sum()
+    assert len(reserve) == 243 * 24
+    assert reserve.mean() == pytest.approx(3000, rel=0.15)
+    assert reserve.max() == pytest.approx(6400, rel=0.10)
+    assert result.summary["reserve_mean_mw"] == pytest.approx(reserve.mean())
+    assert result.summary["baseline_energy_mwh"] == pytest.approx(18.2e6, rel=5e-3)
+    assert result.summary["baseline_cost_eur"] / 1_608_555 == pytest.approx(382, abs=0.5)
+    assert result.summary["synthetic"] == []
+    assert_headroom(result.schedule, {"fcr_n_mw": (1, 1, 0.5, 0.5)})
+    assert_balance(result.schedule)
+
+
+@pytest.mark.parametrize("look_ahead_hours", [0, 6])
+def test_a_season_of_negative_prices_warm_days_and_clock_changes(shared, look_ahead_hours):
+    study = tcl.Study(
+        data=shared / "data" / "2023-24", scenarios=2, look_ahead_hours=look_ahead_hours
+    )
+    result = study.run(workers=1)
+    assert result.summary["hours"] == 244 * 24
+    assert (result.data["time"].diff("time") == pd.Timedelta(hours=1)).all()
+    assert result.schedule.notna().all(axis=None)
+    assert_headroom(result.schedule, {"fcr_n_mw": (1, 1, 0.5, 0.5)})
+    assert_balance(result.schedule)
+
+
+def test_no_flexibility_buys_the_baseline(folder, read):
+    result = run(folder, band=0, areas="SE3", imbalance_limit_mw=0, chance_constraints=False)
+    prices = read(folder, "day_ahead")["SE3"][result.schedule["time"]].to_numpy()
+    cost = (result.schedule["baseline_mw"] * prices).sum()
+    assert result.summary["expected_cost_eur"] == pytest.approx(cost, rel=1e-6)
+    assert result.summary["reserve_peak_mw"] < 1e-3
+
+
+def test_a_reset_is_reported_and_paid_for(folder):
+    result = run(folder, terminal_penalty=1, chance_constraints=False, products=[])
+    ends = result.schedule.query("time.dt.hour == 22")["energy_mwh"]
+    assert (ends < -1000).all()  # so low a penalty makes it pay to end cold
+    assert result.summary["reset_created_mwh"] == pytest.approx(-ends.sum())
+    assert result.summary["terminal_penalty_eur"] == pytest.approx(-ends.sum())
+
+
+def test_a_look_ahead_carries_the_state_and_settles_only_the_contract(folder, read):
+    result = run(folder, gate_closure="1h", contract_hours=6, look_ahead_hours=18, areas="SE4")
+    schedule = result.schedule
+    assert len(schedule) == 72
+    assert result.summary["reset_created_mwh"] == result.summary["terminal_penalty_eur"] == 0
+    prices = read(folder, "day_ahead")["SE4"][schedule["time"]].to_numpy()
+    assert result.summary["day_ahead_cost_eur"] == pytest.approx(schedule["day_ahead_mw"] @ prices)
+    assert_balance(schedule)
+
+
+def test_a_state_that_cannot_get_back_inside_is_spilt(folder, rewrite):
+    rewrite(folder, "day_ahead", lambda prices: prices * 0 - 50)
+    warm = "2024-01-10 23:00"
+    rewrite(folder, "temperature", lambda t: t.mask(t.index.to_series() == warm, 30.0, axis=0))
+    # Without a look-ahead or a penalty, the first day ends full and does not see the warm hour.
+    settings = {"carry_state": True, "terminal_penalty": 0, "imbalance_limit_mw": 0}
+    result = run(folder, areas="SE3", products=[], **settings)
+    rows = result.schedule.set_index("time")
+    assert rows.at[warm, "spill_mwh"] == pytest.approx(rows.at["2024-01-10 22:00", "e_max_mwh"])
+    assert result.summary["spilt_energy_mwh"] == pytest.approx(rows.at[warm, "spill_mwh"])
+    assert_balance(result.schedule)
+
+
+@pytest.mark.parametrize("deterministic", [True, False])
+def test_todays_rules_hold(folder, read, deterministic):
+    result = run(
+        folder, preset="today", step_minutes=15, end="2024-01-10", deterministic=deterministic
+    )
+    schedule = result.schedule
+    assert_headroom(schedule, NEEDS)
+    reserve = schedule[list(NEEDS)]
+    assert (reserve.sum() > 0).all()
+    np.testing.assert_allclose(reserve * 10, (reserve * 10).round(), atol=1e-9)
+    assert (reserve.groupby([schedule["area"], schedule["time"].dt.hour]).nunique() == 1).all(
+        axis=None
+    )
+    np.testing.assert_allclose(schedule["power_mw"], schedule["day_ahead_mw"], atol=1e-3)
+    national = reserve.groupby(schedule["time"]).sum()
+    cap = 0.2 * read(folder, "reserve").filter(like="volume").loc[national.index.floor("h")]
+    assert (national.to_numpy() <= cap.to_numpy() + 1e-6).all()
+    assert (national.to_numpy() > cap.to_numpy() - 0.2).mean() > 0.5
+    assert_balance(schedule.query("area == 'SE3'"), 0.25, result.data["retention"].item(0))
+    assert result.data["retention"].item(0) ** 4 == pytest.approx(1 - 0.016, abs=1e-3)
+
+
+def test_deliberate_imbalance_stays_within_its_limit(folder):
+    schedule = run(folder, preset="today", imbalance_limit_mw=7).schedule
+    assert (schedule["power_mw"] - schedule["day_ahead_mw"]).abs().max() == pytest.approx(
+        7, abs=1e-3
+    )
+
+
+def test_a_users_product_is_sold_in_its_own_contracts(folder, rewrite, tmp_path):
+    rewrite(folder, "reserve", lambda prices: prices.assign(ffr=30.0))
+    (tmp_path / "products.csv").write_text(
+        "product,power_up,power_down,energy_up_hours,energy_down_hours,bid_step_mw,contract_hours,"
+        "volume_mw\nffr,1,0,0,0,5,4,1000\n"
+    )
+    table = tmp_path / "products.csv"
+    result = run(folder, preset="today", areas="SE3", dwellings=20_000, product_table=table)
+    blocks = result.schedule["ffr_mw"].to_numpy().reshape(-1, 4)
+    assert blocks.max() > 0
+    assert (blocks == blocks[:, :1]).all()
+    assert (blocks % 5 == 0).all()
+
+
+@pytest.mark.parametrize("preset", ["paper", "today"])
+def test_the_pypsa_engine_gives_the_same_study(folder, preset):
+    settings = {"preset": preset, "areas": "SE3", "end": "2024-01-10", "beta": 0}
+    batch, network = (run(folder, engine=name, **settings).summary for name in ("batch", "pypsa"))
+    assert network["expected_cost_eur"] == pytest.approx(batch["expected_cost_eur"], rel=1e-5)
+
+
+def test_an_ensemble_replaces_the_normal_error(folder, read, tmp_path):
+    members = [tmp_path / f"{number}.csv" for number in range(2)]
+    for member, outdoor in zip(members, (0.0, 18.5), strict=True):
+        (read(folder, "temperature") * 0 + outdoor).tz_localize("UTC").to_csv(member)
+    result = run(folder, areas="SE3", ensemble=members, response_error=0)
+    np.testing.assert_allclose(result.schedule["p_max_mw"], 5432.853, rtol=1e-3)
+
+
+def test_any_number_of_workers_gives_the_same_digits():
+    study = tcl.Study(start="2026-01-01", end="2026-02-05", seed=5)
+    calls = []
+    alone = study.run(workers=1, progress=lambda *call: calls.append(call))
+    assert calls == [("Solving", done, 2) for done in range(3)]
+    xr.testing.assert_identical(alone.data, study.run(workers=2).data)
+
+
+def test_the_seed_decides_the_scenarios(folder):
+    costs = [run(folder, seed=seed, areas="SE3").summary["expected_cost_eur"] for seed in (1, 2)]
+    assert costs[0] != pytest.approx(costs[1], rel=1e-3)
+
+
+def test_missing_inputs_are_made_up_and_named_everywhere(folder, tmp_path):
+    (folder / "frequency.csv").unlink()
+    (folder / "imbalance.csv").unlink()
+    result = run(folder)
+    result.save(tmp_path / "out")
+    names = ["imbalance", "frequency"]
+    assert json.loads((tmp_path / "out" / "summary.json").read_text())["synthetic"] == names
+    assert set(pd.read_csv(tmp_path / "out" / "schedule.csv")["synthetic"]) == {" ".join(names)}
+    assert xr.load_dataset(tmp_path / "out" / "results.nc").attrs["synthetic"] == ", ".join(names)
+    assert "synthetic: imbalance, frequency" in repr(result)
+
+
+def test_lacking_history_is_stated(folder):
+    notices = " ".join(run(folder, start="2023-12-01", end="2023-12-08").summary["notices"])
+    assert "6 of 8 windows had fewer days of history" in notices
+    assert "2 windows had no history" in notices
+
+
+def test_the_look_ahead_may_pass_the_end_of_the_data(folder):
+    result = run(folder, start="2024-01-20", end=None, look_ahead_hours=30)
+    assert result.summary["hours"] == 24
+    assert any("repeats the last day" in notice for notice in result.summary["notices"])
+
+
+@pytest.mark.parametrize("settings", [{}, {"preset": "today", "step_minutes": 15}])
+def test_a_day_as_a_solved_network(folder, settings):
+    result = run(folder, **settings)
+    n = result.network("2024-01-11")
+    rows = result.schedule.set_index(["area", "time"]).loc["SE3"].loc[n.snapshots]
+    assert n.snapshots[0] == pd.Timestamp("2024-01-10 23:00")
+    np.testing.assert_allclose(n.stores_t.e["SE3 tcl"], rows["energy_mwh"], atol=1e-4)
+    np.testing.assert_allclose(n.generators_t.p["SE3 fcr_n"], rows["fcr_n_mw"], atol=1e-4)
+    day = result.daily.loc["2024-01-11"]
+    assert n.objective == pytest.approx(day["cost_eur"], rel=1e-6)
+    assert n.statistics.opex()["Generator", "day-ahead"] == pytest.approx(day["day_ahead_cost_eur"])
+    with pytest.raises(tcl.InputError, match="from 2024-01-10 to 2024-01-12"):
+        result.network("2024-02-01")
