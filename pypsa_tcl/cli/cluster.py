@@ -1,4 +1,4 @@
-"""`--scheduler`: a connection to a Dask cluster."""
+"""Where a command works: on a Dask cluster, or in local processes."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,10 +10,13 @@ _PATIENCE_SECONDS = 15
 
 
 @contextmanager
-def connect(address: str | None) -> Iterator[Any]:
-    """A client of the scheduler at `address`, or None without one."""
+def connect(address: str | None, workers: int | None) -> Iterator[Any]:
+    """A client of the scheduler at `address`; without one, an executor of local `workers`."""
     if address is None:
-        yield None
+        from pypsa_tcl.study.parallel import count_workers, open_executor
+
+        with open_executor(count_workers(workers)) as pool:
+            yield pool
         return
     try:
         from distributed import Client

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from pypsa_tcl.study.study import Study
 
 Out = Annotated[Path, Option(metavar="DIR", help="Folder to write to.")]
-Workers = Annotated[int | None, Option(help="Processes to use. Default: one per core.")]
+Workers = Annotated[int | None, Option(help="Processes to use. Default: one per core, up to 8.")]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Work on this Dask scheduler's cluster.")
 ]

@@ -1,6 +1,5 @@
 """The commands `run`, `backtest` and `bid`."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -33,7 +32,7 @@ def run(
     options: StudyOptions, out: Out = RESULTS, workers: Workers = None, scheduler: Scheduler = None
 ) -> None:
     """Optimise a season's bids, with prices known."""
-    _solve(options.study().run, out, workers, scheduler)
+    _solve(options, "run", out, workers, scheduler)
 
 
 @study_command
@@ -41,7 +40,7 @@ def backtest(
     options: StudyOptions, out: Out = RESULTS, workers: Workers = None, scheduler: Scheduler = None
 ) -> None:
     """Bid from forecasts, and settle at the real prices."""
-    _solve(options.study().backtest, out, workers, scheduler)
+    _solve(options, "backtest", out, workers, scheduler)
 
 
 @study_command
@@ -72,14 +71,16 @@ def bid(
 
 
 def _solve(
-    solve: Callable[..., "Result"], out: Path, workers: int | None, scheduler: str | None
+    options: StudyOptions, method: str, out: Path, workers: int | None, scheduler: str | None
 ) -> None:
-    from pypsa_tcl.output import check_writable, staged
-    from pypsa_tcl.report.page import write_report
+    # The workers come first: they then start up while this process imports and reads.
+    with connect(scheduler, workers) as executor, progress_bar() as progress:
+        from pypsa_tcl.output import check_writable, staged
+        from pypsa_tcl.report.page import write_report
 
-    check_writable(out)
-    with connect(scheduler) as client, progress_bar() as progress:
-        result = solve(workers=workers, executor=client, progress=progress)
+        check_writable(out)
+        solve = getattr(options.study(), method)
+        result: Result = solve(workers=workers, executor=executor, progress=progress)
     with staged(out) as scratch:
         result.save(scratch)
         write_report(result, scratch / "report.html")

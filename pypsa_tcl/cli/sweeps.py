@@ -57,8 +57,8 @@ def _solve(
     from pypsa_tcl.output import staged, write_csv
     from pypsa_tcl.report.page import write_report
 
-    with connect(scheduler) as client, progress_bar() as progress:
-        table = solve(keep=out / "runs", workers=workers, executor=client, progress=progress)
+    with connect(scheduler, workers) as executor, progress_bar() as progress:
+        table = solve(keep=out / "runs", workers=workers, executor=executor, progress=progress)
     with staged(out) as scratch:
         write_csv(table, scratch / "cases.csv")
         write_report(table, scratch / "report.html")

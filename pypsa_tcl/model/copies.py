@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from linopy import LinearExpression, Model, Variable
 
-from pypsa_tcl.model.headroom import Linear
+from pypsa_tcl.model.rows import Linear, add_rows
 
 
 class Copies(NamedTuple):
@@ -32,7 +32,7 @@ def define_scenario_copies(m: Model, window: xr.Dataset, reserve: Linear, name: 
     energy = m.add_variables(coords=window["imbalance_price"].coords, name=f"{name}-energy")
     # A row of its own lets an engine change the starting state of a model that is built.
     initial = m.add_variables(coords=window["e_initial"].coords, name=f"{name}-initial")
-    m.add_constraints(initial == window["e_initial"], name=f"{name}-initial")
+    add_rows(m, [(initial, 1)], "=", window["e_initial"], f"{name}-initial")
 
     is_first = xr.DataArray(np.arange(window.sizes["snapshot"]) == 0, [window["snapshot"]])
     retention = window["retention"]

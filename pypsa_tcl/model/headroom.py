@@ -5,9 +5,9 @@ stacked products add up. All other dimensions broadcast.
 """
 
 import xarray as xr
-from linopy import LinearExpression, Model
+from linopy import Model
 
-from pypsa_tcl.model.rows import Linear, add_rows
+from pypsa_tcl.model.rows import Linear, Term, add_rows
 
 
 def define_power_headroom(
@@ -32,29 +32,23 @@ def define_narrowing(
     m: Model,
     power: Linear,
     energy: Linear,
-    reserve: Linear | None,
+    reserve: Linear,
     bounds: xr.Dataset,
     needs: xr.Dataset,
     name: str,
 ) -> None:
     """Power limits that narrow to the baseline as the store fills or empties.
 
-    See `stock.envelope.narrowing`. Any reserve needs its power within them too.
+    See `stock.envelope.narrowing`. The reserve needs its power within them too.
     """
     fill, drain, baseline = bounds["fill_rate"], bounds["drain_rate"], bounds["baseline"]
-    lowest, highest = power + energy * drain, power + energy * fill
-    if reserve is not None:
-        lowest = lowest - _total(reserve, needs["power_up"])
-        highest = highest + _total(reserve, needs["power_down"])
-    m.add_constraints(lowest >= baseline + drain * bounds["e_floor"], name=f"{name}-lower")
-    m.add_constraints(highest <= baseline + fill * bounds["e_max"], name=f"{name}-upper")
+    lowest: list[Term] = [(power, 1.0), (energy, drain), (reserve, -needs["power_up"])]
+    highest: list[Term] = [(power, 1.0), (energy, fill), (reserve, needs["power_down"])]
+    add_rows(m, lowest, ">=", baseline + drain * bounds["e_floor"], f"{name}-lower")
+    add_rows(m, highest, "<=", baseline + fill * bounds["e_max"], f"{name}-upper")
 
 
 def define_contracts(m: Model, reserve: Linear, same_contract: xr.DataArray, name: str) -> None:
     """Reserve equals that of the step before wherever `same_contract` is true."""
     change = reserve - reserve.roll(snapshot=1)
     m.add_constraints(change * same_contract.astype(float) == 0, name=name)
-
-
-def _total(reserve: Linear, need: xr.DataArray) -> LinearExpression:
-    return (reserve * need).sum("product")

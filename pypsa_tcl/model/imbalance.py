@@ -3,7 +3,7 @@
 import xarray as xr
 from linopy import LinearExpression, Model
 
-from pypsa_tcl.model.headroom import Linear
+from pypsa_tcl.model.rows import Linear, add_rows
 
 
 def define_imbalance(
@@ -18,12 +18,12 @@ def define_imbalance(
     zero = xr.zeros_like(window["imbalance_price"])
     over = m.add_variables(lower=zero, name=f"{name}-over")
     under = m.add_variables(lower=zero, name=f"{name}-under")
-    m.add_constraints(power - bid - over + under == 0, name=f"{name}-imbalance")
+    add_rows(m, [(power, 1), (bid, -1), (over, -1), (under, 1)], "=", 0, f"{name}-imbalance")
 
     fee = window["imbalance_fee"]
     if "imbalance_limit" not in window:
         price = window["imbalance_price"]
-        return over * (price + fee) - under * (price - fee)
+        return over * (price + fee) + under * (fee - price)
 
     price = window["day_ahead_price"]
     limit = window["imbalance_limit"] + xr.zeros_like(price)
@@ -31,4 +31,4 @@ def define_imbalance(
     expected = ((over - under) * window["probability"]).sum("scenario")
     m.add_constraints(expected - position == 0, name=f"{name}-position")
     spread = window["imbalance_price"] - price
-    return over * (price + fee) - under * (price - fee) + position * spread
+    return over * (price + fee) + under * (fee - price) + position * spread

@@ -5,7 +5,6 @@ from linopy import LinearExpression, Model, Variable
 
 from pypsa_tcl.model.copies import Copies, define_scenario_copies
 from pypsa_tcl.model.headroom import (
-    Linear,
     define_contracts,
     define_energy_headroom,
     define_narrowing,
@@ -13,6 +12,7 @@ from pypsa_tcl.model.headroom import (
 )
 from pypsa_tcl.model.imbalance import define_imbalance
 from pypsa_tcl.model.risk import define_cvar
+from pypsa_tcl.model.rows import Linear, add_rows
 
 
 def define_market(
@@ -54,6 +54,6 @@ def define_end_target(m: Model, window: xr.Dataset, energy: Variable, name: str)
     """A variable that is at least the last state's distance, MWh, from either end target."""
     last = energy.isel(snapshot=-1, drop=True)
     miss = m.add_variables(coords=last.coords, name=f"{name}-miss")
-    m.add_constraints(last - miss <= window["target_low"], name=f"{name}-miss-upper")
-    m.add_constraints(last + miss >= window["target_high"], name=f"{name}-miss-lower")
+    add_rows(m, [(last, 1), (miss, -1)], "<=", window["target_low"], f"{name}-miss-upper")
+    add_rows(m, [(last, 1), (miss, 1)], ">=", window["target_high"], f"{name}-miss-lower")
     return miss

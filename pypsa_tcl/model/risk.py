@@ -3,6 +3,8 @@
 import xarray as xr
 from linopy import LinearExpression, Model
 
+from pypsa_tcl.model.rows import add_rows
+
 
 def define_cvar(
     m: Model, cost: LinearExpression, probability: xr.DataArray, alpha: float, name: str
@@ -12,5 +14,5 @@ def define_cvar(
     excess = m.add_variables(lower=0, coords=coords, name=f"{name}-excess")
     del coords["scenario"]
     threshold = m.add_variables(coords=coords, name=f"{name}-threshold")
-    m.add_constraints(cost - threshold - excess <= 0, name=f"{name}-cvar")
+    add_rows(m, [(cost, 1), (threshold, -1), (excess, -1)], "<=", 0, f"{name}-cvar")
     return threshold + (excess * (probability / (1 - alpha))).sum("scenario")

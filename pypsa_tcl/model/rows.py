@@ -15,7 +15,7 @@ def add_rows(
     m: Model,
     terms: Sequence[Term],
     sign: str,
-    bound: xr.DataArray,
+    bound: xr.DataArray | float,
     name: str,
     mask: xr.DataArray | None = None,
 ) -> None:
@@ -23,6 +23,7 @@ def add_rows(
 
     The first term has all the rows' dimensions. The rest broadcast, and need the same labels.
     """
+    bound = xr.DataArray(bound)
     factors = [xr.DataArray(factor) for _, factor in terms]
     first, *others = (linear.data for linear, _ in terms)
     xr.align(first, *others, *factors, bound, join="exact", copy=False, exclude=[TERM_DIM])

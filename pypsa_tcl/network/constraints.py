@@ -11,17 +11,19 @@ from pypsa import Network
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.model.bids import define_equal_bids
 from pypsa_tcl.model.headroom import (
-    Linear,
     define_contracts,
     define_energy_headroom,
+    define_narrowing,
     define_power_headroom,
 )
 from pypsa_tcl.model.market import define_market
+from pypsa_tcl.model.rows import Linear
 from pypsa_tcl.network import hosts
 from pypsa_tcl.network.arrays import Horizon, by_name, hours
 from pypsa_tcl.network.market import stored_window
 from pypsa_tcl.network.record import KEY, Record, intact_record, remember_risk
 from pypsa_tcl.network.reserve import bus_name, offer_names, product_terms
+from pypsa_tcl.stock.envelope import narrowing
 
 
 def extra_functionality(n: Network, snapshots: pd.Index) -> None:
@@ -131,15 +133,36 @@ def _define_stock_headroom(horizon: Horizon, record: Record) -> None:
     if record["reserves"]:
         terms = horizon.take(product_terms(n, record["reserves"]))
         reserve = _reserve(horizon, names, list(record["reserves"]))
-    elif "tcl_p_min" in n.c.stores.dynamic:
+    elif "tcl_p_min" in n.c.stores.dynamic or _deliverable(record):
         terms, reserve = _no_reserve(horizon, names)
     else:
         return
     define_power_headroom(m, power, reserve, bounds, terms, "tcl-power")
     define_energy_headroom(m, energy, reserve, bounds, terms, "tcl-energy")
+    _define_deliverable(horizon, record, power, energy, reserve, terms)
     if terms["at_start"].any():
         start = energy + m["Store-p"].sel(name=names) * horizon.take(hours(n))
         define_energy_headroom(m, start, reserve, bounds, terms, "tcl-start")
+
+
+def _deliverable(record: Record) -> list[str]:
+    return [name for name, part in record["stocks"].items() if part["deliverable"]]
+
+
+def _define_deliverable(
+    horizon: Horizon,
+    record: Record,
+    power: Linear,
+    energy: Linear,
+    reserve: Linear,
+    needs: xr.Dataset,
+) -> None:
+    """The narrowing power limits of the stocks that were added as deliverable."""
+    if names := _deliverable(record):
+        bounds = _bounds(horizon, names).assign(baseline=horizon.read("Load", "p_set", names))
+        power, energy, reserve = (values.sel(name=names) for values in (power, energy, reserve))
+        bounds = bounds.assign(narrowing(bounds))
+        define_narrowing(horizon.m, power, energy, reserve, bounds, needs, "tcl-deliverable")
 
 
 def _no_reserve(horizon: Horizon, names: list[str]) -> tuple[xr.Dataset, LinearExpression]:
@@ -208,6 +231,7 @@ def _define_market(horizon: Horizon, record: Record) -> None:
     installed = by_name(pd.DataFrame(record["stocks"]).loc["p_installed"].astype(float))
     bid = m.add_variables(no_power, no_power + installed, name="tcl-bid")
     copies, cost = define_market(m, window, bid, reserve, "tcl")
+    _define_deliverable(horizon, record, copies.power, copies.energy, reserve, window)
 
     # PyPSA's own variables take the expectation. What its Store then misses is the activation.
     power = m["Link-p"].sel(name=names)

@@ -14,7 +14,8 @@ Record = dict[str, Any]
 """Plain JSON values under these keys.
 
 - `added`: the names of our components, by component.
-- `stocks`: `area`, `bus` and `p_installed` by the name that its Bus, Link, Store and Load share.
+- `stocks`: `area`, `bus`, `p_installed` and `deliverable`, by the name that its Bus, Link, Store
+  and Load share.
 - `reserves`: by product, its `rule`, whether it `has_demand`, and its `hosts` by component.
 - `market`: what `add_market` was given, or None.
 - `risk`: PyPSA's risk preference, which PyPSA itself does not export, or None.

@@ -33,7 +33,7 @@ def statistics(n: Network) -> pd.DataFrame:
         raise InputError("The network has no stock. Call add_stock, then optimize.")
     parts = pd.DataFrame.from_dict(record["stocks"], "index")
     names = list(parts.index)
-    solved = _solved(n, names)
+    solved = solved_snapshots(n, names)
 
     def result(component: str, attribute: str, labels: list[str]) -> xr.DataArray:
         """A series of one component per part; an export leaves out those that are all zero."""
@@ -86,7 +86,7 @@ def statistics(n: Network) -> pd.DataFrame:
     return table.assign(cost_eur=spent - table["reserve_income_eur"]) + 0.0  # no -0.0
 
 
-def _solved(n: Network, names: list[str]) -> np.ndarray:
+def solved_snapshots(n: Network, names: list[str]) -> np.ndarray:
     """Positions of the snapshots with results. PyPSA fills the others with zeros."""
     loads = list(n.c.loads.names)
     served, wanted = (read(n, "Load", key, loads, default=0.0).fillna(0) for key in ("p", "p_set"))

@@ -37,6 +37,7 @@ def add_stock(
     *,
     heat_buses: netting.HeatBuses = None,
     standing_loss: bool = True,
+    deliverable: bool = False,
     uncertainty: Uncertainty | None = None,
     ensemble: Sequence[pd.DataFrame] | None = None,
 ) -> None:
@@ -61,6 +62,9 @@ def add_stock(
         one for each electricity bus.
     standing_loss
         A warm dwelling loses more heat and a cool one less, at the rate 1 / RC.
+    deliverable
+        In `optimize`, narrow the power limits as the store fills or empties, so that single houses
+        can follow the schedule.
     uncertainty
         Tightens the bounds by chance constraints in `optimize`, also for reserve and market.
     ensemble
@@ -96,12 +100,14 @@ def add_stock(
         if in_load:
             additions.append(netting.offset(n, parts["bus"], envelope["baseline"]))
     additions += [offers(n, product, list(parts.index)) for product in record["reserves"]]
-    extend(n, additions, stocks=record["stocks"] | entries(parts))
+    extend(n, additions, stocks=record["stocks"] | entries(parts, deliverable))
 
 
-def entries(parts: pd.DataFrame) -> Record:
+def entries(parts: pd.DataFrame, deliverable: bool = False) -> Record:
     """The record's `stocks` for these parts."""
-    return parts[["area", "bus", "p_installed"]].to_dict("index")
+    return (
+        parts[["area", "bus", "p_installed"]].assign(deliverable=bool(deliverable)).to_dict("index")
+    )
 
 
 def components(n: Network, parts: pd.DataFrame, envelope: xr.Dataset) -> list[Addition]:

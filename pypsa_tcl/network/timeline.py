@@ -49,14 +49,14 @@ def check_weightings(n: Network) -> None:
 
 def lead_hours(n: Network) -> np.ndarray:
     """Hours from the day-ahead gate closure, noon the day before in Sweden, to each snapshot."""
-    stamps = _stamps(n)
+    stamps = start_times(n)
     closure = day_before(clock_time(stamps, SWEDEN).normalize(), _GATE_CLOSURE, SWEDEN)
     return ((stamps - closure) / pd.Timedelta(hours=1)).to_numpy()
 
 
 def same_contract(n: Network, contract_hours: float) -> xr.DataArray:
     """Whether each snapshot lies in the same contract period as the one before."""
-    starts = contract_starts(_stamps(n), contract_hours, SWEDEN) | _starts_period(n)
+    starts = contract_starts(start_times(n), contract_hours, SWEDEN) | _starts_period(n)
     return xr.DataArray(~starts, dims="snapshot")
 
 
@@ -128,7 +128,7 @@ def _starts_period(n: Network) -> np.ndarray:
     return np.diff(periods, prepend=-1) != 0
 
 
-def _stamps(n: Network) -> pd.DatetimeIndex:
+def start_times(n: Network) -> pd.DatetimeIndex:
     """`times`; snapshots that are not times count as following one another from a midnight."""
     if isinstance(stamps := times(n), pd.DatetimeIndex):
         return stamps

@@ -68,7 +68,9 @@ class Blocks:
             signs.append(data["sign"].variable.set_dims(rows.sizes).values[0].ravel())
             values = data["coeffs"].values.reshape(rows.shape[0], len(signs[-1]), -1)
             is_used = (values != 0).any(axis=0)
-            coefficients.append(values[:, is_used])
+            coefficients.append(
+                values.reshape(len(values), -1).take(np.flatnonzero(is_used), axis=1)
+            )
             indices.append(column_of_label[data["vars"].values[0].reshape(is_used.shape)[is_used]])
             terms.append(is_used.sum(axis=1))
         self._rows = _slices(right_sides)
@@ -81,9 +83,9 @@ class Blocks:
         """Keep the matrices by rows, adding up the terms that a row has of the same variable."""
         rows, width = np.arange(len(terms_per_row) + 1), self._cost.shape[1]
         places = np.repeat(rows[:-1], terms_per_row) * width + columns
-        places, place_of_term = np.unique(places, return_inverse=True)
-        adder = sparse.csr_array((np.ones(len(columns)), (np.arange(len(columns)), place_of_term)))
-        self._coefficients = np.ascontiguousarray(coefficients @ adder)
+        order = places.argsort(kind="stable")
+        places, firsts = np.unique(places[order], return_index=True)
+        self._coefficients = np.add.reduceat(coefficients.take(order, axis=1), firsts, axis=1)
         self._indices = (places % width).astype(np.int32)
         self._row_starts = np.searchsorted(places // width, rows).astype(np.int32)
 

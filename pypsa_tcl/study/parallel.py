@@ -1,11 +1,13 @@
 """Run jobs' tasks in this process, in local processes or on any executor."""
 
+import gc
 import signal
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from importlib import import_module
 from typing import Any
 
 import loky
@@ -14,6 +16,7 @@ from pypsa_tcl.errors import InputError, SolveError
 from pypsa_tcl.feedback import Progress
 
 MAX_WORKERS = 1024
+_MOST_BY_DEFAULT = 8  # a season has too few tasks for more, and each process takes 0.5 GB
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 Task = Callable[[Any], tuple[Any, Any]]
@@ -42,10 +45,10 @@ class _InProcess(Executor):
 
 
 def count_workers(workers: int | None, executor: Any = None) -> int:
-    """`workers` if given; otherwise the threads of a Dask client, or this machine's cores."""
+    """`workers` if given; otherwise the threads of a Dask client, or up to eight cores."""
     if workers is None:
         threads = sum(executor.nthreads().values()) if hasattr(executor, "nthreads") else 0
-        return threads or loky.cpu_count()
+        return threads or min(loky.cpu_count(), _MOST_BY_DEFAULT)
     if not 1 <= workers <= MAX_WORKERS:
         raise InputError(f"workers is {workers}. Give a number from 1 to {MAX_WORKERS}.")
     return workers
@@ -65,6 +68,8 @@ def open_executor(workers: int, executor: Any = None) -> Iterator[Executor]:
             workers, timeout=60, initializer=_leave_interrupts_to_parent, env=_ONE_THREAD
         )
         try:
+            for _ in range(workers):  # they load the engine while the caller gets ready
+                pool.submit(_load_engine)
             yield pool
         finally:
             pool.shutdown(kill_workers=True)
@@ -112,3 +117,9 @@ def run_jobs(
 
 def _leave_interrupts_to_parent() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _load_engine() -> None:
+    for module in ("batch", "rolling"):
+        import_module(f"pypsa_tcl.study.{module}")
+    gc.freeze()  # or every collection walks through all that was imported

@@ -28,7 +28,7 @@ class Programme(NamedTuple):
 class InteriorPoint:
     """PIQP, for programmes whose matrices have their entries in the same places.
 
-    Its ordering of the matrix is kept from one programme to the next.
+    Its ordering and scaling of the matrix are kept from one programme to the next.
     """
 
     def __init__(self) -> None:
@@ -68,6 +68,7 @@ class InteriorPoint:
         """A new solver, and where each entry of `matrix` goes among its equalities and the rest."""
         self._is_open, self._solver = is_open, piqp.SparseSolver()
         self._solver.settings.max_iter = _MAX_ITERATIONS
+        self._solver.settings.preconditioner_reuse_on_update = True
         self._no_squares = sparse.csc_matrix((is_open.sum(), is_open.sum()))
         places = np.arange(1, matrix.nnz + 1), matrix.indices, matrix.indptr
         numbered = sparse.csr_matrix(places, matrix.shape)[:, is_open]

@@ -34,7 +34,7 @@ class Study:
         Settings, which replace the file's. `stock` may be a `Stock` or a table's path. Without
         `data`, the season is synthetic.
 
-    The methods that solve take `workers` (processes; by default one per core), `executor` (a Dask
+    The methods that solve take `workers` (processes; by default one per core, up to 8), `executor` (a Dask
     client or a `concurrent.futures.Executor`, to use instead) and `progress` (called with a title,
     the tasks done and the tasks in all).
     """

@@ -72,7 +72,9 @@ def test_real_seasons(shared, read, season, tmp_path):
     schedule["time"] = schedule["time"].dt.tz_convert(None)
     hours = 0.25 if season.startswith("2025") else 1.0
     assert len(schedule) * hours == summary["hours"]
-    assert 0.8 <= summary["saving_eur"] / summary["perfect_foresight_saving_eur"] <= 1
+    # The autumn has no history before its first day, and little reserve income to rely on.
+    least = 0.7 if season.startswith("2025") else 0.8
+    assert least <= summary["saving_eur"] / summary["perfect_foresight_saving_eur"] <= 1
     assert summary["shortfall_share"] <= summary["headroom_shortfall_share"] <= 0.01
 
     cost = settlement(schedule, folder, read, hours)
