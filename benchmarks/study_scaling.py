@@ -23,9 +23,9 @@ def main() -> None:
     print(f"Ten times the days: {long.seconds / short.seconds:.1f} times the time (limit: 11),")
     print(f"  and {long.peak_mb / short.peak_mb:.2f} times the memory")
 
-    base = run(7, "history_days=300")
+    base = run(3, "history_days=300")
     for scenarios, minutes in ((250, 60), (25, 15), (250, 15)):
-        usage = run(7, "history_days=300", f"scenarios={scenarios}", f"step_minutes={minutes}")
+        usage = run(3, "history_days=300", f"scenarios={scenarios}", f"step_minutes={minutes}")
         print(f"  {usage.seconds / base.seconds:.1f} times the time")
 
     for preset in ("today", "paper"):

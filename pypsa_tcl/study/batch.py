@@ -1,5 +1,7 @@
 """The batch engine: one linopy model over many problems, solved block by block."""
 
+import gc
+
 import linopy
 import numpy as np
 import xarray as xr
@@ -8,7 +10,7 @@ from pypsa_tcl.model.market import define_market
 from pypsa_tcl.stock.dwelling import Array
 from pypsa_tcl.study.blocks import Blocks
 from pypsa_tcl.study.solution import Solution
-from pypsa_tcl.study.solvers import InteriorPoint, simplex
+from pypsa_tcl.study.solvers import InteriorPoint, solve_with_highs
 
 _AMOUNTS = (
     *("baseline", "p_min", "p_max", "e_min", "e_max", "p_installed", "e_initial"),
@@ -18,6 +20,7 @@ _PRICES = (
     *("day_ahead_price", "reserve_price", "imbalance_price"),
     *("imbalance_fee", "terminal_penalty", "spill_price"),
 )
+_WORTH_COLLECTING = 20_000  # steps × scenarios, some 15 MB
 _SPILL = ("tcl-lost", "tcl-made_up")
 
 
@@ -32,6 +35,8 @@ class BatchEngine:
         units = dict.fromkeys(_AMOUNTS, mw.variable) | dict.fromkeys(_PRICES, eur.variable)
         scaled = {name: window[name].variable / units[name] for name in units if name in window}
         self._blocks = Blocks(_build(window.assign(scaled)), "area")
+        if window["imbalance_price"].size > _WORTH_COLLECTING:
+            gc.collect()  # a linopy model refers to itself, so several would pile up
         self._can_spill = "spill_price" in window
         self._solver = InteriorPoint()
 
@@ -45,7 +50,7 @@ class BatchEngine:
         if x is None:
             x = self._solver.solve(programme)
         if x is None:
-            x = simplex(programme)
+            x = solve_with_highs(programme)
 
         def value(variable: str) -> Array:
             return self._blocks.values(x, f"tcl-{variable}") * mw

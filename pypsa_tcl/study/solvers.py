@@ -11,7 +11,8 @@ from pypsa_tcl.errors import SolveError
 from pypsa_tcl.stock.dwelling import Array
 
 _TOLERANCE = 1e-7  # on rows and bounds, in the programme's own scale
-_MAX_ITERATIONS = 100  # a day takes about 25
+_MAX_ITERATIONS = 400  # a day takes about 25, and one of 250 scenarios in quarter-hours 100
+_MOST_ROWS_FOR_SIMPLEX = 20_000  # it needs many minutes for 120,000
 
 
 class Programme(NamedTuple):
@@ -84,12 +85,13 @@ def is_feasible(programme: Programme, x: Array) -> bool:
     return bool(np.all((lower <= values) & (values <= upper)))
 
 
-def simplex(programme: Programme) -> Array:
+def solve_with_highs(programme: Programme) -> Array:
     """The optimum by HiGHS."""
     cost, matrix, row_lower, row_upper, lower, upper = programme
     highs = highspy.Highs()
     highs.silent()
     highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
+    highs.setOptionValue("solver", "ipm" if len(row_lower) > _MOST_ROWS_FOR_SIMPLEX else "simplex")
     highs.addVars(len(cost), lower, upper)
     highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
     highs.addRows(

@@ -1,0 +1,41 @@
+# The public names. All else is private.
+from .errors import InputError as InputError
+from .errors import SolveError as SolveError
+from .inputs.importing import import_files as import_files
+from .inputs.services.fetching import fetch as fetch
+from .network.constraints import extra_functionality as extra_functionality
+from .network.market import add_market as add_market
+from .network.optimize import optimize as optimize
+from .network.record import remove_stock as remove_stock
+from .network.reserve import add_reserve as add_reserve
+from .network.rolling import optimize_with_rolling_horizon as optimize_with_rolling_horizon
+from .network.statistics import statistics as statistics
+from .network.stock import add_stock as add_stock
+from .network.sweden import sweden_network as sweden_network
+from .report.cost_plots import plot_cases as plot_cases
+from .report.cost_plots import plot_saving as plot_saving
+from .report.distributions import plot_frequency as plot_frequency
+from .report.distributions import plot_profit as plot_profit
+from .report.maps import plot_map as plot_map
+from .report.page import write_report as write_report
+from .report.stock_plots import plot_envelope as plot_envelope
+from .report.stock_plots import plot_heating_shares as plot_heating_shares
+from .report.time_plots import plot_energy as plot_energy
+from .report.time_plots import plot_power as plot_power
+from .report.time_plots import plot_prices as plot_prices
+from .report.time_plots import plot_temperature as plot_temperature
+from .report.verification import plot_indoor as plot_indoor
+from .report.verification import plot_tracking as plot_tracking
+from .stock.chance import Uncertainty as Uncertainty
+from .stock.counties import area_temperature as area_temperature
+from .stock.counties import design_heat_load as design_heat_load
+from .stock.geography import area_shapes as area_shapes
+from .stock.geography import county_shapes as county_shapes
+from .stock.stock import Stock as Stock
+from .study.engines import solve_window as solve_window
+from .study.results import Result as Result
+from .study.results import load_result as load_result
+from .study.study import Study as Study
+from .study.verification import verify as verify
+
+__version__: str

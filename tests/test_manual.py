@@ -1,0 +1,65 @@
+"""The code in the README, the manual and the examples runs, and the manual is complete."""
+
+import re
+import runpy
+import shlex
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import pypsa_tcl as tcl
+from pypsa_tcl.study.settings import Settings
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_the_code_of_a_page_runs(page, cli):
+    for text in blocks(page, "toml"):
+        Path("study.toml").write_text(text)
+    for line in "".join(blocks(page, "bash")).splitlines():
+        if line.startswith("pypsa-tcl "):
+            assert cli(*shlex.split(line, comments=True)[1:]).code == 0, line
+    exec(compile("".join(blocks(page, "python")), page.name, "exec"), {})
+
+
+@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
+def test_an_example_runs_and_shows_figures(example, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [example.name])
+    runpy.run_path(str(example), run_name="__main__")
+    shown = capsys.readouterr().out
+    assert re.search(r"\d", shown)
+    assert not re.search(r"\bnan\b", shown, re.I)
+
+
+def test_every_public_name_and_setting_is_documented():
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    assert [name for name in tcl.__all__ if not re.search(rf"(`|tcl\.){name}\b", manual)] == []
+    table = (ROOT / "docs" / "settings.md").read_text(encoding="utf-8")
+    assert set(re.findall(r"^\| `(\w+)` \|", table, re.M)) == set(Settings.model_fields)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_ci_runs_the_readmes_test_command():
+    (command,) = [text for text in blocks(ROOT / "README.md", "bash") if "pytest" in text]
+    assert command.strip() in (ROOT / ".ci" / "run").read_text()
