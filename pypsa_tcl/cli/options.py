@@ -50,7 +50,8 @@ class StudyOptions:
         if self.data and len(self.data) > 1:
             raise InputError("--data was given more than once. Only `sweep` takes several seasons.")
         names = ("start", "end", "preset", "areas", "dwellings", "seed")
-        options = {name: getattr(self, name) for name in names} | {"data": (self.data or [None])[0]}
+        options = {name: getattr(self, name) for name in names}
+        options["data"] = self.data[0] if self.data else None
         settings = dict(map(parse_assignment, self.assignments or []))
         return Study(self.file, **settings | {n: v for n, v in options.items() if v is not None})
 

@@ -9,6 +9,7 @@ from pypsa_tcl.cli.cluster import connect
 from pypsa_tcl.cli.options import RESULTS, Out, Scheduler, StudyOptions, Workers, study_command
 from pypsa_tcl.cli.terminal import progress_bar, say, say_written, show_table
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.feedback import notice
 
 if TYPE_CHECKING:
     from pypsa_tcl.study.results import Result
@@ -60,6 +61,8 @@ def bid(
     """Make one day's energy and reserve bids."""
     from pypsa_tcl.output import check_writable, staged, write_csv
 
+    if options.start or options.end:
+        raise InputError("`bid` covers the one day of --day. Leave out --start and --end.")
     check_writable(out)
     bids = options.study().bid(day, state=_parse_state(state), earlier_bids=earlier_bids)
     with staged(out) as scratch:
@@ -84,6 +87,9 @@ def _solve(
     with staged(out) as scratch:
         result.save(scratch)
         write_report(result, scratch / "report.html")
+
+    if (out / "verify.json").exists():
+        notice(f"{out / 'verify.json'} is the check of an earlier result. Run `verify` again.")
 
     columns = result.by_area.to_dict("index")
     if len(columns) > 1:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -99,7 +99,11 @@ class Inputs:
             )
 
         def on(times: pd.DatetimeIndex, strict: bool) -> pd.DataFrame:
-            terms = {"quantity": quantity, "place": place, "max_gap_hours": max_gap_hours}
+            terms: dict[str, Any] = {
+                "quantity": quantity,
+                "place": place,
+                "max_gap_hours": max_gap_hours,
+            }
             return on_steps(frame[list(columns)], times, axis.step, strict=strict, **terms)
 
         if not strict:

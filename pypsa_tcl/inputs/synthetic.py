@@ -34,7 +34,7 @@ def daily_harmonics(times: pd.DatetimeIndex) -> pd.DataFrame:
 def synthetic_series(
     quantity: str, start: pd.Timestamp, end: pd.Timestamp, seed: int
 ) -> pd.DataFrame:
-    """Hourly `day_ahead`, `spread`, `reserve`, `temperature` or `frequency` that cover start to end.
+    """Hourly `day_ahead`, `spread`, `reserve`, `temperature` or `frequency` from start to end.
 
     Times are naive UTC. An hour's value depends on the seed alone, not on the period asked for.
     """

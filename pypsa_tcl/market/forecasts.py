@@ -10,7 +10,7 @@ from pypsa_tcl.market.timing import Calendar
 from pypsa_tcl.stock.dwelling import Array
 
 FORECAST_DAYS = 28
-# The clock hour by which the next day's prices are out: Nord Pool's auction, and the second FCR one.
+# The clock hour by which the next day's prices are out: day-ahead, and the last FCR auction.
 PUBLISHED_AT = {"day_ahead": 13, "reserve": 19}
 
 _DAYS_BACK = np.arange(1, FORECAST_DAYS + 1)
@@ -27,7 +27,9 @@ def published(calendar: Calendar, windows: pd.DataFrame, quantity: str) -> NDArr
     return np.minimum(calendar.first_at(until), calendar.position(windows["start"]))
 
 
-def forecast_prices(prices: Array, calendar: Calendar, steps: Array, known: int) -> Array:
+def forecast_prices(
+    prices: Array, calendar: Calendar, steps: NDArray[np.int64], known: int
+) -> Array:
     """Prices (step × column) at `steps`, from the first `known` rows; NaN without any history.
 
     A mean of the same clock time on earlier days, in which a day weighs less the older it is.
@@ -40,7 +42,9 @@ def forecast_prices(prices: Array, calendar: Calendar, steps: Array, known: int)
         return np.nansum(values * weights, axis=1) / weights.sum(axis=1)
 
 
-def forecast_volumes(volumes: Array, calendar: Calendar, steps: Array, known: int) -> Array:
+def forecast_volumes(
+    volumes: Array, calendar: Calendar, steps: NDArray[np.int64], known: int
+) -> Array:
     """The volume (step × product), MW, last bought at that clock time; NaN without any history."""
     _, values = _earlier_days(volumes, calendar, steps, known)
     latest = np.isnan(values).argmin(axis=1, keepdims=True)
@@ -56,7 +60,7 @@ def forecast_temperature(
 
 
 def _earlier_days(
-    series: Array, calendar: Calendar, steps: Array, known: int
+    series: Array, calendar: Calendar, steps: NDArray[np.int64], known: int
 ) -> tuple[NDArray[np.int64], Array]:
     """Positions (step × day) and values (step × day × column), NaN where not known."""
     earlier = calendar.days_earlier(steps[:, None], _DAYS_BACK)

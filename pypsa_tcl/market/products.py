@@ -18,6 +18,7 @@ from pypsa_tcl.stock.dwelling import Array
 from pypsa_tcl.tables.records import read_records
 
 NOMINAL_HZ = 50.0
+_VOLUME_2021_MW = 240  # of FCR-N in Sweden; Svenska kraftnät
 _NEEDS = ("power_up", "power_down", "energy_up_hours", "energy_down_hours")
 _TAKEN_NAMES = ("baseline", "day_ahead", "power", "p_min", "p_max", "activation", "reserve")
 
@@ -44,12 +45,12 @@ class Product(Schema):
     power_down: float = Field(ge=0)
     energy_up_hours: float = Field(ge=0)
     energy_down_hours: float = Field(ge=0)
-    bid_step_mw: float = Field(0.0, ge=0)
-    contract_hours: float = Field(0.0, ge=0, le=24)
+    bid_step_mw: float = Field(default=0.0, ge=0)
+    contract_hours: float = Field(default=0.0, ge=0, le=24)
     direction: Literal["up", "down", "both"] = "both"
-    start_hz: float = Field(0.0, ge=0)
-    full_hz: float = Field(0.1, gt=0)
-    volume_mw: float | None = Field(None, ge=0)
+    start_hz: float = Field(default=0.0, ge=0)
+    full_hz: float = Field(default=0.1, gt=0)
+    volume_mw: float | None = Field(default=None, ge=0)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -73,7 +74,12 @@ def paper_fcr_n(step_hours: float) -> Product:
     """FCR-N as in Herre et al. (2021): full activation either way for half a step."""
     half = step_hours / 2
     return Product(
-        product="fcr_n", power_up=1, power_down=1, energy_up_hours=half, energy_down_hours=half
+        volume_mw=_VOLUME_2021_MW,
+        product="fcr_n",
+        power_up=1,
+        power_down=1,
+        energy_up_hours=half,
+        energy_down_hours=half,
     )
 
 

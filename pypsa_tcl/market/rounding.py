@@ -19,17 +19,21 @@ def round_down(values: Array, step: float | Array) -> Array:
 
 
 def round_energy_bids(bid: Array, step: float, bounds: Bounds) -> Array:
-    """Day-ahead bids, MW, in multiples of `step`.
+    """Day-ahead bids, MW, in multiples of `step` and within the power limits.
 
-    The running total is rounded down, rather than each bid, so that the store is never more than
-    one step short; a small portfolio would otherwise go cold by the evening.
+    What rounding takes from one bid is added to the next, so that a small portfolio still buys
+    the energy it needs.
     """
     if step == 0:
         return bid
-    rounded = np.diff(round_down(np.cumsum(bid), step), prepend=0)
     highest = round_down(np.maximum(bounds.p_max, bid), step)
-    lowest = -round_down(-np.minimum(bounds.p_min, bid), step)
-    return np.round(np.clip(rounded, np.minimum(lowest, highest), highest), 9)
+    least = np.minimum(bounds.p_min, bid)
+    lowest = np.where(least < step / 2, 0, -round_down(-least, step))  # a trickle is no whole step
+    rounded, owed = np.empty_like(bid), 0.0
+    for at, wanted in enumerate(bid):
+        rounded[at] = min(max(float(round_down(wanted + owed, step)), lowest[at]), highest[at])
+        owed += wanted - rounded[at]
+    return rounded
 
 
 def fit_reserve(
@@ -38,7 +42,7 @@ def fit_reserve(
     states: Sequence[Array],
     bounds: Bounds,
     products: Sequence[Product],
-    same_contract: NDArray[np.bool_],
+    same_contract: NDArray,
 ) -> Array:
     """Reserve (product × step), MW, lowered until it has its headroom, and rounded down.
 
@@ -57,9 +61,7 @@ def fit_reserve(
     return round_reserve(reserve, products, same_contract)
 
 
-def round_reserve(
-    reserve: Array, products: Sequence[Product], same_contract: NDArray[np.bool_]
-) -> Array:
+def round_reserve(reserve: Array, products: Sequence[Product], same_contract: NDArray) -> Array:
     """The lowest value of each contract (product × step), rounded down to the product's step."""
     if not products:
         return reserve

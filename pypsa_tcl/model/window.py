@@ -136,7 +136,7 @@ def _check_values(window: xr.Dataset) -> None:
 
     for name in DIMS:
         if name in window:
-            refuse(~np.isfinite(window[name]), f"{name} is NaN or infinite. Give a number")
+            refuse(~(abs(window[name]) < np.inf), f"{name} is NaN or infinite. Give a number")
     for name in ("imbalance_fee", "terminal_penalty", "probability", "p_installed"):
         refuse(window[name] < 0, f"{name} is negative. Give zero or more")
     for low, high in (("p_min", "p_max"), ("e_min", "e_max")):

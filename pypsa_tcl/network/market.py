@@ -163,7 +163,14 @@ def stored_window(n: Network, market: Record, positions: np.ndarray) -> xr.Datas
             f"The market has no prices for {wanted[rows.argmin()]}. Call remove_stock, and add "
             "stock and market again for these snapshots."
         )
-    return xr.Dataset.from_dict(market["window"]).isel(snapshot=rows)
+    window = market["window"]
+    # An empty list has lost its shape, which matters in a window without products.
+    shaped = {
+        name: entry
+        | {"data": np.reshape(entry["data"], [window["dims"][d] for d in entry["dims"]])}
+        for name, entry in window["data_vars"].items()
+    }
+    return xr.Dataset.from_dict(window | {"data_vars": shaped}).isel(snapshot=rows)
 
 
 def _labels(snapshots: pd.Index) -> list[str]:

@@ -40,9 +40,9 @@ class Uncertainty(Schema):
     """
 
     epsilon: Annotated[tuple[Probability, ...], Field(min_length=6, max_length=6)] = (0.05,) * 6
-    temperature_error_k: float = Field(0.5, ge=0, le=10)
-    temperature_error_k_per_hour: float = Field(0.03, ge=0, le=1)
-    response_error: float = Field(0.02, ge=0, le=0.3)
+    temperature_error_k: float = Field(default=0.5, ge=0, le=10)
+    temperature_error_k_per_hour: float = Field(default=0.03, ge=0, le=1)
+    response_error: float = Field(default=0.02, ge=0, le=0.3)
 
     @field_validator("epsilon", mode="before")
     @classmethod

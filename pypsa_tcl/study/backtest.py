@@ -12,13 +12,14 @@ from pypsa_tcl.market.rounding import column, round_reserve
 from pypsa_tcl.market.settlement import Prices, settle
 from pypsa_tcl.stock.dwelling import Array
 from pypsa_tcl.stock.envelope import Bounds
+from pypsa_tcl.study.assembly import make_result
 from pypsa_tcl.study.bidding import make_bids, predict_state
 from pypsa_tcl.study.columns import Columns, bound_columns, cut, join
 from pypsa_tcl.study.engines import solve_named
 from pypsa_tcl.study.outlook import Outlook
 from pypsa_tcl.study.parallel import Job
 from pypsa_tcl.study.planner import Planner, build_engine, make_problem, reserve_cap
-from pypsa_tcl.study.results import Result, make_result
+from pypsa_tcl.study.results import Result
 from pypsa_tcl.study.rolling import by_area, make_chains, scenario_costs
 from pypsa_tcl.study.setup import Setup
 
@@ -174,7 +175,10 @@ def _perfect_foresight(setup: Setup, area: str, _: None) -> tuple[dict[str, Colu
         setup.steps,
         steps,
         np.zeros(steps),
-        *(real[name] for name in ("temperature", "day_ahead", "reserve", "volume")),
+        temperature=real["temperature"],
+        day_ahead=real["day_ahead"],
+        reserve_price=real["reserve"],
+        volume=real["volume"],
         spread=(real["imbalance"] - real["day_ahead"])[:, None],
         frequency=real["frequency"],
         stretches=1,

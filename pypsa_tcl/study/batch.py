@@ -28,7 +28,7 @@ class BatchEngine:
     """Builds all problems at once, scaled so that powers and prices are about one."""
 
     def __init__(self, window: xr.Dataset) -> None:
-        mw = np.maximum(window["p_max"], abs(window["baseline"])).max("snapshot")
+        mw = window["p_max"].clip(min=abs(window["baseline"])).max("snapshot")
         mw = mw.where(mw > 0, window["p_installed"]).where(lambda size: size > 0, 1.0)
         eur = abs(window["day_ahead_price"]).mean("snapshot").clip(min=10.0)
         self._mw, self._eur = mw.to_numpy(), eur.to_numpy()

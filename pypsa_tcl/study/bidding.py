@@ -31,14 +31,17 @@ def make_bids(setup: Setup, plan: Plan, e_initial: float) -> Columns:
     """Bids in the market's steps that have their headroom, with the power and state planned."""
     problem, solution, bounds = plan.problem, plan.solution, plan.bounds
     bid = round_energy_bids(solution.day_ahead, setup.settings.energy_bid_step_mw, bounds)
-    change = bid - solution.day_ahead
-    power = solution.power.mean(axis=0) + change
-    energy = solution.energy.mean(axis=0) + np.cumsum(change) * setup.calendar.step_hours
+    # The plan stays as it is, within its limits; what rounding leaves over is imbalance.
+    power = np.clip(solution.power.mean(axis=0), bounds.p_min, bounds.p_max)
+    energy = np.clip(solution.energy.mean(axis=0), bounds.e_min, bounds.e_max)
     states = [energy]
     if setup.settings.reserve_rules == "today":
         states.append(problem["retention"] * np.r_[e_initial, energy[:-1]] - solution.spill)
-    offer = np.where(np.isnan(plan.outlook.reserve_price[:, : len(bid)]), 0, solution.reserve)
-    reserve = fit_reserve(offer, power, states, bounds, setup.products, problem["same_contract"])
+    reserve = np.where(np.isnan(plan.outlook.reserve_price[:, : len(bid)]), 0, solution.reserve)
+    for drawn in (power, power + bid - solution.day_ahead):
+        reserve = fit_reserve(
+            reserve, drawn, states, bounds, setup.products, problem["same_contract"]
+        )
     return {
         **bound_columns(bounds),
         "day_ahead_mw": bid,

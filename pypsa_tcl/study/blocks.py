@@ -12,8 +12,7 @@ from linopy import Model
 from numpy.typing import NDArray
 from scipy import sparse
 
-from pypsa_tcl.stock.dwelling import Array
-from pypsa_tcl.study.solvers import Programme
+from pypsa_tcl.study.solvers import Array, Programme
 
 
 class Blocks:

@@ -11,6 +11,7 @@ import xarray as xr
 from pypsa_tcl.errors import InputError, SolveError
 from pypsa_tcl.inputs.period import clock_time
 from pypsa_tcl.market.settlement import COST_PARTS
+from pypsa_tcl.study.summary import energy_before
 
 _CARRIERS = {
     "AC": "#70af1d",
@@ -35,8 +36,7 @@ def day_network(data: xr.Dataset, settings: dict[str, Any], day: date | str) -> 
     if not chosen.any():
         raise InputError(f"The result has no day {day}. Give one from {days[0]} to {days[-1]}.")
     hours = settings["step_minutes"] / 60
-    before = (data["energy_mwh"] + data["reset_mwh"]).shift(time=1, fill_value=0)
-    data = data.assign(start_mwh=before * data["retention"]).isel(time=chosen)
+    data = data.assign(start_mwh=energy_before(data) * data["retention"]).isel(time=chosen)
 
     n = pypsa.Network()
     synthetic = data.attrs["synthetic"]
@@ -117,7 +117,7 @@ def _add_markets(n: pypsa.Network, data: xr.Dataset, hours: float, is_settled: b
         sold = data.sel(product=product, drop=True)
         trade(product, sold["reserve_mw"], -sold["reserve_price"], sign=0)
     # The rest, in EUR per hour: fees, the end penalty and the scenarios' own imbalance prices.
-    rest = sum(data[part] for part in COST_PARTS) / hours - sum(paid)
+    rest = data[list(COST_PARTS)].to_dataarray().sum("variable") / hours - sum(paid)
     trade("settlement", rest, xr.ones_like(rest), sign=0)
 
 

@@ -39,6 +39,12 @@ def bid_day(
             windows.append(make_bids(setup, planner.plan(area, number, e_initial), e_initial))
             e_initial = windows[-1]["planned_energy_mwh"][-1]
         tables.append(_table(setup, area, join(windows)))
+        step, baseline = setup.settings.energy_bid_step_mw, tables[-1]["baseline_mw"].mean()
+        if 0 < baseline < 5 * step:
+            notice(
+                f"{area} draws {baseline:.2g} MW on average, so bids in steps of {step:g} MW leave "
+                "much to imbalance. Pool more dwellings, or lower energy_bid_step_mw."
+            )
     return pd.concat(tables).sort_values(["time", "area"], ignore_index=True)
 
 
@@ -49,7 +55,8 @@ def _checked_states(setup: Setup, state: Mapping[str, float] | float | None) -> 
         return dict.fromkeys(areas, 0.0)
     if isinstance(state, int | float):
         state = dict.fromkeys(areas if state == 0 else areas[:1], state)
-    states = dict(state)
+    known = {area.casefold(): area for area in areas}
+    states = {known.get(area.casefold(), area): energy for area, energy in dict(state).items()}
     if set(states) != set(areas):
         raise InputError(f"Give one state for each of {', '.join(areas)}, such as {areas[0]}=0.")
     for area, energy in states.items():

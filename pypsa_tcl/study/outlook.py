@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from pypsa_tcl.inputs.steps import FREQUENCY_BAND
 from pypsa_tcl.market import forecasts
@@ -81,7 +82,10 @@ def outlooks(setup: Setup) -> list[Outlook]:
             slice(at.start, at.end),
             at.contract_end - at.start,
             lead_hours,
-            *(known[q].T for q in ("temperature", "day_ahead", "reserve", "volume")),
+            known["temperature"].T,
+            known["day_ahead"].T,
+            known["reserve"].T,
+            known["volume"].T,
             spread,
             frequency,
             stretches,
@@ -91,7 +95,7 @@ def outlooks(setup: Setup) -> list[Outlook]:
 
 
 def _forecast(
-    setup: Setup, series: dict[str, Array], at: Any, steps: Array, lead_hours: Array
+    setup: Setup, series: dict[str, Array], at: Any, steps: NDArray[np.int64], lead_hours: Array
 ) -> dict[str, Array]:
     """Forecasts (step × column): the user's own where given, otherwise ours."""
     settings, calendar = setup.settings, setup.calendar
@@ -108,4 +112,11 @@ def _forecast(
         "reserve": forecasts.forecast_prices(series["reserve"], calendar, steps, at.reserve),
         "volume": forecasts.forecast_volumes(series["volume"], calendar, steps, at.reserve),
     }
-    return ours | {q: series[f"forecast_{q}"][steps] for q in ours if f"forecast_{q}" in series}
+    # In a backtest, the user's values for later contracts were issued at later gate closures.
+    issued = steps if setup.purpose == "bid" else steps[: at.contract_end - at.start]
+    for quantity, values in ours.items():
+        if f"forecast_{quantity}" in series:
+            theirs = np.resize(series[f"forecast_{quantity}"][issued], values.shape)
+            is_theirs = (steps <= issued[-1])[:, None] | np.isnan(values)
+            ours[quantity] = np.where(is_theirs, theirs, values)
+    return ours

@@ -48,7 +48,7 @@ class Planner:
         self._problems: dict[tuple[str, int], tuple[Engine, int, Problem]] = {}
         lengths = np.array([len(outlook.lead_hours) for outlook in self.outlooks])
         for length in np.unique(lengths):  # days of 23 and 25 hours need a model of their own
-            numbers = np.flatnonzero(lengths == length)
+            numbers = np.flatnonzero(lengths == length).tolist()
             alike = [self.outlooks[number] for number in numbers]
             problems = [each for area in areas for each in _problems(setup, area, alike)]
             engine = build_engine(setup, problems, planning_products(setup))
@@ -107,8 +107,7 @@ def build_engine(
         },
     )
     scenarios = window.sizes["scenario"]
-    window = window.assign(
-        **needs(products),
+    window = window.assign(needs(products)).assign(
         probability=("scenario", np.full(scenarios, 1 / scenarios)),
         step_hours=setup.calendar.step_hours,
         e_initial=0.0,
@@ -158,8 +157,8 @@ def reserve_cap(setup: Setup, area: str, volume: Array) -> Array:
     for product, bought in zip(setup.products, volume, strict=True):
         if not (bought >= 0).all():
             raise InputError(
-                f"The cap on {product.product} needs the volume that the market buys, zero or more. "
-                f"Give it as {product.product}_volume in reserve.csv, or as the product's volume_mw."
+                f"The cap on {product.product} needs the volume bought, zero or more. Give it as "
+                f"{product.product}_volume in reserve.csv, or as the product's volume_mw."
             )
     installed = setup.stock.p_installed
     return volume * (setup.settings.volume_share * installed[area] / installed.sum())

@@ -33,7 +33,8 @@ def replay(
     bounds = schedule.stock.bounds(area, outdoor)
     fleet = Fleet(schedule.stock, area, simulation, outdoor=outdoor[0], energy=state)
     alone = Fleet(schedule.stock, area, simulation, outdoor=outdoor[0])
-    # A simulated house stands for many dwellings. Missing by half of one is the sample's fault.
+    # A simulated house stands for many dwellings. Misses of up to half a house count with
+    # their sign, so that the sample's coarseness cancels out but a missing response does not.
     resolution = fleet.houses.rating.max() / 2
     tick = pd.Timedelta(seconds=simulation.step_seconds)
 
@@ -57,7 +58,7 @@ def replay(
         trace = fleet.run(weather, set_point + response)
         # Only an error against the response's direction leaves reserve undelivered.
         against = (set_point + response - trace.power) * np.sign(response)
-        missed = np.where(against > resolution, np.minimum(against, np.abs(response)), 0)
+        missed = np.where(np.abs(against) > resolution, against.clip(0, np.abs(response)), against)
         yield pd.DataFrame(
             {
                 "baseline_mw": bounds.baseline[step],
@@ -65,6 +66,7 @@ def replay(
                 "response_mw": response,
                 "target_mw": set_point + response,
                 "delivered_mw": trace.power,
+                "stored_mwh": trace.energy,
                 "missed_mw": missed,
                 "excursion_k": trace.excursion,
                 "switchings": trace.switchings,

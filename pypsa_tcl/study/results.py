@@ -3,23 +3,17 @@
 import json
 from datetime import date
 from functools import cached_property
-from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pypsa_tcl import __version__
 from pypsa_tcl.errors import InputError
-from pypsa_tcl.feedback import notice
 from pypsa_tcl.market.products import Product
 from pypsa_tcl.output import staged, write_csv
 from pypsa_tcl.stock.stock import Stock
 from pypsa_tcl.study import summary
-from pypsa_tcl.study.columns import Columns
-from pypsa_tcl.study.setup import Setup
 
 if TYPE_CHECKING:
     import pypsa
@@ -27,13 +21,6 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 _FILE = "results.nc"
 _JSON_ATTRS = ("settings", "products", "sources", "notices", "versions")
-_LIBRARIES = ("pypsa", "linopy", "piqp", "highspy", "numpy", "pandas", "xarray")
-_DIMS = {
-    "reserve_mw": ("product", "time"),
-    "reserve_bid_mw": ("product", "time"),
-    "scenario_cost_eur": ("scenario", "window"),
-    "stretches": ("window",),
-}
 _SCHEDULE = (
     *("power_mw", "energy_mwh", "p_min_mw", "p_max_mw", "e_min_mwh", "e_max_mwh"),
     *("activation_mw", "spill_mwh", "reset_mwh", "shortfall"),
@@ -172,71 +159,3 @@ def load_result(path: str | Path) -> Result:
             f"{FORMAT_VERSION}. Upgrade the package."
         )
     return Result(data)
-
-
-def make_result(setup: Setup, columns: dict[str, Columns]) -> Result:
-    """Label each area's columns, and add the inputs and all that is needed to repeat the study."""
-    areas, settings = setup.stock.areas, setup.settings
-    real = {name: frame.to_numpy()[setup.steps] for name, frame in setup.series.items()}
-    data = xr.Dataset(
-        {
-            name: (
-                ("area", *_DIMS.get(name, ("time",))),
-                np.array([columns[a][name] for a in areas]),
-            )
-            for name in columns[areas[0]]
-        },
-        coords={
-            "time": setup.calendar.times[setup.steps].to_numpy("datetime64[ns]"),
-            "area": areas,
-            "product": np.array(settings.products, dtype=str),
-            "window": setup.windows["start"].to_numpy("datetime64[ns]"),
-        },
-    )
-    data = data.assign(
-        temperature_c=(("time", "area"), real["temperature"]),
-        day_ahead_price=(("time", "area"), real["day_ahead"]),
-        imbalance_price=(("time", "area"), real["imbalance"]),
-        reserve_price=(("time", "product"), real["reserve"].astype(float)),
-        frequency_hz=("time", real["frequency"][:, 0]),
-        dwellings=("area", setup.stock.dwellings.to_numpy()),
-        retention=("area", setup.retention.to_numpy()),
-        **{f"class_{n}": ("dwelling_class", v.to_numpy()) for n, v in setup.stock.classes.items()},
-    )
-    step_hours = setup.calendar.step_hours
-    data["baseline_cost_eur"] = data["baseline_mw"] * data["day_ahead_price"] * step_hours
-    if "shortfall" in data:
-        data["shortfall"] = data["shortfall"].astype("int8")
-
-    late_notices = _history_notices(data, setup)
-    for message in late_notices:
-        notice(message)
-    texts = {
-        "settings": settings.model_dump(mode="json"),
-        "products": [product.model_dump() for product in setup.products],
-        "sources": setup.sources,
-        "notices": [*setup.notices, *late_notices],
-        "versions": {"pypsa_tcl": __version__} | {name: version(name) for name in _LIBRARIES},
-    }
-    data.attrs = {
-        "format_version": FORMAT_VERSION,
-        "kind": setup.purpose,
-        "seed": settings.seed,
-        "synthetic": ", ".join(setup.synthetic),
-        **{name: json.dumps(value) for name, value in texts.items()},
-    }
-    return Result(data.drop_vars("stretches").transpose("time", "window", "area", ...))
-
-
-def _history_notices(data: xr.Dataset, setup: Setup) -> list[str]:
-    stretches, scenarios = data["stretches"].min("area"), setup.settings.scenarios
-    few, none = int((stretches < scenarios).sum()), int((stretches == 0).sum())
-    blind = int(data["scenario_cost_eur"].isnull().any(["area", "scenario"]).sum())
-    messages = {
-        f"{few} of {len(stretches)} windows had fewer days of history than the {scenarios} "
-        "scenarios, so days repeat. Add earlier data, or raise history_days.": few,
-        f"{none} windows had no history at all, and were planned with no imbalance spread and no "
-        "activation.": none,
-        f"{blind} windows had no past prices to forecast from, and bought the baseline.": blind,
-    }
-    return [message for message, count in messages.items() if count]

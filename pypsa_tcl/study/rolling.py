@@ -10,10 +10,10 @@ import numpy as np
 from pypsa_tcl.market.rounding import fit_reserve
 from pypsa_tcl.market.settlement import Prices, settle
 from pypsa_tcl.stock.dwelling import Array
+from pypsa_tcl.study.assembly import make_result
 from pypsa_tcl.study.columns import Columns, bound_columns, join
 from pypsa_tcl.study.parallel import Job, Task
 from pypsa_tcl.study.planner import Plan, Planner
-from pypsa_tcl.study.results import make_result
 from pypsa_tcl.study.setup import Setup
 
 # In steps × scenarios. Building a model takes about as long as solving 20,000 of them, whatever
@@ -60,8 +60,12 @@ def by_area(parts: list[list[dict[str, Columns]]]) -> dict[str, Columns]:
 def scenario_costs(setup: Setup, plan: Plan, bid: Array, reserve: Array, power: Array) -> Columns:
     """The plan's cost parts (scenario × step), EUR, for these bids and powers."""
     problem, settings = plan.problem, setup.settings
-    names = ("day_ahead_price", "imbalance_price", "reserve_price")
-    prices = Prices(*(problem[name] for name in names), settings.imbalance_fee)
+    prices = Prices(
+        problem["day_ahead_price"],
+        problem["imbalance_price"],
+        problem["reserve_price"],
+        settings.imbalance_fee,
+    )
     activated = (problem["activation"] * reserve[:, None]).sum(axis=0)
     step_hours = setup.calendar.step_hours
     costs = settle(bid, reserve, power, activated, prices, step_hours, settings.settle_activation)

@@ -10,6 +10,7 @@ from pypsa_tcl.errors import InputError
 from pypsa_tcl.market.products import Product
 from pypsa_tcl.stock.stock import Stock
 from pypsa_tcl.study.results import Result
+from pypsa_tcl.study.summary import energy_before
 
 if TYPE_CHECKING:
     import pypsa
@@ -35,7 +36,7 @@ def result_schedule(result: Result) -> Schedule:
         ["retention", "temperature_c", "power_mw", "reserve_mw", "frequency_hz"]
     ].assign(
         hours=result.step_hours,
-        start_mwh=(data["energy_mwh"] + data["reset_mwh"]).shift(time=1, fill_value=0),
+        start_mwh=energy_before(data),
         planned_energy_mwh=data.get("planned_energy_mwh", data["energy_mwh"]),
     )
     if result.settings["zero_mean_activation"]:

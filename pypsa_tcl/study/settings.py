@@ -41,55 +41,55 @@ class Settings(Uncertainty):
     """Everything that decides a study's result, besides the data itself."""
 
     preset: Literal["paper", "today"] = "paper"
-    seed: int = Field(0, ge=0, lt=2**63)
+    seed: int = Field(default=0, ge=0, lt=2**63)
 
     # Data and period
     data: Path | None = None
     forecasts: Path | None = None
-    ensemble: tuple[Path, ...] = Field((), max_length=200)
+    ensemble: tuple[Path, ...] = Field(default=(), max_length=200)
     start: Day | None = None
     end: Day | None = None
     step_minutes: Literal[15, 30, 60] | None = None
     time_zone: str = "Europe/Stockholm"
-    max_gap_hours: float = Field(3, ge=0)
+    max_gap_hours: float = Field(default=3, ge=0)
 
     # The stock
     stock: Path | None = None
-    areas: tuple[str, ...] | None = Field(None, min_length=1)
-    dwellings: float | None = Field(None, gt=0, le=1e9)
+    areas: tuple[str, ...] | None = Field(default=None, min_length=1)
+    dwellings: float | None = Field(default=None, gt=0, le=1e9)
     zones: Zones = "paper"
     set_points: tuple[float, ...] = SET_POINTS_C
-    band: float = Field(BAND_K, ge=0, le=20)
+    band: float = Field(default=BAND_K, ge=0, le=20)
     deliverable: bool = False
     standing_loss: bool = False
     chance_constraints: bool = True
 
     # Timing
     gate_closure: str = "12:00"
-    contract_hours: float = Field(24, ge=0.25, le=168)
-    look_ahead_hours: float = Field(0, ge=0, le=168)
+    contract_hours: float = Field(default=24, ge=0.25, le=168)
+    look_ahead_hours: float = Field(default=0, ge=0, le=168)
     carry_state: bool | None = None
-    terminal_penalty: float | None = Field(None, ge=0)
+    terminal_penalty: float | None = Field(default=None, ge=0)
 
     # Market rules
     reserve_rules: Literal["paper", "today"] = "paper"
     products: tuple[str, ...] | None = None
     product_table: Path | None = None
-    volume_share: float | None = Field(None, ge=0, le=1)
-    imbalance_fee: float = Field(0.5, ge=0)
-    imbalance_limit_mw: float | None = Field(None, ge=0)
+    volume_share: float | None = Field(default=None, ge=0, le=1)
+    imbalance_fee: float = Field(default=0.5, ge=0)
+    imbalance_limit_mw: float | None = Field(default=None, ge=0)
     settle_activation: bool = False
-    energy_bid_step_mw: float = Field(0, ge=0)
-    publication_delay_hours: float = Field(0, ge=0, le=MAX_LEAD_HOURS)
+    energy_bid_step_mw: float = Field(default=0, ge=0)
+    publication_delay_hours: float = Field(default=0, ge=0, le=MAX_LEAD_HOURS)
 
     # Scenarios and risk
-    scenarios: int = Field(25, ge=1, le=MAX_SCENARIOS)
-    history_days: int = Field(90, ge=3, le=3660)
-    alpha: float = Field(0.95, ge=0, lt=1)
-    beta: float = Field(0.5, ge=0, le=1)
+    scenarios: int = Field(default=25, ge=1, le=MAX_SCENARIOS)
+    history_days: int = Field(default=90, ge=3, le=3660)
+    alpha: float = Field(default=0.95, ge=0, lt=1)
+    beta: float = Field(default=0.5, ge=0, le=1)
     zero_mean_activation: bool = False
     deterministic: bool = False
-    activation_margin: float = Field(0, ge=0, le=10)
+    activation_margin: float = Field(default=0, ge=0, le=10)
 
     engine: Literal["batch", "pypsa"] = "batch"
     solver_name: str | None = None
@@ -99,12 +99,32 @@ class Settings(Uncertainty):
         """Whether a window starts where the last one ended, rather than mid-band."""
         return self.look_ahead_hours > 0 if self.carry_state is None else self.carry_state
 
+    def idle(self, is_forecast: bool) -> list[str]:
+        """Why settings that were given have no effect, in a backtest or bid or else in a run."""
+        default = Settings()
+        has_risk = (self.alpha, self.beta) != (default.alpha, default.beta)
+        reasons = {
+            "alpha and beta have no effect while deterministic = true, as in the preset today. "
+            "Set deterministic = false to weigh risk.": has_risk and self.deterministic,
+            "ensemble has no effect while chance_constraints = false.": (
+                self.ensemble and not self.chance_constraints
+            ),
+            "carry_state = false has no effect here: real dwellings keep their state.": (
+                is_forecast and self.carry_state is False
+            ),
+            "forecasts has no effect on a run, which knows its prices. Use backtest or bid.": (
+                self.forecasts and not is_forecast
+            ),
+        }
+        return [reason for reason, applies in reasons.items() if applies]
+
     @model_validator(mode="before")
     @classmethod
     def _apply_preset(cls, values: dict[str, Any]) -> dict[str, Any]:
         # TOML has no null, and a command line only has text.
+        nothing: dict[str, Any] = {"products": (), "ensemble": ()}
         values = {
-            name: None if isinstance(value, str) and value.lower() == "none" else value
+            name: nothing.get(name) if isinstance(value, str) and value.lower() == "none" else value
             for name, value in values.items()
         }
         return TODAY | values if values.get("preset") == "today" else values
@@ -142,8 +162,6 @@ class Settings(Uncertainty):
     def _consistent(self) -> Self:
         if self.start and self.end and self.start > self.end:
             raise ValueError(f"start = {self.start} is after end = {self.end}. Swap them")
-        if self.product_table and self.reserve_rules == "paper":
-            raise ValueError("A product_table needs reserve_rules = 'today'. Set that too")
         if self.solver_name and self.engine == "batch":
             raise ValueError("A solver_name needs engine = 'pypsa'. Set that too")
         hours = self.contract_hours + self.look_ahead_hours

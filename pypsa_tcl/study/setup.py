@@ -3,24 +3,22 @@
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
-from typing import Literal, Self
+from typing import Self
 
-import numpy as np
 import pandas as pd
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import collect_notices, notice
-from pypsa_tcl.inputs.folder import read_series
 from pypsa_tcl.inputs.period import DAY, choose_period, midnight
-from pypsa_tcl.inputs.season import HOUR, Axis, Inputs, stand_in
+from pypsa_tcl.inputs.season import HOUR, Axis, Inputs
 from pypsa_tcl.market.forecasts import FORECAST_DAYS
 from pypsa_tcl.market.products import Product, paper_fcr_n, read_products
 from pypsa_tcl.market.timing import Calendar, contract_starts, make_windows
 from pypsa_tcl.model.window import check_size
 from pypsa_tcl.stock.stock import Stock
+from pypsa_tcl.study.series import Purpose, gather_series
 from pypsa_tcl.study.settings import MAX_LEAD_HOURS, Settings
 
-Purpose = Literal["run", "backtest", "bid"]
 MAX_STEPS = 200_000
 MAX_WINDOW_SCENARIOS = 10_000_000
 
@@ -76,6 +74,8 @@ class Setup:
 def prepare(settings: Settings, stock: Stock | None, purpose: Purpose) -> Setup:
     """Read and check all inputs."""
     with collect_notices() as notices:
+        for reason in settings.idle(is_forecast=purpose != "run"):
+            notice(reason)
         inputs = Inputs.read(settings.data, _required(settings, purpose)) if settings.data else None
         stock = _choose_stock(settings, stock, inputs)
         start, end = _choose_days(settings, inputs, purpose)
@@ -93,7 +93,7 @@ def prepare(settings: Settings, stock: Stock | None, purpose: Purpose) -> Setup:
             "products": tuple(product.product for product in products),
         }
         settings = settings.model_copy(update=chosen)
-        series, sources = _align(settings, inputs, axis, purpose)
+        series, sources = gather_series(settings, inputs, axis, purpose)
         series["same_contract"] = _same_contract(products, axis, windows, settings.time_zone)
     return Setup(purpose, settings, stock, products, series, windows, sources, tuple(notices))
 
@@ -183,6 +183,8 @@ def _choose_products(
     settings: Settings, inputs: Inputs, axis: Axis, purpose: Purpose
 ) -> tuple[Product, ...]:
     if settings.reserve_rules == "paper":
+        if settings.product_table:
+            raise InputError("A product_table needs reserve_rules = 'today'. Set that too.")
         table = {"fcr_n": paper_fcr_n(axis.step / HOUR)}
     else:
         table = read_products(settings.product_table)
@@ -205,69 +207,6 @@ def _choose_products(
     if unpriced:
         notice(f"{inputs.places['reserve']} has no prices of {', '.join(unpriced)}; none is sold.")
     return tuple(product for name, product in table.items() if name in priced)
-
-
-def _align(
-    settings: Settings, inputs: Inputs, axis: Axis, purpose: Purpose
-) -> tuple[dict[str, pd.DataFrame], dict[str, str]]:
-    areas, products = list(settings.areas or ()), list(settings.products or ())
-    columns = {
-        **dict.fromkeys(("day_ahead", "imbalance", "temperature"), areas),
-        "reserve": products,
-        "frequency": ["frequency"],
-    }
-    series, sources = {}, {}
-
-    def add(name: str, source: Inputs, quantity: str, strict: bool = True) -> None:
-        if quantity in source.frames and columns[quantity]:
-            gap = settings.max_gap_hours
-            series[name] = source.aligned(quantity, columns[quantity], axis, gap, strict)
-            sources[name] = source.places[quantity]
-
-    if settings.forecasts and purpose != "run":
-        forecasts = Inputs.read(settings.forecasts)
-        for quantity in ("day_ahead", "reserve", "temperature"):
-            add(f"forecast_{quantity}", forecasts, quantity)
-    for number, file in enumerate(settings.ensemble):
-        member = Inputs(
-            {"temperature": read_series(file, "temperature")}, {"temperature": str(file)}
-        )
-        add(f"member_{number}", member, "temperature")
-    for quantity in columns:
-        # Tomorrow has no prices yet, and a temperature in the folder stands in for a forecast.
-        is_forecast = quantity == "temperature" and "forecast_temperature" not in series
-        add(quantity, inputs, quantity, strict=purpose != "bid" or is_forecast)
-
-    if purpose == "bid":
-        if "forecast_temperature" in series:
-            series["temperature"] = series["forecast_temperature"]
-        elif "temperature" in series:
-            series["forecast_temperature"] = series["temperature"]
-        else:
-            raise InputError(
-                f"A bid needs a temperature forecast, and {settings.data} has no temperature.csv. "
-                "Add one there, or in the folder that the setting `forecasts` names."
-            )
-    if "imbalance" not in series:
-        series["imbalance"] = series["day_ahead"] + stand_in("spread", areas, axis, settings.seed)
-    if "frequency" not in series:
-        series["frequency"] = stand_in("frequency", [], axis, settings.seed)
-    for quantity in ("imbalance", "frequency"):
-        if quantity not in sources:
-            sources[quantity] = "synthetic"
-            notice(f"{settings.data} has no {quantity}.csv, so that input is synthetic.")
-    series.setdefault("reserve", pd.DataFrame(index=axis.times))
-    series["volume"] = _volumes(inputs, products, axis, settings.max_gap_hours)
-    return series, sources
-
-
-def _volumes(inputs: Inputs, products: list[str], axis: Axis, max_gap_hours: float) -> pd.DataFrame:
-    """MW bought of each product; NaN where the data does not say."""
-    columns = [f"{product}_volume" for product in products]
-    present = [column for column in columns if column in inputs.frames["reserve"]]
-    if not present:
-        return pd.DataFrame(np.nan, axis.times, columns)
-    return inputs.aligned("reserve", present, axis, max_gap_hours, False).reindex(columns=columns)
 
 
 def _same_contract(

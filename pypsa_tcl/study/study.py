@@ -9,18 +9,23 @@ import pandas as pd
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import Progress, log_progress
+from pypsa_tcl.schema import Schema
 from pypsa_tcl.stock.stock import Stock
 from pypsa_tcl.study.backtest import backtest_job
 from pypsa_tcl.study.next_day import bid_day
 from pypsa_tcl.study.parallel import Job, count_workers, open_executor, run_jobs
 from pypsa_tcl.study.results import Result
 from pypsa_tcl.study.rolling import rolling_job
-from pypsa_tcl.study.settings import Settings
+from pypsa_tcl.study.settings import Day, Settings
 from pypsa_tcl.study.setup import prepare
 from pypsa_tcl.study.study_file import read_study_file
 from pypsa_tcl.study.sweep import CASES, Run, grid, run_all
 
 _STOCK_SETTINGS = ("set_points", "band", "zones")
+
+
+class _Delivery(Schema):
+    day: Day
 
 
 class Study:
@@ -34,9 +39,9 @@ class Study:
         Settings, which replace the file's. `stock` may be a `Stock` or a table's path. Without
         `data`, the season is synthetic.
 
-    The methods that solve take `workers` (processes; by default one per core, up to 8), `executor` (a Dask
-    client or a `concurrent.futures.Executor`, to use instead) and `progress` (called with a title,
-    the tasks done and the tasks in all).
+    The methods that solve take `workers` (processes; by default one per core, up to 8), `executor`
+    (a Dask client or a `concurrent.futures.Executor`, to use instead) and `progress` (called with a
+    title, the tasks done and the tasks in all).
     """
 
     def __init__(self, file: str | Path | None = None, /, **settings: Any) -> None:
@@ -76,6 +81,8 @@ class Study:
         `state` is the energy stored at gate closure, MWh from the middle of the band, by area.
         `earlier_bids` (the table or file for the day before) say what is planned until midnight.
         """
+        given: dict[str, Any] = {"day": day}
+        day = _Delivery(**given).day
         setup = prepare(self._settings("today", start=day, end=day), self._stock, "bid")
         return bid_day(setup, state, earlier_bids)
 
@@ -123,7 +130,7 @@ class Study:
         return f"Study({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
 
     def _settings(self, default_preset: str = "paper", /, **changes: Any) -> Settings:
-        values = {"preset": default_preset} | self._given | changes
+        values: dict[str, Any] = {"preset": default_preset} | self._given | changes
         if self._stock and (
             clash := [name for name in (*_STOCK_SETTINGS, "stock") if name in values]
         ):

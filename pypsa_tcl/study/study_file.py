@@ -41,7 +41,7 @@ def parse_assignment(text: str) -> tuple[str, Any]:
 
 
 def parse_variation(text: str) -> tuple[str, list[Any]]:
-    """The name and values in `KEY=A,B,C`, or in `KEY=[[A, B], [C]]` for a setting that is a list."""
+    """The name and values in `KEY=A,B,C`, or in `KEY=[[A, B], [C]]` where each is a list."""
     name, values = _split(text)
     if values.startswith("[") and isinstance(parsed := _parse_value("", values), list):
         return name, parsed

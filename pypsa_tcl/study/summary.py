@@ -33,6 +33,7 @@ def figures(data: xr.Dataset, step_hours: float, alpha: float) -> dict[str, floa
         "reserve_peak_mw": reserve.max(),
         "reserve_per_dwelling_kw": reserve.mean() * 1000 / dwellings,
         **{f"{n}_mean_mw": by_product.sel(product=n).mean() for n in data.indexes["product"]},
+        "end_energy_mwh": (data["energy_mwh"] + data["reset_mwh"]).isel(time=-1).sum(),
         "spilt_energy_mwh": abs(data["spill_mwh"]).sum(),
         "reset_created_mwh": data["reset_mwh"].clip(min=0).sum(),
         "reset_destroyed_mwh": abs(data["reset_mwh"].clip(max=0)).sum(),
@@ -51,6 +52,11 @@ def figures(data: xr.Dataset, step_hours: float, alpha: float) -> dict[str, floa
         costs = -np.sort(-data["scenario_cost_eur"].transpose(..., "scenario").to_numpy())
         values["cvar_cost_eur"] = tail_mean(costs, alpha).sum()
     return {name: float(value) + 0.0 for name, value in values.items()}
+
+
+def energy_before(data: xr.Dataset) -> xr.DataArray:
+    """MWh that each step takes over from the one before, ahead of its own standing loss."""
+    return (data["energy_mwh"] + data["reset_mwh"]).shift(time=1, fill_value=0)
 
 
 def tail_mean(worst_first: np.ndarray, alpha: float) -> np.ndarray:

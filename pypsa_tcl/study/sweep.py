@@ -133,7 +133,9 @@ def _kept(keep: Path, key: str) -> dict[str, Any] | None:
     return None
 
 
-def _finish(finish: Any, key: str, keep: Path | None, parts: list) -> tuple[str, dict[str, Any]]:
+def _finish(
+    finish: Any, key: str, keep: str | Path | None, parts: list
+) -> tuple[str, dict[str, Any]]:
     result: Result = finish(parts)
     if keep:
         with staged(keep) as scratch:

@@ -33,7 +33,9 @@ def test_help_loads_no_heavy_library():
 def test_run_writes_results_that_load_again(cli, folder, tmp_path):
     study, out = tmp_path / "study.toml", tmp_path / "out"
     study.write_text("beta = 0.1\nalpha = 0.5\nseed = 1\ndata = 'data'\n")
-    done = cli("run", study, *DAY, "--set", "beta=0.3", "--seed", 7, "--dwellings", 500, "--out", out)
+    done = cli(
+        "run", study, *DAY, "--set", "beta=0.3", "--seed", 7, "--dwellings", 500, "--out", out
+    )
     assert done.code == 0
     assert "Mean reserve" in done.out
     assert "Solving: 1 of 1" in done.err
@@ -131,7 +133,9 @@ def test_a_failure_leaves_earlier_results_as_they_were(cli, folder, tmp_path, mo
     monkeypatch.setattr(f"pypsa_tcl.{target}", fail)
     done = cli("run", "--data", folder, *DAY, "--out", out)
     assert done.code != 0
-    assert ("SE3 in the window from 2024-01-09 23:00" if failure == "solve" else "Disk full") in done.err
+    assert (
+        "SE3 in the window from 2024-01-09 23:00" if failure == "solve" else "Disk full"
+    ) in done.err
     assert contents(out) == dict.fromkeys(FILES, b"earlier")
 
 
@@ -167,7 +171,9 @@ def test_text_cannot_run_in_a_spreadsheet(tmp_path):
     [
         ({}, "no result of pypsa_tcl"),
         (
-            dict.fromkeys(["format_version", "settings", "products", "sources", "notices", "versions"], 2),
+            dict.fromkeys(
+                ["format_version", "settings", "products", "sources", "notices", "versions"], 2
+            ),
             "format version 2.*Upgrade",
         ),
     ],

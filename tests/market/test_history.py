@@ -74,8 +74,13 @@ def test_gaps_are_skipped_and_no_history_is_neutral():
 
 @pytest.mark.parametrize(
     ("gate_closure", "contract_hours", "quantity", "known_days"),
-    [("12:00", 24, "day_ahead", 10), ("36h", 24, "day_ahead", 9), ("33h", 24, "day_ahead", 10)]
-    + [("33h", 24, "reserve", 9), ("1h", 1, "day_ahead", 10)],
+    [
+        ("12:00", 24, "day_ahead", 10),
+        ("36h", 24, "day_ahead", 9),
+        ("33h", 24, "day_ahead", 10),
+        ("33h", 24, "reserve", 9),
+        ("1h", 1, "day_ahead", 10),
+    ],
 )
 def test_published_prices(gate_closure, contract_hours, quantity, known_days):
     windows = make_windows(TIMES[240:264], HOUR, gate_closure, contract_hours, 0, "UTC")

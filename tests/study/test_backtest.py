@@ -194,3 +194,41 @@ def test_earlier_bids_carry_the_state_to_midnight(tomorrow):
 def test_bad_bids_are_refused(tomorrow, day, state, message):
     with pytest.raises(tcl.InputError, match=message):
         tomorrow.bid(day, state=state)
+
+
+@pytest.mark.parametrize("dwellings", [10, 300])
+@pytest.mark.parametrize("outdoor", [-2.0, 17.0])
+def test_small_portfolios_stay_feasible_and_buy_what_they_need(folder, rewrite, dwellings, outdoor):
+    rewrite(folder, "temperature", lambda table: table * 0 + outdoor)
+    bids = tcl.Study(data=folder, areas="SE3", dwellings=dwellings).bid("2024-01-15", state=0)
+    assert bids["energy_mwh"].between(bids["e_min_mwh"], bids["e_max_mwh"]).all()
+    assert bids["power_mw"].between(bids["p_min_mw"], bids["p_max_mw"]).all()
+    if dwellings == 300 or outdoor > 0:  # ten dwellings have less than one step installed
+        assert bids["day_ahead_mw"].sum() == pytest.approx(bids["power_mw"].sum(), abs=0.1)
+
+
+def test_a_users_forecast_for_a_later_day_does_not_reach_earlier_bids(folder, read, tmp_path):
+    (tmp_path / "forecasts").mkdir()
+    prices, bids = read(folder, "day_ahead"), []
+    for factor in (1, 5):
+        prices.loc["2024-01-10 23:00":] *= factor
+        prices.tz_localize("UTC").to_csv(tmp_path / "forecasts" / "day_ahead.csv")
+        result = backtest(folder, forecasts=tmp_path / "forecasts", end="2024-01-11")
+        bids.append(result.schedule[BIDS].to_numpy())
+    np.testing.assert_array_equal(bids[0][:24], bids[1][:24])
+    assert not np.allclose(bids[0][24:], bids[1][24:])
+
+
+def test_a_forecasts_folder_without_forecasts_is_an_error(folder, tmp_path):
+    with pytest.raises(tcl.InputError, match="holds no forecast"):
+        backtest(folder, forecasts=tmp_path)
+
+
+def test_a_backtest_takes_a_product_table_under_its_own_preset(folder, tmp_path):
+    table = tmp_path / "products.csv"
+    table.write_text(
+        "product,power_up,power_down,energy_up_hours,energy_down_hours\nfcr_n,1,1,2,2\n"
+    )
+    assert backtest(folder, product_table=table, end="2024-01-10").products[0].energy_up_hours == 2
+    with pytest.raises(tcl.InputError, match="needs reserve_rules"):
+        tcl.Study(data=folder, product_table=table).run()

@@ -209,3 +209,22 @@ def test_a_day_as_a_solved_network(folder, settings):
     assert n.statistics.opex()["Generator", "day-ahead"] == pytest.approx(day["day_ahead_cost_eur"])
     with pytest.raises(tcl.InputError, match="from 2024-01-10 to 2024-01-12"):
         result.network("2024-02-01")
+
+
+@pytest.mark.parametrize("engine", ["batch", "pypsa"])
+def test_a_saving_that_comes_from_ending_cold_is_pointed_out(folder, rewrite, engine):
+    rewrite(folder, "day_ahead", lambda prices: prices * 0 + 50)
+    settings = {"carry_state": True, "terminal_penalty": 1, "imbalance_limit_mw": 0}
+    summary = run(
+        folder, areas="SE3", products="none", end="2024-01-10", engine=engine, **settings
+    ).summary
+    assert summary["saving_eur"] == pytest.approx(-50 * summary["end_energy_mwh"], rel=1e-5)
+    assert f"overstated by about {summary['saving_eur']:,.0f} EUR" in summary["notices"][-1]
+
+
+def test_settings_without_effect_are_pointed_out(folder):
+    notices = run(folder, preset="today", beta=1, forecasts=folder, end="2024-01-10").summary[
+        "notices"
+    ]
+    assert notices[0].startswith("alpha and beta have no effect")
+    assert notices[1].startswith("forecasts has no effect")

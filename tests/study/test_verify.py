@@ -5,6 +5,7 @@ import pytest
 
 import pypsa_tcl as tcl
 from pypsa_tcl.feedback import collect_notices
+from pypsa_tcl.stock.fleet import Fleet
 from pypsa_tcl.study.frequency import frequency_signal
 
 STOCK = tcl.Stock.sweden()
@@ -115,3 +116,22 @@ def test_fine_frequency_of_other_days(start, minutes_in, told):
     np.testing.assert_array_equal(signal(asked), samples.iloc[minutes_in : minutes_in + 60])
     assert len(notices) == len(told)
     assert all(words in notices[0] for words in told)
+
+
+def test_a_coarse_fleet_that_ignores_the_frequency_delivers_nothing(folder, monkeypatch):
+    settings = {"preset": "today", "start": "2024-01-10", "end": "2024-01-10", "areas": "SE3"}
+    result, follow = tcl.Study(data=folder, **settings).run(), Fleet.run
+    swinging = pd.Series(
+        [49.98, 50.02] * 720, pd.date_range("2024-01-09 23:00", periods=1440, freq="min")
+    )
+    listening = tcl.verify(result, frequency=swinging, houses=300).summary
+    assert "never activates fcr_d_up, fcr_d_down" in listening["notices"][0]
+
+    def deaf(fleet, outdoor, target=None):
+        return follow(
+            fleet, outdoor, None if target is None else np.full_like(target, target.mean())
+        )
+
+    monkeypatch.setattr(Fleet, "run", deaf)
+    ignoring = tcl.verify(result, frequency=swinging, houses=300).summary
+    assert ignoring["reserve_delivered_share"] < 0.15 < 0.85 < listening["reserve_delivered_share"]
