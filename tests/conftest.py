@@ -1,3 +1,5 @@
+import gc
+import os
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -10,6 +12,13 @@ from pypsa_tcl.cli.app import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+os.environ["PYPSA_GENERAL__ALLOW_NETWORK_REQUESTS"] = "false"  # it looks for updates otherwise
+
+
+def pytest_collection_finish():
+    # Building a PyPSA model sets off many collections, each a walk through all that is imported.
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")

@@ -39,13 +39,15 @@ def define_narrowing(
 ) -> None:
     """Power limits that narrow to the baseline as the store fills or empties.
 
-    See `stock.envelope.narrowing`. The reserve needs its power within them too.
+    See `stock.deliverable.narrowing`. The reserve's response must fit within them too, but not what
+    the rules ask beyond 1 MW per MW, which is there for recharging.
     """
     fill, drain, baseline = bounds["fill_rate"], bounds["drain_rate"], bounds["baseline"]
-    lowest: list[Term] = [(power, 1.0), (energy, drain), (reserve, -needs["power_up"])]
-    highest: list[Term] = [(power, 1.0), (energy, fill), (reserve, needs["power_down"])]
+    shed, added = needs["power_up"].clip(max=1), needs["power_down"].clip(max=1)
+    lowest: list[Term] = [(power, 1.0), (energy, drain), (reserve, -shed)]
+    highest: list[Term] = [(power, 1.0), (energy, fill), (reserve, added)]
     add_rows(m, lowest, ">=", baseline + drain * bounds["e_floor"], f"{name}-lower")
-    add_rows(m, highest, "<=", baseline + fill * bounds["e_max"], f"{name}-upper")
+    add_rows(m, highest, "<=", baseline + fill * bounds["e_ceiling"], f"{name}-upper")
 
 
 def define_contracts(m: Model, reserve: Linear, same_contract: xr.DataArray, name: str) -> None:

@@ -38,9 +38,10 @@ DIMS = _REQUIRED | {
     # Each of these adds its rule only where it is present.
     "reserve_max": ("product", "snapshot"),
     "same_contract": ("product", "snapshot"),
-    "fill_rate": _STEP,  # with the next two, the deliverable envelope
+    "fill_rate": _STEP,  # with the next three, the deliverable envelope
     "drain_rate": _STEP,
     "e_floor": _STEP,
+    "e_ceiling": _STEP,
     "imbalance_limit": (),
     "spill_price": (),
 }

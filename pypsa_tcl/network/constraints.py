@@ -23,7 +23,7 @@ from pypsa_tcl.network.arrays import Horizon, by_name, hours
 from pypsa_tcl.network.market import stored_window
 from pypsa_tcl.network.record import KEY, Record, intact_record, remember_risk
 from pypsa_tcl.network.reserve import bus_name, offer_names, product_terms
-from pypsa_tcl.stock.envelope import narrowing
+from pypsa_tcl.stock.deliverable import narrowing
 
 
 def extra_functionality(n: Network, snapshots: pd.Index) -> None:
@@ -161,6 +161,7 @@ def _define_deliverable(
     if names := _deliverable(record):
         bounds = _bounds(horizon, names).assign(baseline=horizon.read("Load", "p_set", names))
         power, energy, reserve = (values.sel(name=names) for values in (power, energy, reserve))
+        bounds["free_heat"] = horizon.read("Store", "tcl_free_heat", names)
         bounds = bounds.assign(narrowing(bounds))
         define_narrowing(horizon.m, power, energy, reserve, bounds, needs, "tcl-deliverable")
 

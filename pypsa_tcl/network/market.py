@@ -144,6 +144,8 @@ def attach_market(n: Network, window: xr.Dataset) -> None:
             # Its output is EUR per hour and enters no balance, so that n.statistics has the cost.
             attributes |= {"sign": 0.0, "marginal_cost": 1.0}
         additions.append(Addition("Generator", [f"{name} {flow}" for name in names], attributes))
+    if not window.sizes.get("product"):  # empty arrays would lose their shape in the record
+        window = window.drop_dims("product", errors="ignore")
     market = {"window": window.to_dict(), "snapshots": _labels(n.snapshots)}
     extend(n, additions, market=market)
     stores = n.c.stores.static
@@ -163,14 +165,7 @@ def stored_window(n: Network, market: Record, positions: np.ndarray) -> xr.Datas
             f"The market has no prices for {wanted[rows.argmin()]}. Call remove_stock, and add "
             "stock and market again for these snapshots."
         )
-    window = market["window"]
-    # An empty list has lost its shape, which matters in a window without products.
-    shaped = {
-        name: entry
-        | {"data": np.reshape(entry["data"], [window["dims"][d] for d in entry["dims"]])}
-        for name, entry in window["data_vars"].items()
-    }
-    return xr.Dataset.from_dict(window | {"data_vars": shaped}).isel(snapshot=rows)
+    return xr.Dataset.from_dict(market["window"]).isel(snapshot=rows)
 
 
 def _labels(snapshots: pd.Index) -> list[str]:

@@ -26,6 +26,7 @@ TIGHTENED = (
     "tcl_target_high",
 )
 """Series of the Store, in MW and MWh, where chance constraints apply."""
+_SERIES = (*TIGHTENED, "tcl_free_heat")
 
 
 def add_stock(
@@ -92,6 +93,11 @@ def add_stock(
         parts["area"].map(stock.standing_loss) * bool(standing_loss)
     )
 
+    if deliverable:
+        steps = hours(n).to_numpy()
+        filled = [stock.free_heat(area, outdoor[area].to_numpy(), steps) for area in parts["area"]]
+        envelope["tcl_free_heat"] = (("name", "snapshot"), np.array(filled))
+
     additions = components(n, parts, envelope)
     if heat_buses is not None:
         additions.append(netting.heat_offset(n, stock, outdoor, parts, heat_buses))
@@ -137,7 +143,7 @@ def components(n: Network, parts: pd.DataFrame, envelope: xr.Dataset) -> list[Ad
         # Ending where it started, the stock gains nothing from its first or last state.
         "e_cyclic": not n.has_periods,
         "e_cyclic_per_period": True,
-    } | {key: as_frame(n, envelope[key], names) for key in TIGHTENED if key in envelope}
+    } | {key: as_frame(n, envelope[key], names) for key in _SERIES if key in envelope}
     load = {"bus": names, "p_set": as_frame(n, envelope["baseline"], names)}
     return [
         Addition("Bus", names, bus | {"carrier": "tcl"}),

@@ -33,7 +33,8 @@ def sweden_network(start: str | date | None = None, end: str | date | None = Non
     if last < first:
         raise InputError(f"end ({last:%Y-%m-%d}) is before start ({first:%Y-%m-%d}). Swap them.")
 
-    n = pypsa.Network(FOLDER)
+    with pypsa.option_context("general.allow_network_requests", False):  # no look for updates
+        n = pypsa.Network(FOLDER)
     if (first, last) != (days[0], days[-1]):
         n.set_snapshots(n.snapshots[(first <= n.snapshots) & (n.snapshots.normalize() <= last)])
         n.storage_units["state_of_charge_initial"] = levels.loc[first].astype(float)

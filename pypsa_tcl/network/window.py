@@ -128,7 +128,9 @@ def solve_as_network(window: xr.Dataset, solver_name: str) -> xr.Dataset:
         return values.drop_vars("name").rename(name="area")
 
     bid = variable("bid")
-    sold = xr.concat([output(product) for product in window.indexes["product"]], "product")
+    sold = xr.zeros_like(window["reserve_price"])
+    for product in window.indexes["product"]:
+        sold.loc[{"product": product}] = output(product).transpose("area", "snapshot").to_numpy()
     hourly = (sold * window["reserve_price"]).sum("product") - bid * window["day_ahead_price"]
     solution = xr.Dataset(
         {

@@ -4,14 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from pypsa_tcl.stock.dwelling import Array, Band, cycle
-
-# The deliverable envelope, in shares of the band: our choice, from simulating Swedish houses. The
-# power limits narrow over the upper and the lower share. Below the floor, a heater's minimum on and
-# off times leave no room to steer.
-FILL_SHARE, DRAIN_SHARE, FLOOR_SHARE = 0.7, 0.35, 0.06
 
 _CELLS_AT_ONCE = 100_000  # temperatures × classes; small enough to stay in the processor's cache
 
@@ -43,21 +37,6 @@ def physics(classes: pd.DataFrame) -> Physics:
         Band(set_point - half_band, set_point + half_band),
         resistance * classes["rating_kw"].to_numpy() * classes["efficiency"].to_numpy(),
     )
-
-
-def narrowing(envelope: xr.Dataset) -> xr.Dataset:
-    """The deliverable envelope's two further limits, from the bounds in `envelope`.
-
-    power - baseline ≤ `fill_rate` · (e_max - e) and baseline - power ≤ `drain_rate` · (e -
-    `e_floor`), with the rates per hour. Light houses reach the edge of their band first and drop
-    out, so less power is left as the store fills or empties.
-    """
-    capacity = envelope["e_max"] - envelope["e_min"]
-    per_mwh = (1 / capacity.where(capacity > 0)).fillna(0)
-    fill = (envelope["p_max"] - envelope["baseline"]) * per_mwh / FILL_SHARE
-    drain = (envelope["baseline"] - envelope["p_min"]) * per_mwh / DRAIN_SHARE
-    floor = envelope["e_min"] + FLOOR_SHARE * capacity
-    return xr.Dataset({"fill_rate": fill, "drain_rate": drain, "e_floor": floor})
 
 
 def aggregate(classes: pd.DataFrame, outdoor: Array) -> Bounds:

@@ -11,8 +11,9 @@ import xarray as xr
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.stock.counties import Zones
+from pypsa_tcl.stock.deliverable import free_heat, narrowing
 from pypsa_tcl.stock.dwelling import Array
-from pypsa_tcl.stock.envelope import Bounds, aggregate, narrowing, physics
+from pypsa_tcl.stock.envelope import Bounds, aggregate, physics
 from pypsa_tcl.stock.inventory import swedish_classes
 from pypsa_tcl.stock.temperature import checked_temperature
 from pypsa_tcl.tables.records import read_records
@@ -128,7 +129,7 @@ class Stock:
         Returns `baseline`, `p_min` and `p_max` in MW, and `e_min` and `e_max` in MWh from the
         middle of the band, over (snapshot, area), for the areas that `temperature` has. With
         `deliverable`, also the terms of the limits that single houses need, with the rates per
-        hour: -drain_rate · (e - e_floor) ≤ power - baseline ≤ fill_rate · (e_max - e).
+        hour: -drain_rate · (e - e_floor) ≤ power - baseline ≤ fill_rate · (e_ceiling - e).
         """
         temperature = checked_temperature(temperature)
         self._check_areas(temperature.columns)
@@ -140,11 +141,24 @@ class Stock:
             },
             coords={"snapshot": temperature.index.to_numpy(), "area": list(temperature.columns)},
         )
-        return envelope.assign(narrowing(envelope)) if deliverable else envelope
+        if not deliverable:
+            return envelope
+        filled = np.zeros(temperature.shape)
+        if isinstance(times := temperature.index, pd.DatetimeIndex) and len(times) > 1:
+            hours = np.abs(np.diff(times)) / np.timedelta64(1, "h")
+            steps = np.r_[hours, hours[-1]]
+            filled = np.transpose(
+                [self.free_heat(a, t.to_numpy(), steps) for a, t in temperature.items()]
+            )
+        return envelope.assign(narrowing(envelope.assign(free_heat=(("snapshot", "area"), filled))))
 
     def bounds(self, area: str, outdoor: Array) -> Bounds:
         """The envelope of one area as plain arrays, at temperatures (°C) of any shape."""
         return aggregate(self.classes[self.classes["area"] == area], outdoor)
+
+    def free_heat(self, area: str, outdoor: Array, step_hours: Array | float) -> Array:
+        """Share of the band's upper half that warm weather (°C by step) has filled in one area."""
+        return free_heat(self.classes[self.classes["area"] == area], outdoor, step_hours)
 
     def __repr__(self) -> str:
         return (

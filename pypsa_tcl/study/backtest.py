@@ -16,7 +16,7 @@ from pypsa_tcl.study.assembly import make_result
 from pypsa_tcl.study.bidding import make_bids, predict_state
 from pypsa_tcl.study.columns import Columns, bound_columns, cut, join
 from pypsa_tcl.study.engines import solve_named
-from pypsa_tcl.study.outlook import Outlook
+from pypsa_tcl.study.outlook import Outlook, earlier_temperature
 from pypsa_tcl.study.parallel import Job
 from pypsa_tcl.study.planner import Planner, build_engine, make_problem, reserve_cap
 from pypsa_tcl.study.results import Result
@@ -175,6 +175,7 @@ def _perfect_foresight(setup: Setup, area: str, _: None) -> tuple[dict[str, Colu
         setup.steps,
         steps,
         np.zeros(steps),
+        earlier_temperature(setup, setup.steps.start),
         temperature=real["temperature"],
         day_ahead=real["day_ahead"],
         reserve_price=real["reserve"],

@@ -14,7 +14,7 @@ from pypsa_tcl.study.solvers import InteriorPoint, solve_with_highs
 
 _AMOUNTS = (
     *("baseline", "p_min", "p_max", "e_min", "e_max", "p_installed", "e_initial"),
-    *("target_low", "target_high", "e_floor", "reserve_max", "imbalance_limit"),
+    *("target_low", "target_high", "e_floor", "e_ceiling", "reserve_max", "imbalance_limit"),
 )
 _PRICES = (
     *("day_ahead_price", "reserve_price", "imbalance_price"),

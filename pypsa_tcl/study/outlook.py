@@ -14,6 +14,7 @@ from pypsa_tcl.stock.dwelling import Array
 from pypsa_tcl.study.setup import Setup
 
 _SCENARIO_STREAM, _WEATHER_STREAM = 1, 2
+_REMEMBERED_HOURS = 168  # a Swedish house keeps 7 % of its free heat for that long
 
 
 class Outlook(NamedTuple):
@@ -22,6 +23,8 @@ class Outlook(NamedTuple):
     steps: slice
     committed: int
     lead_hours: Array
+    earlier_temperature: Array
+    """area × step, over the week before the window"""
     temperature: Array
     """area × step"""
     day_ahead: Array
@@ -78,10 +81,15 @@ def outlooks(setup: Setup) -> list[Outlook]:
         known = {q: series[q][steps] for q in ("temperature", "day_ahead", "reserve", "volume")}
         if setup.purpose != "run":
             known = _forecast(setup, series, at, steps, lead_hours)
+        # From gate closure until the window, the forecast is off as it is in the first step.
+        earlier = earlier_temperature(setup, at.start)
+        is_ahead = np.arange(at.start - earlier.shape[1], at.start) >= at.known
+        error = known["temperature"][0] - series["temperature"][at.start]
         return Outlook(
             slice(at.start, at.end),
             at.contract_end - at.start,
             lead_hours,
+            earlier + error[:, None] * is_ahead,
             known["temperature"].T,
             known["day_ahead"].T,
             known["reserve"].T,
@@ -92,6 +100,12 @@ def outlooks(setup: Setup) -> list[Outlook]:
         )
 
     return [outlook(at) for at in positions.itertuples()]
+
+
+def earlier_temperature(setup: Setup, start: int) -> Array:
+    """°C (area × step) in the week before a position on the axis; NaN where there is no data."""
+    steps = int(_REMEMBERED_HOURS / setup.calendar.step_hours)
+    return setup.series["temperature"].to_numpy()[start - steps : start].T
 
 
 def _forecast(

@@ -11,8 +11,9 @@ from pypsa_tcl.errors import InputError
 from pypsa_tcl.market.products import Product, activation, needs
 from pypsa_tcl.model.window import DIMS, complete_window
 from pypsa_tcl.stock.chance import tighten
+from pypsa_tcl.stock.deliverable import narrowing
 from pypsa_tcl.stock.dwelling import Array
-from pypsa_tcl.stock.envelope import Bounds, narrowing
+from pypsa_tcl.stock.envelope import Bounds
 from pypsa_tcl.study.engines import Engine, make_engine, solve_named
 from pypsa_tcl.study.outlook import Outlook, outlooks
 from pypsa_tcl.study.setup import Setup
@@ -22,6 +23,8 @@ from pypsa_tcl.study.solution import Solution
 # spilling must cost more than anything that the room it makes could earn.
 LOWEST_PENALTY = 1.0
 SPILL_PRICE = 10_000.0
+
+_DIMS = DIMS | {"free_heat": ("snapshot",)}
 
 Problem = dict[str, Array]
 """One area and window: the variables of `model.window` as plain arrays."""
@@ -95,7 +98,7 @@ def build_engine(
     settings = setup.settings
     window = xr.Dataset(
         {
-            name: (("area", *DIMS[name]), np.array([p[name] for p in problems]))
+            name: (("area", *_DIMS[name]), np.array([p[name] for p in problems]))
             for name in problems[0]
         },
         attrs={
@@ -113,7 +116,7 @@ def build_engine(
         e_initial=0.0,
     )
     if settings.deliverable:
-        window = window.assign(narrowing(window))
+        window = window.assign(narrowing(window)).drop_vars("free_heat")
     if not window["same_contract"].any():
         window = window.drop_vars("same_contract")
     return make_engine(complete_window(window, **terms), settings.engine, settings.solver_name)
@@ -139,6 +142,10 @@ def make_problem(setup: Setup, area: str, outlook: Outlook, bounds: Bounds) -> P
     }
     if np.isnan(day_ahead).any():  # without any past prices there is nothing to go by
         problem["p_min"] = problem["p_max"] = bounds.baseline
+    if settings.deliverable:
+        outdoor = np.r_[outlook.earlier_temperature[row], outlook.temperature[row]]
+        filled = setup.stock.free_heat(area, outdoor, setup.calendar.step_hours)
+        problem["free_heat"] = filled[-len(day_ahead) :]
     if settings.volume_share is not None:
         problem["reserve_max"] = reserve_cap(setup, area, outlook.volume)
     if settings.imbalance_limit_mw is not None:

@@ -53,7 +53,8 @@ def gather_series(
 
     if purpose == "bid":
         if "forecast_temperature" in series:
-            series["temperature"] = series["forecast_temperature"]
+            forecast = series["forecast_temperature"]
+            series["temperature"] = forecast.fillna(series.get("temperature", forecast))
         elif "temperature" in series:
             series["forecast_temperature"] = series["temperature"]
         else:

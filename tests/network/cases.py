@@ -102,6 +102,6 @@ def full_window():
     )
     window = window.assign(p_installed=10, target_low=-0.2, target_high=0.1)
     window = window.assign(imbalance_limit=0.4, spill_price=900)
-    window = window.assign(fill_rate=0.9, drain_rate=0.7, e_floor=-4.5)
+    window = window.assign(fill_rate=0.9, drain_rate=0.7, e_floor=-4.5, e_ceiling=2.0)
     window.attrs = {"settle_activation": True, "energy_at_start": True}
     return complete_window(window, alpha=0.6, beta=0.4, imbalance_fee=1.2, terminal_penalty=45)

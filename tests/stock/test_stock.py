@@ -69,6 +69,16 @@ def test_deliverable_envelope_adds_its_limits_and_keeps_the_rest(thousand):
     assert envelope["e_floor"].values.ravel() == pytest.approx([-4 + 0.06 * 8, 0], rel=2e-3)
 
 
+@pytest.mark.parametrize("freq", ["h", "15min"])
+def test_warm_weather_lowers_the_deliverable_ceiling_for_days(thousand, freq):
+    times = pd.date_range("2024-05-01", "2024-05-03 12:00", freq=freq, inclusive="left")
+    outdoor = pd.DataFrame({"A": np.where(times < "2024-05-01 10:00", 24.0, 1.0)}, times)
+    last = thousand.envelope(outdoor, deliverable=True).isel(snapshot=-1, area=0)
+    # Ten hours at 3 K above the set point, then one time constant of cooling; half the band is 1 K.
+    filled = 3 * (1 - np.exp(-10 / 50)) * np.exp(-1)
+    assert last["e_ceiling"] / last["e_max"] == pytest.approx(1 - filled, rel=1e-3)
+
+
 def test_a_band_of_no_width_stores_nothing_and_covers_its_loss(thousand):
     stock = tcl.Stock(thousand.classes.assign(band_k=0))
     envelope = stock.envelope(pd.DataFrame({"A": [1.0]}))

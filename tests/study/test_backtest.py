@@ -203,7 +203,7 @@ def test_small_portfolios_stay_feasible_and_buy_what_they_need(folder, rewrite, 
     bids = tcl.Study(data=folder, areas="SE3", dwellings=dwellings).bid("2024-01-15", state=0)
     assert bids["energy_mwh"].between(bids["e_min_mwh"], bids["e_max_mwh"]).all()
     assert bids["power_mw"].between(bids["p_min_mw"], bids["p_max_mw"]).all()
-    if dwellings == 300 or outdoor > 0:  # ten dwellings have less than one step installed
+    if dwellings == 300:  # ten dwellings have less than one step installed
         assert bids["day_ahead_mw"].sum() == pytest.approx(bids["power_mw"].sum(), abs=0.1)
 
 

@@ -61,7 +61,7 @@ def test_the_deliverable_envelope_is_followed():
 
 
 @pytest.mark.parametrize(
-    ("start", "end"), [("2024-01-15", "2024-01-21"), ("2024-04-08", "2024-04-14")]
+    ("start", "end"), [("2024-01-15", "2024-01-21"), ("2024-05-13", "2024-05-19")]
 )
 def test_todays_schedules_are_deliverable(shared, start, end):
     settings = {"data": shared / "data" / "2023-24", "areas": "SE3", "dwellings": 20_000}

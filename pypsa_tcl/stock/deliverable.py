@@ -1,0 +1,58 @@
+"""The deliverable envelope: further linear limits, within which single houses can follow."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pypsa_tcl.stock.dwelling import Array
+from pypsa_tcl.stock.envelope import physics
+
+# In shares of the band: our choice, from simulating Swedish houses. The
+# power limits narrow over the upper and the lower share. Below the floor, a heater's minimum on and
+# off times leave no room to steer.
+FILL_SHARE, DRAIN_SHARE, FLOOR_SHARE = 0.7, 0.35, 0.06
+
+
+def narrowing(envelope: xr.Dataset) -> xr.Dataset:
+    """The terms of two limits, from the bounds and the `free_heat` in `envelope`.
+
+    -`drain_rate` · (e - `e_floor`) ≤ power - baseline ≤ `fill_rate` · (`e_ceiling` - e), with the
+    rates per hour. Light houses reach the edge of their band first and drop out, so less power is
+    left as the store fills or empties.
+    """
+    capacity = envelope["e_max"] - envelope["e_min"]
+    per_mwh = (1 / capacity.where(capacity > 0)).fillna(0)
+    return xr.Dataset(
+        {
+            "fill_rate": (envelope["p_max"] - envelope["baseline"]) * per_mwh / FILL_SHARE,
+            "drain_rate": (envelope["baseline"] - envelope["p_min"]) * per_mwh / DRAIN_SHARE,
+            "e_floor": (envelope["e_min"] + FLOOR_SHARE * capacity).clip(max=0),
+            "e_ceiling": envelope["e_max"] * (1 - envelope["free_heat"]),
+        }
+    )
+
+
+def free_heat(classes: pd.DataFrame, outdoor: Array, step_hours: Array | float) -> Array:
+    """The share of the band's upper half that warm weather has filled, after each step.
+
+    Outdoor air (°C, by step) above a set point warms the house, which the store does not count,
+    and the house keeps that heat for days. Steps without a temperature bring none.
+    """
+    if not np.any(outdoor > classes["set_point_c"].min()):
+        return np.zeros(len(outdoor))
+    alike = classes.assign(rate=classes["dwellings"] / physics(classes).time_constant)
+    # To half a kelvin, so that a table of single dwellings is no slower.
+    groups = alike.groupby([(2 * classes[name]).round() / 2 for name in ("set_point_c", "band_k")])
+    sums = groups[["dwellings", "rate"]].sum()
+    set_point, band = (sums.index.get_level_values(level).to_numpy() for level in (0, 1))
+
+    excess = np.nan_to_num(outdoor[:, None] - set_point).clip(min=0)
+    time_constant = sums["dwellings"].sum() / sums["rate"].sum()
+    hours = np.r_[0, np.broadcast_to(step_hours, len(outdoor)).cumsum()]
+    gained = pd.DataFrame(np.vstack([0 * set_point, excess])).ewm(
+        halflife=pd.Timedelta(hours=time_constant * np.log(2)),
+        times=pd.to_datetime(hours, unit="h"),
+        adjust=False,
+    )
+    filled = np.minimum(gained.mean().to_numpy()[1:] / np.maximum(band / 2, 1e-9), 1)
+    return np.average(filled, axis=1, weights=sums["dwellings"])
