@@ -13,8 +13,9 @@ from pypsa_tcl.errors import SolveError
 Array = NDArray[np.float64]
 
 _TOLERANCE = 1e-7  # on rows and bounds, in the programme's own scale
-_MAX_ITERATIONS = 400  # a day takes about 25, and one of 250 scenarios in quarter-hours 100
-_MOST_ROWS_FOR_SIMPLEX = 20_000  # it needs many minutes for 120,000
+_MAX_ITERATIONS = 250  # a day takes about 25, and one of 250 scenarios in quarter-hours 80
+# Past this many rows, PIQP can stall on another programme's scaling, and simplex takes minutes.
+_LARGE = 20_000
 
 
 class Programme(NamedTuple):
@@ -31,7 +32,7 @@ class Programme(NamedTuple):
 class InteriorPoint:
     """PIQP, for programmes whose matrices have their entries in the same places.
 
-    Its ordering and scaling of the matrix are kept from one programme to the next.
+    Its ordering of the matrix, and the scaling of a small one, are kept for the next programme.
     """
 
     def __init__(self) -> None:
@@ -71,7 +72,7 @@ class InteriorPoint:
         """A new solver, and where each entry of `matrix` goes among its equalities and the rest."""
         self._is_open, self._solver = is_open, piqp.SparseSolver()
         self._solver.settings.max_iter = _MAX_ITERATIONS
-        self._solver.settings.preconditioner_reuse_on_update = True
+        self._solver.settings.preconditioner_reuse_on_update = matrix.shape[0] <= _LARGE
         self._no_squares = sparse.csc_matrix((is_open.sum(), is_open.sum()))
         places = np.arange(1, matrix.nnz + 1), matrix.indices, matrix.indptr
         numbered = sparse.csr_matrix(places, matrix.shape)[:, is_open]
@@ -93,7 +94,7 @@ def solve_with_highs(programme: Programme) -> Array:
     highs = highspy.Highs()
     highs.silent()
     highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
-    highs.setOptionValue("solver", "ipm" if len(row_lower) > _MOST_ROWS_FOR_SIMPLEX else "simplex")
+    highs.setOptionValue("solver", "ipm" if len(row_lower) > _LARGE else "simplex")
     highs.addVars(len(cost), lower, upper)
     highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
     highs.addRows(
