@@ -50,8 +50,6 @@ class BatchEngine:
         if x is None:
             x = self._solver.solve(programme)
         if x is None:
-            x = InteriorPoint().solve(programme)  # anew, without what the last one left
-        if x is None:
             x = solve_with_highs(programme)
 
         def value(variable: str) -> Array:

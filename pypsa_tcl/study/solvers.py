@@ -14,7 +14,7 @@ Array = NDArray[np.float64]
 
 _TOLERANCE = 1e-7  # on rows and bounds, in the programme's own scale
 _MAX_ITERATIONS = 250  # a day takes about 25, and one of 250 scenarios in quarter-hours 80
-# Past this many rows, PIQP can stall on another programme's scaling, and simplex takes minutes.
+# Past this many rows, PIQP can stall on rounding errors near the optimum, and simplex takes minutes.
 _LARGE = 20_000
 
 
@@ -32,7 +32,7 @@ class Programme(NamedTuple):
 class InteriorPoint:
     """PIQP, for programmes whose matrices have their entries in the same places.
 
-    Its ordering of the matrix, and the scaling of a small one, are kept for the next programme.
+    Its ordering and scaling of the matrix are kept from one programme to the next.
     """
 
     def __init__(self) -> None:
@@ -71,8 +71,11 @@ class InteriorPoint:
     ) -> None:
         """A new solver, and where each entry of `matrix` goes among its equalities and the rest."""
         self._is_open, self._solver = is_open, piqp.SparseSolver()
-        self._solver.settings.max_iter = _MAX_ITERATIONS
-        self._solver.settings.preconditioner_reuse_on_update = matrix.shape[0] <= _LARGE
+        settings = self._solver.settings
+        settings.max_iter, settings.preconditioner_reuse_on_update = _MAX_ITERATIONS, True
+        if matrix.shape[0] > _LARGE:
+            settings.iterative_refinement_always_enabled = True
+            settings.eps_abs = settings.eps_duality_gap_abs = _TOLERANCE
         self._no_squares = sparse.csc_matrix((is_open.sum(), is_open.sum()))
         places = np.arange(1, matrix.nnz + 1), matrix.indices, matrix.indptr
         numbered = sparse.csr_matrix(places, matrix.shape)[:, is_open]
