@@ -14,8 +14,8 @@ def plot_tracking(check: Verification, *, area: str | None = None, ax: Axes | No
     """Target against delivered power (MW), in one area or summed over all."""
     power = _trace(check, area).groupby("time").sum()
     ax = style.axes(ax)
-    ax.plot(power["target_mw"], color=style.ORANGE, linewidth=1.4, label="Target")
-    ax.plot(power["delivered_mw"], color=style.BLUE, linewidth=0.6, label="Delivered")
+    ax.plot(power["target_mw"], color=style.ORANGE, linewidth=3, label="Target")
+    ax.plot(power["delivered_mw"], color=style.BLUE, linewidth=1, label="Delivered")
     ax.plot(power["baseline_mw"], color=style.BLACK, linewidth=1, label="Baseline")
     figures = check.summary if area is None else check.summary["areas"][area]
     ax.set_title(f"Tracking error {figures['tracking_error']:.1%} of the baseline", loc="left")
