@@ -6,7 +6,7 @@ import pypsa
 
 import pypsa_tcl as tcl
 
-# Your network: two cold days, in which gas covers the peaks.
+# In place of your network, a synthetic one: two cold days, in which gas covers the peaks.
 n = pypsa.Network()
 n.set_snapshots(pd.date_range("2024-01-15", periods=48, freq="h"))
 daytime = pd.Series(-np.cos(2 * np.pi * n.snapshots.hour / 24), n.snapshots)
@@ -25,5 +25,6 @@ tcl.add_stock(n, tcl.Stock.sweden(), temperature, in_load=True)
 tcl.add_reserve(n, "fcr_n", price=20.0, limit=100.0)
 tcl.optimize(n, **quiet)
 
+print("On a synthetic network:")
 print(tcl.statistics(n).round().T)
 print(f"System cost: {without:,.0f} EUR without the stock, {n.objective:,.0f} EUR with it")

@@ -7,8 +7,8 @@ import pandas as pd
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.inputs.units import label_words
+from pypsa_tcl.stock.temperature import COLDEST_C, WARMEST_C
 
-TEMPERATURE_RANGE = (-70.0, 55.0)  # °C
 FREQUENCY_RANGE = (45.0, 55.0)  # Hz
 LARGEST_PRICE = 1e6  # EUR/MWh; far above any market's cap
 
@@ -20,7 +20,9 @@ def checked_values(values: pd.Series, quantity: str, label: str, place: str) -> 
             raise InputError(f"{place}, column {label!r} is not in °C. Convert it to °C.")
         in_kelvin = values.median() > 150 if values.notna().any() else False
         remedy = "It looks like kelvin: subtract 273.15." if in_kelvin else "Correct or empty it."
-        _refuse_outside(values, TEMPERATURE_RANGE, label, place, f"temperature in °C. {remedy}")
+        _refuse_outside(
+            values, (COLDEST_C, WARMEST_C), label, place, f"temperature in °C. {remedy}"
+        )
     elif quantity == "frequency":
         dropouts = values.notna() & ~values.between(*FREQUENCY_RANGE)
         if dropouts.mean() > 0.05:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_tcl.inputs.labels import QUANTITIES
+from pypsa_tcl.inputs.season import BY_AREA
 from pypsa_tcl.inputs.steps import gaps, intervals
 
 _COLUMNS = ("quantity", "column", "start", "end", "steps", "gaps", "missing_hours")
@@ -17,7 +18,7 @@ def coverage(series: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
 
     What a study could use but the folder lacks has a row too, with no `start`.
     """
-    by_area = [name for name in ("day_ahead", "imbalance", "temperature") if name in series]
+    by_area = [name for name in BY_AREA if name in series]
     areas = sorted({area for name in by_area for area in series[name]}) or [""]
     wanted = {"reserve": ["fcr_n"], "frequency": ["frequency"], "regulating": []}
     rows = []

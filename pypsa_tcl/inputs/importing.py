@@ -20,6 +20,7 @@ from pypsa_tcl.tables.grid import parse_grid
 
 FREQUENCY_STEP = "15min"
 """The finest step of any market, and so the finest that is kept."""
+_DERIVED_FROM = {"regulating", "day_ahead"}
 
 
 def import_files(
@@ -71,15 +72,22 @@ def import_files(
     exports: list[Export] = []
     for done, path in enumerate(paths):
         progress("Reading files", done, len(paths))
-        exports += read_file(path, options, progress)
+        # A folder's own file is mended in place, and keeps its samples.
+        is_own = path.resolve() in {file.resolve() for file in folder_files(Path(out)).values()}
+        exports += read_file(path, options, progress, None if is_own else FREQUENCY_STEP)
     progress("Reading files", len(paths), len(paths))
     return add_to_folder(exports, present, Path(out), replace)
 
 
-def read_file(path: Path, options: Options, progress: Progress) -> Iterator[Export]:
-    """The series in a file, or in each file of an archive."""
+def read_file(
+    path: Path,
+    options: Options,
+    progress: Progress,
+    frequency_step: pd.Timedelta | None = FREQUENCY_STEP,
+) -> Iterator[Export]:
+    """The series in a file, or in each file of an archive, with frequency averaged over a step."""
     for place, content in unpacked(path, progress):
-        yield read_export(parse_grid(content, place), options, FREQUENCY_STEP)
+        yield read_export(parse_grid(content, place), options, frequency_step)
 
 
 def read_present(out: Path, sources: Iterable[Path] = ()) -> dict[str, pd.DataFrame]:
@@ -106,6 +114,11 @@ def add_to_folder(
             changed[name] = frame
     if not changed:
         raise InputError(f"Found no values to write to {out}. Check the files and dates.")
+    if replace and {"regulating", "imbalance"} <= set(present) and set(changed) & _DERIVED_FROM:
+        notice(
+            f"Imbalance prices that were derived earlier stay as they are. To derive them anew, "
+            f"delete {out / 'imbalance.csv'} and import again."
+        )
     if (imbalance := with_derived_imbalance(present | changed)) is not None:
         changed["imbalance"] = imbalance
     write_folder(changed, out)

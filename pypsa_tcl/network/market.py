@@ -73,7 +73,7 @@ def add_market(
         EUR/MWh on imbalance either way. The default is Sweden's in 2020.
     terminal_penalty
         EUR/MWh on the last state's distance from the middle of the band. By default the largest
-        imbalance price plus the fee, so that ending cold never pays (our assumption).
+        price given plus the fee, so that ending cold never pays (our assumption).
     imbalance_limit, day_ahead_price
         Most MW of expected imbalance per area, and the price (EUR/MWh) at which the scenarios'
         deviations from it are valued. Give both or neither.
@@ -102,7 +102,11 @@ def add_market(
             day_ahead_price,
             spill_price,
         )
-        if any(v is not None for v in given) or (alpha, beta, imbalance_fee) != (0.95, 0.5, 0.5):
+        if (
+            settle_activation
+            or any(v is not None for v in given)
+            or (alpha, beta, imbalance_fee) != (0.95, 0.5, 0.5)
+        ):
             raise InputError(
                 "With PyPSA's scenarios add_market takes no terms. Use n.set_risk_preference."
             )
@@ -115,11 +119,11 @@ def add_market(
     window = _scenarios(
         n, parts, list(record["reserves"]), imbalance_price, activation, probability
     )
-    window = window.assign(_prices(n, window["imbalance_price"], terms))
     if terms.imbalance_limit is not None:
         share = parts["p_installed"] / parts.groupby("area")["p_installed"].transform("sum")
         window["imbalance_limit"] = ("name", terms.imbalance_limit * share.to_numpy())
         window["day_ahead_price"] = timeline.spread(n, day_ahead_price, parts["area"], "The price")
+    window = window.assign(_prices(n, window, terms))
     rules = product_terms(n, record["reserves"])
     if record["reserves"]:
         window = window.assign(rules.drop_vars("at_start"))
@@ -247,13 +251,14 @@ def _stacked(
     return np.array(stacked), columns
 
 
-def _prices(n: Network, imbalance_price: xr.DataArray, terms: _Terms) -> dict[str, float]:
+def _prices(n: Network, window: xr.Dataset, terms: _Terms) -> dict[str, float]:
     """The fee, and the prices on the state, which scale with the objective as other costs do."""
     penalty = terms.terminal_penalty
     if penalty is None:
-        penalty = abs(imbalance_price).max().item() + terms.imbalance_fee
+        prices = [window[name] for name in ("imbalance_price", "day_ahead_price") if name in window]
+        penalty = max(abs(price).max().item() for price in prices) + terms.imbalance_fee
     scale = (hours(n, "objective").sum() / hours(n).sum()).item()
-    prices = {"imbalance_fee": terms.imbalance_fee, "terminal_penalty": penalty * scale}
+    fixed = {"imbalance_fee": terms.imbalance_fee, "terminal_penalty": penalty * scale}
     return (
-        prices if terms.spill_price is None else prices | {"spill_price": terms.spill_price * scale}
+        fixed if terms.spill_price is None else fixed | {"spill_price": terms.spill_price * scale}
     )

@@ -16,7 +16,7 @@ Record = dict[str, Any]
 - `added`: the names of our components, by component.
 - `stocks`: `area`, `bus`, `p_installed` and `deliverable`, by the name that its Bus, Link, Store
   and Load share.
-- `reserves`: by product, its `rule`, whether it `has_demand`, and its `hosts` by component.
+- `reserves`: by product, its `rule`, `has_demand`, `has_limit`, and its `hosts` by component.
 - `market`: what `add_market` was given, or None.
 - `risk`: PyPSA's risk preference, which PyPSA itself does not export, or None.
 """

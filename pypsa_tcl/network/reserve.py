@@ -82,7 +82,12 @@ def add_reserve(
     additions = [*market_place(n, product, needed), offers(n, product, list(parts.index), **terms)]
     for component, names in hosts.items():
         additions.append(offers(n, product, [f"{name} {component}" for name in names]))
-    entry = {"rule": rule, "has_demand": demand is not None, "hosts": hosts}
+    entry = {
+        "rule": rule,
+        "has_demand": demand is not None,
+        "has_limit": limit is not None,
+        "hosts": hosts,
+    }
     extend(n, additions, reserves=record["reserves"] | {product: entry})
 
 

@@ -159,10 +159,12 @@ def _check_new(record: Record, areas: list[str]) -> None:
             f"The network already has a stock in {twice[0]}. Call remove_stock first, or give "
             "the new stock's area another name."
         )
-    if record["market"] or not all(entry["has_demand"] for entry in record["reserves"].values()):
+    if record["market"] or any(
+        r["has_limit"] or not r["has_demand"] for r in record["reserves"].values()
+    ):
         raise InputError(
-            "The network already has prices for its present stock. Add every stock before "
-            "add_reserve(price=...) and add_market."
+            "The network already has prices or limits for its present stock. Add every stock "
+            "before add_reserve with a price or a limit, and before add_market."
         )
 
 

@@ -75,7 +75,8 @@ def window_network(window: xr.Dataset) -> Network:
         )
     # The market holds the products' needs, which in a window need not be those of any rule.
     reserves: Record = {
-        product: {"rule": None, "has_demand": False, "hosts": {}} for product in products
+        product: {"rule": None, "has_demand": False, "has_limit": True, "hosts": {}}
+        for product in products
     }
     extend(n, additions, stocks=stock.entries(parts), reserves=reserves)
     # PyPSA applies no standing loss to e_initial.

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.inputs.steps import FREQUENCY_BAND
 from pypsa_tcl.market.products import Product, activation, needs
 from pypsa_tcl.model.window import DIMS, complete_window
 from pypsa_tcl.stock.chance import tighten
@@ -80,7 +81,7 @@ def planning_products(setup: Setup) -> list[Product]:
     margin = setup.settings.activation_margin * setup.calendar.step_hours
 
     def widened(product: Product) -> Product:
-        shed, added = np.abs(product.activation(np.array([49.9, 50.1]))) * margin
+        shed, added = np.abs(product.activation(np.array(FREQUENCY_BAND))) * margin
         return product.model_copy(
             update={
                 "energy_up_hours": product.energy_up_hours + shed,

@@ -57,4 +57,4 @@ def network_schedule(
     stock = stock.select(data.indexes["area"])
     if not np.allclose(stock.p_installed[data.indexes["area"]], data["p_installed"]):
         raise InputError("The stock is not the network's. Give the one that add_stock got.")
-    return Schedule(stock, products, data, "UTC", [])
+    return Schedule(stock, products, data, "UTC", list(n.meta.get("synthetic", [])))

@@ -8,7 +8,7 @@ import pandas as pd
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.inputs.folder import read_series
-from pypsa_tcl.inputs.season import Axis, Inputs, stand_in
+from pypsa_tcl.inputs.season import BY_AREA, Axis, Inputs, stand_in
 from pypsa_tcl.study.settings import Settings
 
 Purpose = Literal["run", "backtest", "bid"]
@@ -20,7 +20,7 @@ def gather_series(
     """The series of `Setup`, and the source of each; `settings` name the areas and products."""
     areas, products = list(settings.areas or ()), list(settings.products or ())
     columns = {
-        **dict.fromkeys(("day_ahead", "imbalance", "temperature"), areas),
+        **dict.fromkeys(BY_AREA, areas),
         "reserve": products,
         "frequency": ["frequency"],
     }

@@ -14,7 +14,7 @@ Array = NDArray[np.float64]
 
 _TOLERANCE = 1e-7  # on rows and bounds, in the programme's own scale
 _MAX_ITERATIONS = 250  # a day takes about 25, and one of 250 scenarios in quarter-hours 80
-# Past this many rows, PIQP can stall on rounding errors near the optimum, and simplex takes minutes.
+# Past this many rows, PIQP can stall on rounding errors, and simplex takes minutes.
 _LARGE = 20_000
 
 

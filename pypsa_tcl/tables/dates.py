@@ -77,10 +77,20 @@ def parse_stamps(
     elif clocks.str.fullmatch(r"\d\d?").all():
         clocks = _hour_numbers(clocks, place)
     seconds, offsets = np.array(list(_each(clocks, _clock, place, shown=cells))).T
+    seconds = _as_starts(seconds, place)
     clock = _days(dates, place, order) + pd.to_timedelta(np.round(seconds * 1e3), unit="ms")
     stamps = pd.DataFrame({"clock": clock, "offset": pd.to_timedelta(offsets, unit="s")})
     _check_winter_names(stamps, clocks, place)
     return stamps
+
+
+def _as_starts(seconds: np.ndarray, place: str) -> np.ndarray:
+    """Times of day that run from one step, as 01:00, to 24:00 mark the ends of their intervals."""
+    distinct = np.unique(seconds)
+    if len(distinct) < 2 or distinct[-1] != 86400 or distinct[0] != np.diff(distinct).min():
+        return seconds
+    notice(f"{place}: the times run to 24:00 and never show 00:00, so they were read as ends.")
+    return seconds - distinct[0]
 
 
 def _iso(cells: pd.Series) -> pd.DataFrame | None:
@@ -179,6 +189,11 @@ def _check_winter_names(stamps: pd.DataFrame, clocks: pd.Series, place: str) -> 
         times = pd.DatetimeIndex((stamps["clock"] - stamps["offset"])[named], tz="UTC")
         ahead = times.tz_convert("Europe/Stockholm").tz_localize(None) - times.tz_localize(None)
         if (ahead > pd.Timedelta(hours=1)).any():
+            if clocks[named].str.contains("eet", case=False).any():
+                raise InputError(
+                    f"{place}: EET in summer may be UTC+2 or the clock. Remove it from the times, "
+                    "and give --timezone +02:00 or Europe/Helsinki."
+                )
             stamps["offset"] = pd.to_timedelta([None] * len(stamps))
 
 

@@ -16,6 +16,7 @@ from pypsa_tcl.tables.timed import TimedTable
 _TIME_NAME = re.compile(r"time|\bdate|datum|\btid(punkt)?\b|\bperiod|hour|\bmtu\b|start|snapshot")
 _CLOCK_NAME = re.compile(r"(hours?|timm(e|ar)|time|tid|kl|klockslag)( (utc|cet|cest))*")
 _NOT_START = re.compile(r"\b(end|ending|to|till|slut)\b|endtime|sluttid|updat|publi|creat")
+_MIDNIGHT = re.compile(r"(?<!\d)0?0:00(:00(\.0+)?)?")  # as a spreadsheet adds it to a date
 _SUMMARY = re.compile(r"sum|tot|min|max|av|me")
 
 
@@ -28,7 +29,7 @@ def find_table(grid: Grid) -> TimedTable:
     top, names = _header(head, bottom, dated[0], grid.place)
     clocked = [i for i, cell in enumerate(first) if i not in dated and _is_clock(cell, names[i])]
     date = _start_column(dated, names, first, grid.place)
-    has_times = any(re.search(r"\d:\d", row[date].replace("0:00", "")) for row in head[bottom:])
+    has_times = any(re.search(r"\d:\d", _MIDNIGHT.sub("", row[date])) for row in head[bottom:])
     clock = _start_column(clocked, names, first, grid.place) if clocked and not has_times else None
     rows = _rows(grid, bottom, date, clock)
     check_width(grid.place, names, rows)

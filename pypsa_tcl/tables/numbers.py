@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.feedback import notice
 
 MISSING = frozenset(
     {"", "-", "--", "..", "na", "n/a", "n/e", "nan", "null", "none", "<na>", "#n/a", "#saknas!"}
@@ -68,9 +69,15 @@ def _plain(cells: np.ndarray) -> np.ndarray | None:
 def _floats(cells: list[str], decimal: str | None, remedy: str) -> list[float]:
     cells = [_tidy(cell) for cell in cells]
     marks = [_marks(cell) for cell in cells]
-    shown = {decimal} if decimal else {mark for mark in marks if len(mark) == 1}
+    shown = {mark for mark in marks if len(mark) == 1}
+    if decimal and len(shown) != 1:
+        shown = {decimal}
     if not shown and all(_EITHER.fullmatch(cell) for cell in cells if cell):
         shown = {cell[-4] for cell in cells if cell}  # three decimals throughout
+        if shown == {","}:
+            notice(
+                f"Numbers such as {next(filter(None, cells))} were read as having three decimals."
+            )
     values = []
     for position, (cell, mark) in enumerate(zip(cells, marks, strict=True)):
         if not cell:

@@ -1,3 +1,4 @@
+import datetime as dt
 import subprocess
 import sys
 
@@ -149,3 +150,22 @@ def test_command_refuses_with_a_message(cli, out, tmp_path):
 def test_commands_load_without_pandas():
     check = "import sys, pypsa_tcl.cli.data; sys.exit('pandas' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0
+
+
+@pytest.mark.parametrize("hours", [["00 - 01", "01 - 02"], [dt.time(0), dt.time(1)]])
+def test_a_workbook_with_dates_and_hours_in_two_columns(tmp_path, out, hours):
+    table = pd.DataFrame({"Date": pd.Timestamp("2024-01-20"), "Hours": hours, "SE3": [1.5, 2.5]})
+    table.to_excel(tmp_path / "elspot-prices_eur.xlsx", index=False)
+    tcl.import_files(tmp_path / "elspot-prices_eur.xlsx", out, unit="EUR/MWh")
+    assert read_folder(out)["day_ahead"]["SE3"].to_dict() == {
+        pd.Timestamp("2024-01-19 23:00"): 1.5,
+        pd.Timestamp("2024-01-20 00:00"): 2.5,
+    }
+
+
+def test_mending_a_folders_frequency_keeps_its_samples(export, out):
+    out.mkdir()
+    samples = [50.2, 49.8] * 5
+    file = export("time,frequency", samples, step="3min").rename(out / "frequency.csv")
+    tcl.import_files(file, out)
+    assert read_folder(out)["frequency"]["frequency"].tolist() == samples

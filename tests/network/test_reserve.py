@@ -197,3 +197,10 @@ def test_the_stock_comes_before_its_prices(selling):
         tcl.add_reserve(host([10]), "fcr_n", price=1.0)
     with pytest.raises(tcl.InputError, match="every stock before"):
         tcl.add_stock(selling, houses(B=1), weather(selling, B=0), "grid")
+
+
+def test_a_stock_cannot_join_a_demand_whose_limit_it_would_miss():
+    n = with_stock([10, 50])
+    tcl.add_reserve(n, "fcr_n", demand=1.0, limit=1.0)
+    with pytest.raises(tcl.InputError, match="prices or limits"):
+        tcl.add_stock(n, houses(B=5), weather(n, B=0), "grid")

@@ -249,3 +249,20 @@ def test_jumbled_cells_give_series_or_a_message(rows, start):
         assert "day_ahead.csv" in str(error)
     else:
         assert all(f.index.is_unique and f.index.is_monotonic_increasing for f in series.values())
+
+
+@pytest.mark.parametrize(("first", "count"), [(60, 24), (15, 96)])
+def test_times_that_run_to_24_are_the_ends_of_their_intervals(first, count):
+    minutes = range(first, 1441, first)
+    times = utc_times(*(f"2024-01-31 {m // 60:02}:{m % 60:02}" for m in minutes))
+    assert (times[0], len(times)) == ("01-30 23:00", count)
+
+
+def test_eastern_winter_time_in_summer_is_refused():
+    with pytest.raises(InputError, match="Europe/Helsinki"):
+        utc_times("2024-07-31 12:00 EET")
+
+
+def test_a_files_own_decimal_mark_wins_over_the_option():
+    text = "time;SE3\n2024-01-31 00:00;45.12\n2024-01-31 01:00;45.123\n"
+    assert read(text, decimal=",").tolist() == [45.12, 45.123]

@@ -23,7 +23,7 @@ KEY_VARIABLE = "ENTSOE_API_KEY"
 def check_ready() -> None:
     """Refuse at once if the client or the key is lacking."""
     if find_spec("entsoe") is None:
-        raise InputError("ENTSO-E needs an extra. Install it: pip install 'pypsa-tcl[entsoe]'.")
+        raise InputError("ENTSO-E needs an extra. Install it: pip install '.[entsoe]'.")
     if not os.environ.get(KEY_VARIABLE, "").strip():
         raise InputError(f"ENTSO-E needs a key. Put it in the environment variable {KEY_VARIABLE}.")
 

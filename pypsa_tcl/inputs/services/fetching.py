@@ -13,6 +13,7 @@ from pypsa_tcl.feedback import Progress, log_progress, notice
 from pypsa_tcl.inputs.exports import Export
 from pypsa_tcl.inputs.importing import add_to_folder, read_present
 from pypsa_tcl.inputs.labels import SWEDISH_AREAS, area_name
+from pypsa_tcl.inputs.period import midnight
 from pypsa_tcl.inputs.services import entsoe, esett, fingrid, mimer, smhi
 from pypsa_tcl.inputs.services.download import Downloader, now
 from pypsa_tcl.inputs.services.order import Order
@@ -88,11 +89,7 @@ def _period(start: str | dt.date, end: str | dt.date) -> tuple[pd.Timestamp, pd.
     if not FIRST_DAY <= first <= today:
         raise InputError(f"--start is {first}. Give a day from {FIRST_DAY} to today.")
     after = min(last, today + dt.timedelta(days=1)) + dt.timedelta(days=1)
-    return _midnight(first), _midnight(after)
-
-
-def _midnight(day: dt.date) -> pd.Timestamp:
-    return pd.Timestamp(day).tz_localize(SWEDEN).tz_convert(None)
+    return midnight(first, SWEDEN), midnight(after, SWEDEN)
 
 
 def _day(day: str | dt.date, option: str) -> dt.date:
