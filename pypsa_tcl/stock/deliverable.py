@@ -10,7 +10,7 @@ from pypsa_tcl.stock.envelope import physics
 # In shares of the band: our choice, from simulating Swedish houses. The
 # power limits narrow over the upper and the lower share. Below the floor, a heater's minimum on and
 # off times leave no room to steer.
-FILL_SHARE, DRAIN_SHARE, FLOOR_SHARE = 0.7, 0.35, 0.06
+FILL_SHARE, DRAIN_SHARE, FLOOR_SHARE = 0.7, 0.35, 0.08
 
 
 def narrowing(envelope: xr.Dataset) -> xr.Dataset:

@@ -30,7 +30,7 @@ class Tally:
         if sum(map(len, self._waiting)) >= 100 * self._thinning:
             self._thin()
 
-    def totals(self, houses: int, hours: float) -> dict[str, float]:
+    def totals(self, houses: int, dwellings: float, hours: float) -> dict[str, float]:
         error, correction, baseline, asked, missed = self._sums[:5] / self._rows
         return {
             "error_mw": error**0.5,
@@ -39,9 +39,9 @@ class Tally:
             "asked_mwh": asked * hours,
             "missed_mwh": missed * hours,
             "excursion_k": self._excursion,
-            "switchings": self._sums[5],
-            "uncontrolled_switchings": self._sums[6],
-            "house_days": houses * hours / 24,
+            "switchings": self._sums[5] * dwellings / houses,
+            "uncontrolled_switchings": self._sums[6] * dwellings / houses,
+            "house_days": dwellings * hours / 24,
         }
 
     def trace(self) -> pd.DataFrame:

@@ -82,7 +82,7 @@ def verify(
     frequency
         Samples in Hz, or their file. By default the result's own means per step.
     **simulation
-        `houses` (10,000, shared among the areas), `step_seconds` (60), `lockout_minutes` (5),
+        `houses` (10,000, in equal parts by area), `step_seconds` (60), `lockout_minutes` (5),
         `noise_k` (0) and `seed` (0).
     """
     terms = Simulation(**simulation)
@@ -97,7 +97,7 @@ def verify(
         schedule = network_schedule(solved, stock, temperature)
     days: dict[str, Any] = {"start": start, "end": end}
     schedule, first, last = _within(schedule, _Period(**days))
-    data, dwellings = schedule.data, schedule.stock.dwellings
+    data, areas = schedule.data, schedule.stock.areas
     times, hours = data.indexes["time"], data["hours"].broadcast_like(data["time"]).to_numpy()
     with collect_notices() as notices:
         own = data["frequency_hz"].to_series() if "frequency_hz" in data else None
@@ -107,15 +107,17 @@ def verify(
         _note_unchecked(schedule, signal)
 
     thinning = ceil(hours.sum() * 3600 / terms.step_seconds / _TRACE_ROWS)
+    # Not by dwellings: a small area's sample would be too coarse to follow its own reserve.
+    houses = max(terms.houses // len(areas), 1)
     totals, traces = {}, {}
-    for number, area in enumerate(dwellings.index):
-        houses = max(round(terms.houses * dwellings[area] / dwellings.sum()), 1)
+    for number, area in enumerate(areas):
         tally = scores.Tally(thinning)
         steps = replay(schedule, area, terms.model_copy(update={"houses": houses}), signal)
         for done, table in enumerate(steps, start=number * len(times) + 1):
             tally.add(table)
-            progress("Simulating houses", done, len(times) * len(dwellings))
-        totals[area], traces[area] = tally.totals(houses, hours.sum()), tally.trace()
+            progress("Simulating houses", done, len(times) * len(areas))
+        totals[area] = tally.totals(houses, schedule.stock.dwellings[area], hours.sum())
+        traces[area] = tally.trace()
 
     by_area = pd.DataFrame(totals).T
     summary = {

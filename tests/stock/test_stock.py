@@ -66,7 +66,7 @@ def test_deliverable_envelope_adds_its_limits_and_keeps_the_rest(thousand):
     # At 1 °C: baseline 20 K / 5 K/kW / 2.5 = 1.6 MW, capacity 10 kWh/K × 2 K / 2.5 = 8 MWh.
     assert envelope["fill_rate"].values.ravel() == pytest.approx([2.4 / 8 / 0.7, 0], rel=2e-3)
     assert envelope["drain_rate"].values.ravel() == pytest.approx([1.6 / 8 / 0.35, 0], rel=2e-3)
-    assert envelope["e_floor"].values.ravel() == pytest.approx([-4 + 0.06 * 8, 0], rel=2e-3)
+    assert envelope["e_floor"].values.ravel() == pytest.approx([-4 + 0.08 * 8, 0], rel=2e-3)
 
 
 @pytest.mark.parametrize("freq", ["h", "15min"])

@@ -46,7 +46,7 @@ def test_the_deliverable_envelope_is_followed():
     n, *given = solved(deliverable=True)
     power, energy = n.links_t.p0["SE3 tcl"], n.stores_t.e["SE3 tcl"]
     full = energy / 11_313.176 + 0.5
-    to_add, to_shed = (6791.067 - 1853.562) * (1 - full) / 0.7, 1853.562 * (full - 0.06) / 0.35
+    to_add, to_shed = (6791.067 - 1853.562) * (1 - full) / 0.7, 1853.562 * (full - 0.08) / 0.35
     assert (power - 1853.562 - to_add).max() == pytest.approx(0, abs=0.01)
     assert (1853.562 - power - to_shed).max() == pytest.approx(0, abs=0.01)
     check = tcl.verify(n, *given, houses=2000)
