@@ -158,7 +158,7 @@ def test_tomorrows_bids_are_in_whole_steps_and_feasible(tomorrow):
     assert bids.at[0, "local_time"] == "2024-01-15T00:00:00+01:00"
     np.testing.assert_allclose(bids[BIDS] * 10, (bids[BIDS] * 10).round(), atol=1e-9)
     n, up, down = (bids[name] for name in BIDS[1:])
-    assert n.min() > 0
+    assert n.mean() > 10  # or the headroom below would hold trivially
     assert (bids["day_ahead_mw"] - 1.34 * n - up - 0.2 * down >= bids["p_min_mw"] - 1e-6).all()
     assert (bids["day_ahead_mw"] + 1.34 * n + 0.2 * up + down <= bids["p_max_mw"] + 1e-6).all()
     assert (bids["energy_mwh"] - n - up / 3 >= bids["e_min_mwh"]).all()
