@@ -1,5 +1,6 @@
 """Writing files: all or nothing, and safe to open in a spreadsheet."""
 
+import json
 import re
 import shutil
 import tempfile
@@ -56,6 +57,12 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     for column in safe.select_dtypes(exclude=["number", "bool", "datetime", "datetimetz"]):
         safe[column] = safe[column].map(_as_text)
     safe.to_csv(path, index=False, date_format=UTC_FORMAT, lineterminator="\n")
+
+
+def write_json(values: dict, path: Path) -> None:
+    """Write readable, strict JSON in UTF-8."""
+    text = json.dumps(values, indent=2, ensure_ascii=False, allow_nan=False)
+    path.write_text(text + "\n", encoding="utf-8")
 
 
 def _as_text(value: object) -> object:

@@ -69,12 +69,13 @@ def import_files(
     )
     paths = _paths([files] if isinstance(files, str | os.PathLike) else files)
     present = read_present(Path(out), paths)
+    own = {file.resolve() for file in folder_files(Path(out)).values()}
     exports: list[Export] = []
     for done, path in enumerate(paths):
         progress("Reading files", done, len(paths))
         # A folder's own file is mended in place, and keeps its samples.
-        is_own = path.resolve() in {file.resolve() for file in folder_files(Path(out)).values()}
-        exports += read_file(path, options, progress, None if is_own else FREQUENCY_STEP)
+        step = None if path.resolve() in own else FREQUENCY_STEP
+        exports += read_file(path, options, progress, step)
     progress("Reading files", len(paths), len(paths))
     return add_to_folder(exports, present, Path(out), replace)
 

@@ -8,6 +8,7 @@ import pandas as pd
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.inputs.options import Options
+from pypsa_tcl.inputs.period import clock_time
 from pypsa_tcl.tables.clock import SWEDEN
 from pypsa_tcl.tables.grid import words
 from pypsa_tcl.tables.numbers import is_number
@@ -61,7 +62,7 @@ def mended_reserve(frame: pd.DataFrame, place: str) -> pd.DataFrame:
     for product in frame.columns:
         if (volume := f"{product}_volume") in frame:  # zeros stand for "not published"
             frame.loc[(frame[product] == 0) & (frame[volume] == 0), [product, volume]] = None
-    clock = frame.index.tz_localize("UTC").tz_convert(SWEDEN).tz_localize(None)
+    clock = clock_time(frame.index, SWEDEN)
     for second in frame.index[clock.duplicated()]:
         around = frame.reindex([second + hours * _HOUR for hours in (-2, -1, 0, 1)])
         before, summer, winter, after = (row for _, row in around.iterrows())

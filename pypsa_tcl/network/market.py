@@ -14,7 +14,7 @@ from pypsa_tcl.model.window import check_size
 from pypsa_tcl.network import timeline
 from pypsa_tcl.network.arrays import hours
 from pypsa_tcl.network.record import Addition, Record, extend, intact_record
-from pypsa_tcl.network.reserve import IDLE, product_terms
+from pypsa_tcl.network.reserve import IDLE, area_shares, product_terms
 from pypsa_tcl.schema import Schema
 
 Scenarios: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame]
@@ -120,7 +120,7 @@ def add_market(
         n, parts, list(record["reserves"]), imbalance_price, activation, probability
     )
     if terms.imbalance_limit is not None:
-        share = parts["p_installed"] / parts.groupby("area")["p_installed"].transform("sum")
+        share = area_shares(parts)
         window["imbalance_limit"] = ("name", terms.imbalance_limit * share.to_numpy())
         window["day_ahead_price"] = timeline.spread(n, day_ahead_price, parts["area"], "The price")
     window = window.assign(_prices(n, window, terms))

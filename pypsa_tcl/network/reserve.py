@@ -69,7 +69,7 @@ def add_reserve(
     if price is not None:
         terms["price"] = timeline.spread(n, price, parts["area"], "The price")
     if limit is not None:
-        share = parts["p_installed"] / parts.groupby("area")["p_installed"].transform("sum")
+        share = area_shares(parts)
         by_area = _volume(timeline.spread(n, limit, parts["area"], "The limit"), "limit")
         terms["limit"] = by_area * xr.DataArray(share.to_numpy(float), dims="name")
     needed = None
@@ -89,6 +89,11 @@ def add_reserve(
         "hosts": hosts,
     }
     extend(n, additions, reserves=record["reserves"] | {product: entry})
+
+
+def area_shares(parts: pd.DataFrame) -> pd.Series:
+    """Each part's share of its area's installed power, by which an area's limits are divided."""
+    return parts["p_installed"] / parts.groupby("area")["p_installed"].transform("sum")
 
 
 def bus_name(product: str) -> str:

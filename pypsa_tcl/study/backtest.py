@@ -51,7 +51,7 @@ def _bid_batch(
     (area,) = areas
     planner, windows = Planner(setup, areas), []
     gates = setup.calendar.position(setup.windows["gate_closure"])
-    real = {name: setup.series[name].to_numpy() for name in ("volume", "same_contract")}
+    volume = setup.series["volume"].to_numpy()
     for number, (outlook, gate) in enumerate(zip(planner.outlooks, gates, strict=True)):
         e_initial = 0.0
         if position is not None:
@@ -62,7 +62,7 @@ def _bid_batch(
 
         # The market takes no more than the cap, whatever volume we had forecast.
         steps = slice(outlook.steps.start, outlook.steps.start + outlook.committed)
-        cap = reserve_cap(setup, area, real["volume"][steps].T)
+        cap = reserve_cap(setup, area, volume[steps].T)
         offered = bids["reserve_mw"]
         taken = round_reserve(
             np.minimum(offered, cap), setup.products, plan.problem["same_contract"]

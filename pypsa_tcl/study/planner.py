@@ -178,7 +178,8 @@ def _problems(setup: Setup, area: str, alike: list[Outlook]) -> list[Problem]:
     outdoor = np.array([outlook.temperature[row] for outlook in alike])
     if settings.chance_constraints:
         members = [frame[area].to_numpy() for n, frame in setup.series.items() if "member_" in n]
-        ensemble = np.array([np.transpose(members)[o.steps] for o in alike]) if members else None
+        by_step = np.transpose(members)
+        ensemble = np.array([by_step[outlook.steps] for outlook in alike]) if members else None
         lead_hours = np.array([outlook.lead_hours for outlook in alike])
         step_hours = setup.calendar.step_hours
         bounds, target = tighten(

@@ -11,7 +11,7 @@ import xarray as xr
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.market.products import Product
-from pypsa_tcl.output import staged, write_csv
+from pypsa_tcl.output import staged, write_csv, write_json
 from pypsa_tcl.stock.stock import Stock
 from pypsa_tcl.study import summary
 
@@ -109,8 +109,7 @@ class Result:
     def save(self, folder: str | Path) -> None:
         """Write summary.json, schedule.csv and results.nc: all of them, or none."""
         with staged(folder) as scratch:
-            text = json.dumps(self.summary, indent=2, ensure_ascii=False, allow_nan=False)
-            (scratch / "summary.json").write_text(text + "\n", encoding="utf-8")
+            write_json(self.summary, scratch / "summary.json")
             schedule = self.schedule
             numbers = schedule.select_dtypes("float").round(9) + 0.0  # no "-0.0"
             write_csv(schedule.assign(**numbers), scratch / "schedule.csv")

@@ -1,6 +1,5 @@
 """`verify`: can single houses deliver a schedule?"""
 
-import json
 from dataclasses import dataclass
 from datetime import date
 from math import ceil
@@ -12,7 +11,7 @@ import pandas as pd
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import Progress, collect_notices, log_progress, notice
 from pypsa_tcl.inputs.period import choose_period, clock_time
-from pypsa_tcl.output import staged
+from pypsa_tcl.output import staged, write_json
 from pypsa_tcl.schema import Schema
 from pypsa_tcl.stock.fleet import Simulation
 from pypsa_tcl.stock.stock import Stock
@@ -47,8 +46,7 @@ class Verification:
     def save(self, folder: str | Path) -> None:
         """Write verify.json."""
         with staged(folder) as scratch:
-            text = json.dumps(self.summary, indent=2, ensure_ascii=False, allow_nan=False)
-            (scratch / "verify.json").write_text(text + "\n", encoding="utf-8")
+            write_json(self.summary, scratch / "verify.json")
 
     def __repr__(self) -> str:
         figures = self.summary

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pypsa_tcl.feedback import Progress
 from pypsa_tcl.inputs.exports import Export
+from pypsa_tcl.inputs.period import clock_time
 from pypsa_tcl.inputs.services.download import Downloader
 from pypsa_tcl.tables.clock import SWEDEN
 
@@ -27,10 +28,8 @@ class Order:
 
     def months(self, zone: str = SWEDEN) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
         """Local start and end of the whole months concerned; whole, so that the cache is reused."""
-        first, last = (
-            time.tz_localize("UTC").tz_convert(zone).tz_localize(None)
-            for time in (self.start, self.end - pd.Timedelta(seconds=1))
-        )
+        edges = pd.DatetimeIndex([self.start, self.end - pd.Timedelta(seconds=1)])
+        first, last = clock_time(edges, zone)
         return [
             (month.start_time.tz_localize(zone), (month + 1).start_time.tz_localize(zone))
             for month in pd.period_range(first, last, freq="M")
