@@ -1,0 +1,186 @@
+"""What users stored with a release still opens whole, and their programs still run."""
+
+import json
+import shutil
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pypsa
+import pytest
+import xarray as xr
+from pytest import approx
+
+import pypsa_tcl as tcl
+from tests.released import store
+
+STORED = Path(__file__).parent / "0.1.0"
+NETWORKS = ["reserve.nc", "reserve", "market.nc", "market", "risk.nc"]
+QUIET = {"include_objective_constant": False, "log_to_console": False}
+
+
+def stored(name):
+    return json.loads((STORED / name).read_text(encoding="utf-8"))
+
+
+def assert_holds(new, old, rel=1e-6):
+    """`new` has all that `old` has; it may have gained keys."""
+    if isinstance(old, dict):
+        assert set(old) <= set(new)
+        for key in old.keys() - {"format_version", "versions"}:
+            assert_holds(new[key], old[key], rel)
+    elif isinstance(old, list):
+        assert len(new) == len(old)
+        for pair in zip(new, old, strict=True):
+            assert_holds(*pair, rel)
+    else:
+        assert new == (approx(old, rel=rel, abs=rel) if isinstance(old, float) else old)
+
+
+def figures(summary):
+    return {key: value for key, value in summary.items() if isinstance(value, float)}
+
+
+@pytest.fixture(autouse=True)
+def _in_a_copy(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(STORED, tmp_path / "kept"))
+
+
+@pytest.mark.parametrize("kind", ["run", "backtest"])
+def test_a_result_opens_whole_and_can_be_saved_again(kind):
+    tcl.load_result(kind).save("again")
+    for result in map(tcl.load_result, (kind, "again")):
+        assert_holds(result.summary, stored(f"{kind}/summary.json"))
+        for name, values in xr.load_dataset(f"{kind}/results.nc").items():
+            assert (result.data[name] == values).all(), name
+        old = pd.read_csv(f"{kind}/schedule.csv").drop(columns=["time", "area"])
+        np.testing.assert_allclose(result.schedule[old.columns], old, atol=1e-8)
+        assert result.stock.dwellings.to_dict() == {"SE3": 15_000, "SE4": 5_000}
+    assert result.network("2024-01-11").objective == approx(result.daily["cost_eur"].iloc[1])
+    tcl.write_report(result, "report.html")
+
+
+def test_the_study_file_and_input_folder_give_the_old_run():
+    old = stored("run/summary.json")
+    for study in (tcl.Study("study.toml"), tcl.Study(**old["settings"])):
+        assert_holds(study.run(workers=1, executor=None).summary, figures(old))
+
+
+def test_kept_runs_open_and_a_sweep_beside_them_gives_the_old_rows():
+    old = pd.read_csv("sweep/cases.csv")
+    for row in old.itertuples():
+        assert tcl.load_result(f"sweep/runs/{row.file}").summary["saving_eur"] == approx(
+            row.saving_eur
+        )
+    tcl.write_report(old, "report.html")
+    new = tcl.Study("study.toml").sweep(keep="sweep/runs", workers=1)
+    numbers = old.select_dtypes("float").dropna(axis="columns").columns
+    np.testing.assert_allclose(new[numbers], old[numbers], rtol=1e-6, atol=1e-6)
+
+
+def test_old_bids_are_repeated_and_serve_as_earlier_bids():
+    study, old = tcl.Study("study.toml"), pd.read_csv("bids/bids.csv")
+    again = study.bid("2024-01-11", state={"SE3": -3, "SE4": 1})
+    numbers = old.select_dtypes("float").columns
+    np.testing.assert_allclose(again[numbers], old[numbers], atol=1e-4)
+    with_old, with_new = (
+        study.bid("2024-01-12", state=0, earlier_bids=bids) for bids in ("bids/bids.csv", again)
+    )
+    np.testing.assert_allclose(with_old[numbers], with_new[numbers], atol=1e-4)
+
+
+def test_an_old_backtest_gets_its_old_verdict():
+    old = stored("backtest/verify.json")
+    new = tcl.verify("backtest", houses=200, start="2024-01-11").summary
+    assert_holds(new, figures(old) | {"passed": old["passed"]})
+    assert set(old) <= set(new)
+
+
+@pytest.mark.parametrize("file", NETWORKS)
+def test_a_network_has_its_old_results_and_optimum(file):
+    old, n = stored("optima.json")[Path(file).stem], pypsa.Network(f"networks/{file}")
+    assert_holds(tcl.statistics(n).to_dict(), old["statistics"])
+    tcl.optimize(n, **QUIET)
+    assert n.objective == approx(old["objective"])
+    tcl.remove_stock(n)
+    assert [name for c in n.components for name in c.names if "tcl" in name] == []
+
+
+def test_the_program_that_made_the_networks_gives_the_old_optima():
+    for name, n in store.networks(tcl.Stock.from_csv("stock.csv")).items():
+        tcl.optimize(n, **QUIET)
+        assert n.objective == approx(stored("optima.json")[name]["objective"])
+
+
+def test_every_old_parameter_and_option_is_still_taken():
+    old, new = stored("interface.json"), store.interface()
+    for name, parameters in old["calls"].items():
+        now = new["calls"][name]
+        assert set(parameters) <= set(now), name
+        by_position = [parameter for parameter in parameters if " POSITIONAL" in parameter]
+        assert now[: len(by_position)] == by_position, name
+        assert not [p for p in set(now) - set(parameters) if p.endswith("required")], name
+    for name, options in old["commands"].items():
+        assert set(options) <= set(new["commands"][name]), name
+
+
+def test_the_old_commands_write_their_old_files(cli):
+    for name, table in store.made_up_series().items():
+        table.to_csv(f"{name}.csv")
+    folders = ("inputs", "run", "backtest", "sweep", "bids")
+    for folder in folders:
+        shutil.rmtree(folder)
+    for command in (*store.COMMANDS, "cases study.toml --only 1,2 --workers 1 --out cases"):
+        assert cli(*command.split()).code == 0, command
+    for old in (path for folder in folders for path in (STORED / folder).glob("*.*")):
+        new = old.relative_to(STORED)
+        assert new.exists()
+        if old.suffix == ".csv":
+            assert set(pd.read_csv(old)) <= set(pd.read_csv(new))
+    assert list(pd.read_csv("cases/cases.csv")["case"]) == [1, 2]
+
+
+def test_the_other_public_calls_take_their_old_arguments():
+    """`fetch` needs a server, and is called in `tests/inputs/test_fetch.py`."""
+    stock = tcl.Stock.sweden(set_points=[20, 22], band=1.0, zones="actual")
+    stock = tcl.Stock(stock.select(["SE3"]).scaled(1000).classes)
+    n = tcl.sweden_network(start="2025-01-15", end="2025-01-15")
+    outdoor = n.buses_t.synthetic_temperature[["SE3"]]
+    baseline = stock.envelope(outdoor, deliverable=True)["baseline"].sel(area="SE3")
+    assert stock.bounds("SE3", outdoor["SE3"].to_numpy()).baseline == approx(baseline.to_numpy())
+    assert not stock.free_heat("SE3", np.zeros(2), 1.0).any()
+    tcl.add_stock(n, stock, outdoor, "SE3", False, standing_loss=False, ensemble=[outdoor - 1])
+    n.optimize(extra_functionality=tcl.extra_functionality, **QUIET)
+    tcl.optimize_with_rolling_horizon(n, horizon=16, overlap=4, **QUIET)
+    assert tcl.statistics(n).at["SE3", "energy_mwh"] == approx(baseline.sum().item())
+
+    window = xr.load_dataset(Path(__file__).parents[1] / "reference" / "window-small.nc")
+    batch, network = (tcl.solve_window(window, 0.9, 0.5, 0.5, 30, e) for e in ("batch", "pypsa"))
+    assert batch["objective"].to_numpy() == approx(network["objective"].to_numpy(), rel=1e-5)
+
+    assert tcl.area_temperature(pd.DataFrame({"Stockholm": [3.0]}), "actual").at[0, "SE3"] == 3
+    assert len(tcl.design_heat_load(efficiency=1.0, set_point=21.0)) == len(tcl.county_shapes())
+    coverage = tcl.import_files(
+        ["inputs/day_ahead.csv"], "more", quantity="day_ahead", replace=True
+    )
+    assert {"SE3", "SE4"} <= set(coverage["column"])
+
+    plt.switch_backend("agg")
+    result, check = tcl.load_result("backtest"), tcl.verify("run", houses=20, end="2024-01-10")
+    over_time = (tcl.plot_temperature, tcl.plot_prices, tcl.plot_energy, tcl.plot_power)
+    plots = [
+        *(plot(result, area="SE3", daily=False, ax=None) for plot in over_time),
+        *(plot(check, area="SE3") for plot in (tcl.plot_tracking, tcl.plot_indoor)),
+        tcl.plot_envelope(stock, quantity="energy", area="SE3"),
+        tcl.plot_heating_shares(),
+        tcl.plot_frequency(result),
+        tcl.plot_profit(result, area="SE3", day="2024-01-11"),
+        tcl.plot_saving(result, area="SE3"),
+        tcl.plot_cases(pd.read_csv("sweep/cases.csv")),
+        tcl.plot_map(
+            {"SE3": 1}, label="A", unit="MW", shapes=tcl.area_shapes("paper"), cmap="gray"
+        ),
+    ]
+    assert all(ax.has_data() for ax in plots)
+    plt.close("all")
