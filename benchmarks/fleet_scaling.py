@@ -12,8 +12,8 @@ from multiprocessing import get_context
 import numpy as np
 import pandas as pd
 
-from pypsa_tcl.stock.fleet import Fleet, Simulation
 from pypsa_tcl.stock.stock import Stock
+from pypsa_tcl.verification.fleet import Fleet, Simulation
 
 MINUTES = np.arange(1440)
 

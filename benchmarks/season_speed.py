@@ -16,10 +16,10 @@ import xarray as xr
 from plain import solve_plainly
 from processes import measure
 
-from pypsa_tcl.model.window import DIMS
-from pypsa_tcl.study.planner import Planner
+from pypsa_tcl.model.window_data import DIMS
+from pypsa_tcl.study.planning.planner import Planner
+from pypsa_tcl.study.planning.prepare import prepare
 from pypsa_tcl.study.settings import Settings
-from pypsa_tcl.study.setup import prepare
 
 
 def plain_way(data: Path | None, every: int) -> tuple[float, float]:

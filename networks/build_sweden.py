@@ -15,9 +15,9 @@ from scipy.optimize import brentq
 from scipy.signal import lfilter
 from scipy.special import expit
 
-from pypsa_tcl.network.sweden import LEVELS_FILE
-from pypsa_tcl.stock.counties import area_temperature, counties
 from pypsa_tcl.stock.stock import Stock
+from pypsa_tcl.sweden.counties import area_temperature, counties
+from pypsa_tcl.sweden.example_network import LEVELS_FILE
 
 AREAS = pd.DataFrame(
     {

@@ -7,7 +7,10 @@ from graphlib import TopologicalSorter
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["tables", "stock", "inputs", "market", "model", "network", "study", "report", "cli"]
+LAYERS = [
+    *("timeseries", "tables", "sweden", "stock", "inputs", "market", "model", "plugin"),
+    *("engines", "results", "study", "verification", "report", "cli"),
+]
 
 
 def imports():
@@ -34,7 +37,7 @@ def test_imports_point_one_way():
         return LAYERS.index(package) if package in LAYERS else -1
 
     graph = imports()
-    assert "pypsa_tcl.model.market" in graph["pypsa_tcl.study.batch"]
+    assert "pypsa_tcl.model.two_stage" in graph["pypsa_tcl.engines.batch_engine"]
     assert [(a, b) for a in graph for b in graph[a] if layer(b) > layer(a)] == []
     TopologicalSorter(graph).prepare()  # raises on a cycle
 

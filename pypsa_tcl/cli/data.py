@@ -38,10 +38,10 @@ def import_files(
     Knows the files of Nord Pool, ENTSO-E, eSett, Svenska kraftnät, Energinet, SMHI and Fingrid.
     The options settle what a file does not say itself.
     """
-    from pypsa_tcl.inputs import importing
+    from pypsa_tcl.inputs import import_files
 
     with progress_bar() as progress:
-        coverage = importing.import_files(
+        coverage = import_files.import_files(
             files,
             out,
             quantity=quantity,
@@ -73,12 +73,12 @@ def fetch(
     timeout: Annotated[float, Option(help="Seconds of silence before a retry.")] = 60.0,
 ) -> None:
     """Download prices and temperatures into an input folder. Run it again to resume."""
-    from pypsa_tcl.inputs.services import fetching
+    from pypsa_tcl.inputs.services import fetch
 
     if any("=" not in pair for pair in url or []):
         raise InputError("--url needs a source and an address, as in esett=https://example.org.")
     with progress_bar() as progress:
-        coverage = fetching.fetch(
+        coverage = fetch.fetch(
             start,
             end,
             out,

@@ -12,7 +12,7 @@ from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 
 if TYPE_CHECKING:
-    from pypsa_tcl.study.results import Result
+    from pypsa_tcl.results.result import Result
 
 _ROWS = {
     "dwellings": ("Dwellings", ",.0f"),
@@ -79,7 +79,7 @@ def _solve(
     # The workers come first: they then start up while this process imports and reads.
     with connect(scheduler, workers) as executor, progress_bar() as progress:
         from pypsa_tcl.output import check_writable, staged
-        from pypsa_tcl.report.page import write_report
+        from pypsa_tcl.report.html.page import write_report
 
         check_writable(out)
         solve = getattr(options.study(), method)

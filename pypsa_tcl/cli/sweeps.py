@@ -55,7 +55,7 @@ def _solve(
     solve: Callable[..., Any], out: Path, workers: int | None, scheduler: str | None
 ) -> None:
     from pypsa_tcl.output import staged, write_csv
-    from pypsa_tcl.report.page import write_report
+    from pypsa_tcl.report.html.page import write_report
 
     with connect(scheduler, workers) as executor, progress_bar() as progress:
         table = solve(keep=out / "runs", workers=workers, executor=executor, progress=progress)

@@ -35,13 +35,13 @@ def verify(
 ) -> None:
     """Check that single houses can follow a result's schedule."""
     from pypsa_tcl.output import check_writable, staged
-    from pypsa_tcl.report.verification import verification_figure
-    from pypsa_tcl.study import verification
+    from pypsa_tcl.report.plots.tracking import verification_figure
+    from pypsa_tcl.verification import verify
 
     out = out or (result_dir.parent if result_dir.is_file() else result_dir)
     check_writable(out)
     with progress_bar() as progress:
-        check = verification.verify(
+        check = verify.verify(
             result_dir,
             start=start,
             end=end,

@@ -1,1 +1,1 @@
-"""Time series: input folders, publishers' exports, data services, the synthetic season."""
+"""The input folder, publishers' exports, downloads and the synthetic season."""

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from pypsa_tcl.inputs.labels import QUANTITIES
-from pypsa_tcl.inputs.season import BY_AREA
-from pypsa_tcl.inputs.steps import gaps, intervals
+from pypsa_tcl.inputs.parsing.labels import QUANTITIES
+from pypsa_tcl.inputs.study_inputs import BY_AREA
+from pypsa_tcl.timeseries.resample import gaps, intervals
 
 _COLUMNS = ("quantity", "column", "start", "end", "steps", "gaps", "missing_hours")
 _GAP_COLUMNS = ("longest_gap_start", "longest_gap_end")

@@ -8,9 +8,9 @@ import pandas as pd
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
-from pypsa_tcl.inputs.exports import read_export
-from pypsa_tcl.inputs.labels import QUANTITIES
-from pypsa_tcl.inputs.options import Options
+from pypsa_tcl.inputs.parsing.import_options import Options
+from pypsa_tcl.inputs.parsing.labels import QUANTITIES
+from pypsa_tcl.inputs.parsing.read_export import read_export
 from pypsa_tcl.output import staged, write_csv
 from pypsa_tcl.tables.grid import read_grid, words
 from pypsa_tcl.tables.text import read_text

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from pypsa_tcl.inputs.steps import FREQUENCY_BAND
 from pypsa_tcl.resources import DATA
+from pypsa_tcl.timeseries.resample import FREQUENCY_BAND
 
 MONTHS = range(1, 13)
 SCORES = np.arange(-3.5, 3.6, 0.25)  # normal scores at which the residual's quantiles are kept

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pypsa_tcl.inputs.period import clock_time
 from pypsa_tcl.inputs.synthetic import autoregress
 from pypsa_tcl.market.timing import Calendar
 from pypsa_tcl.stock.dwelling import Array
+from pypsa_tcl.timeseries.days import clock_time
 
 FORECAST_DAYS = 28
 # The clock hour by which the next day's prices are out: day-ahead, and the last FCR auction.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pypsa_tcl.inputs.period import clock_time
+from pypsa_tcl.timeseries.days import clock_time
 
 
 def contract_starts(times: pd.DatetimeIndex, hours: float, time_zone: str) -> NDArray[np.bool_]:

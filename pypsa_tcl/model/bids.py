@@ -2,7 +2,7 @@
 
 from linopy import Model
 
-from pypsa_tcl.model.rows import Linear
+from pypsa_tcl.model.linopy_rows import Linear
 
 
 def define_equal_bids(m: Model, bid: Linear, name: str) -> None:

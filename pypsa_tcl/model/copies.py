@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from linopy import LinearExpression, Model, Variable
 
-from pypsa_tcl.model.rows import Linear, add_rows
+from pypsa_tcl.model.linopy_rows import Linear, add_rows
 
 
 class Copies(NamedTuple):

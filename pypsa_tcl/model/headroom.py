@@ -7,7 +7,7 @@ stacked products add up. All other dimensions broadcast.
 import xarray as xr
 from linopy import Model
 
-from pypsa_tcl.model.rows import Linear, Term, add_rows
+from pypsa_tcl.model.linopy_rows import Linear, Term, add_rows
 
 
 def define_power_headroom(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import xarray as xr
 from linopy import Constraint, Model
 
-from pypsa_tcl.model.rows import Term, add_rows
+from pypsa_tcl.model.linopy_rows import Term, add_rows
 
 
 def define_margin(m: Model, limit: Constraint, margin: Sequence[Term], name: str) -> None:

@@ -3,7 +3,7 @@
 import xarray as xr
 from linopy import LinearExpression, Model
 
-from pypsa_tcl.model.rows import add_rows
+from pypsa_tcl.model.linopy_rows import add_rows
 
 
 def define_cvar(

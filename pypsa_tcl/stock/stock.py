@@ -10,13 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from pypsa_tcl.errors import InputError
-from pypsa_tcl.stock.counties import Zones
 from pypsa_tcl.stock.deliverable import free_heat, narrowing
 from pypsa_tcl.stock.dwelling import Array
 from pypsa_tcl.stock.envelope import Bounds, aggregate, physics
-from pypsa_tcl.stock.inventory import swedish_classes
-from pypsa_tcl.stock.temperature import checked_temperature
+from pypsa_tcl.sweden.counties import Zones
+from pypsa_tcl.sweden.inventory import swedish_classes
 from pypsa_tcl.tables.records import read_records
+from pypsa_tcl.timeseries.temperature import checked_temperature
 
 # Herre et al. (2021), table 6: five set points in equal parts, each ± 1 K.
 SET_POINTS_C = (19.0, 20.0, 21.0, 22.0, 23.0)

@@ -1,1 +1,1 @@
-"""Windows, engines, the rolling horizon, sweeps, backtests and their results."""
+"""`Study`, with one module for each of its methods."""

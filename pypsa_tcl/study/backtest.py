@@ -6,22 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pypsa_tcl.market.controller import Operation, full_activation, operate
+from pypsa_tcl.engines.solve_window import solve_named
+from pypsa_tcl.market.operation import Operation, full_activation, operate
 from pypsa_tcl.market.products import activation
 from pypsa_tcl.market.rounding import column, round_reserve
 from pypsa_tcl.market.settlement import Prices, settle
+from pypsa_tcl.results.result import Result
 from pypsa_tcl.stock.dwelling import Array
 from pypsa_tcl.stock.envelope import Bounds
-from pypsa_tcl.study.assembly import make_result
-from pypsa_tcl.study.bidding import make_bids, predict_state
-from pypsa_tcl.study.columns import Columns, bound_columns, cut, join
-from pypsa_tcl.study.engines import solve_named
-from pypsa_tcl.study.outlook import Outlook, earlier_temperature
 from pypsa_tcl.study.parallel import Job
-from pypsa_tcl.study.planner import Planner, build_engine, make_problem, reserve_cap
-from pypsa_tcl.study.results import Result
-from pypsa_tcl.study.rolling import by_area, make_chains, scenario_costs
-from pypsa_tcl.study.setup import Setup
+from pypsa_tcl.study.planning.area_arrays import Columns, bound_columns, cut, join
+from pypsa_tcl.study.planning.make_bids import make_bids, predict_state
+from pypsa_tcl.study.planning.make_result import make_result
+from pypsa_tcl.study.planning.planner import Planner, build_engine, make_problem, reserve_cap
+from pypsa_tcl.study.planning.prepare import Setup
+from pypsa_tcl.study.planning.window_inputs import Outlook, earlier_temperature
+from pypsa_tcl.study.run import by_area, make_chains, scenario_costs
 
 _NOISE = 1e-6  # MW or MWh
 

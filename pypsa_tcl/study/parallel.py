@@ -120,6 +120,6 @@ def _leave_interrupts_to_parent() -> None:
 
 
 def _load_engine() -> None:
-    for module in ("batch", "rolling"):
-        import_module(f"pypsa_tcl.study.{module}")
+    for module in ("engines.batch_engine", "study.run"):
+        import_module(f"pypsa_tcl.{module}")
     gc.freeze()  # or every collection walks through all that was imported

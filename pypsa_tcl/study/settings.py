@@ -8,10 +8,10 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator, model_validator
 
-from pypsa_tcl.model.window import check_size
+from pypsa_tcl.model.window_data import check_size
 from pypsa_tcl.stock.chance import Uncertainty
-from pypsa_tcl.stock.counties import Zones
 from pypsa_tcl.stock.stock import BAND_K, SET_POINTS_C
+from pypsa_tcl.sweden.counties import Zones
 
 MAX_SCENARIOS = 1000
 MAX_LEAD_HOURS = 168

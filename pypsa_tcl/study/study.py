@@ -9,15 +9,15 @@ import pandas as pd
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import Progress, log_progress
+from pypsa_tcl.results.result import Result
 from pypsa_tcl.schema import Schema
 from pypsa_tcl.stock.stock import Stock
 from pypsa_tcl.study.backtest import backtest_job
-from pypsa_tcl.study.next_day import bid_day
+from pypsa_tcl.study.bid import bid_day
 from pypsa_tcl.study.parallel import Job, count_workers, open_executor, run_jobs
-from pypsa_tcl.study.results import Result
-from pypsa_tcl.study.rolling import rolling_job
+from pypsa_tcl.study.planning.prepare import prepare
+from pypsa_tcl.study.run import rolling_job
 from pypsa_tcl.study.settings import Day, Settings
-from pypsa_tcl.study.setup import prepare
 from pypsa_tcl.study.study_file import read_study_file
 from pypsa_tcl.study.sweep import CASES, Run, grid, run_all
 

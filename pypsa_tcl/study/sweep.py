@@ -17,12 +17,12 @@ from pypsa_tcl import __version__
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import Progress, collect_notices, logger
 from pypsa_tcl.output import check_writable, staged
+from pypsa_tcl.results.result import FORMAT_VERSION, Result, load_result
 from pypsa_tcl.stock.stock import Stock
 from pypsa_tcl.study.parallel import Job, count_workers, open_executor, run_jobs
-from pypsa_tcl.study.results import FORMAT_VERSION, Result, load_result
-from pypsa_tcl.study.rolling import rolling_job
+from pypsa_tcl.study.planning.prepare import Setup, prepare
+from pypsa_tcl.study.run import rolling_job
 from pypsa_tcl.study.settings import Settings
-from pypsa_tcl.study.setup import Setup, prepare
 
 MAX_RUNS = 1000
 

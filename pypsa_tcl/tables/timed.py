@@ -8,11 +8,11 @@ import pandas as pd
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
-from pypsa_tcl.tables.clock import SWEDEN, to_utc
 from pypsa_tcl.tables.dates import parse_stamps
 from pypsa_tcl.tables.dialect import Dialect, settle, time_zone
 from pypsa_tcl.tables.grid import words
 from pypsa_tcl.tables.numbers import is_number, parse_numbers
+from pypsa_tcl.tables.to_utc import SWEDEN, to_utc
 
 _ZONES = {  # "CET" in a header is the clock, as Nord Pool and ENTSO-E use it
     r"ces?t\b|(hour|time) ?dk|swed|svensk|stockholm": SWEDEN,

@@ -129,7 +129,11 @@ def test_a_failure_leaves_earlier_results_as_they_were(cli, folder, tmp_path, mo
     out.mkdir()
     for name in FILES:
         (out / name).write_text("earlier")
-    target = "study.batch.BatchEngine.solve" if failure == "solve" else "report.page.write_report"
+    target = (
+        "engines.batch_engine.BatchEngine.solve"
+        if failure == "solve"
+        else "report.html.page.write_report"
+    )
     monkeypatch.setattr(f"pypsa_tcl.{target}", fail)
     done = cli("run", "--data", folder, *DAY, "--out", out)
     assert done.code != 0

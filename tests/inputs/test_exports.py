@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 from pypsa_tcl.errors import InputError
-from pypsa_tcl.inputs.exports import read_export
-from pypsa_tcl.inputs.options import Options
+from pypsa_tcl.inputs.parsing.import_options import Options
+from pypsa_tcl.inputs.parsing.read_export import read_export
 from pypsa_tcl.tables.grid import parse_grid
 
 

@@ -19,7 +19,8 @@ import pytest
 import pypsa_tcl as tcl
 from pypsa_tcl.feedback import collect_notices
 from pypsa_tcl.inputs.folder import read_folder
-from pypsa_tcl.inputs.services import download, fetching, smhi
+from pypsa_tcl.inputs.services import download, smhi
+from pypsa_tcl.inputs.services.fetch import SERVICES
 
 KEY = "made-up-key-1234"
 SE3 = "10Y1001A1001A46L"
@@ -147,7 +148,7 @@ def web(tmp_path, monkeypatch):
     server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
     server.seen, server.faults, server.waits, server.version = [], [], [], '"one"'
     server.base = f"http://127.0.0.1:{server.server_port}"
-    for name, service in fetching.SERVICES.items():
+    for name, service in SERVICES.items():
         monkeypatch.setattr(service, "URL", f"{server.base}/{name}")
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))

@@ -8,7 +8,7 @@ import pytest
 import pypsa_tcl as tcl
 from pypsa_tcl.feedback import collect_notices
 from pypsa_tcl.inputs.folder import read_folder
-from pypsa_tcl.stock.counties import counties
+from pypsa_tcl.sweden.counties import counties
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import pypsa_tcl as tcl
-from pypsa_tcl.market.controller import operate
+from pypsa_tcl.market.operation import operate
 from pypsa_tcl.market.products import read_products
 from pypsa_tcl.market.rounding import fit_reserve, round_energy_bids
 from pypsa_tcl.market.timing import make_windows

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from pypsa_tcl.report.page import write_report
+from pypsa_tcl.report.html.page import write_report
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 expect.set_options(timeout=30_000)  # for a busy machine
@@ -141,7 +141,9 @@ def test_zooming_in_turns_daily_means_into_steps(show, replaced, lengthen):
 
 
 def test_a_result_too_long_for_the_file_is_shown_as_means(show, replaced, run, monkeypatch):
-    monkeypatch.setattr("pypsa_tcl.report.series.MOST_VALUES", 350)  # 10 for each of 34 lines
+    monkeypatch.setattr(
+        "pypsa_tcl.report.html.packed_series.MOST_VALUES", 350
+    )  # 10 for each of 34 lines
     page = show(replaced(run, power_mw=np.arange(48)[:, None] / 2))
     assert "means over 5 hours" in page.inner_text("#averaged")
     assert list(line(page, "Power")) == [*range(2, 45, 5), 46]  # the last has three steps

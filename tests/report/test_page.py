@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from pypsa_tcl import InputError, Result
-from pypsa_tcl.report.page import write_report
+from pypsa_tcl.report.html.page import write_report
 
 
 @pytest.mark.parametrize(("days", "is_averaged"), [(244, False), (1000, True)])
@@ -22,7 +22,7 @@ def test_quarter_hours_in_four_areas_stay_under_10_mb(lengthen, tmp_path, days, 
 def test_writing_loads_no_slow_library(run, tmp_path):
     run.save(tmp_path)
     code = (
-        "import sys, pypsa_tcl; from pypsa_tcl.report.page import write_report;"
+        "import sys, pypsa_tcl; from pypsa_tcl.report.html.page import write_report;"
         "write_report(pypsa_tcl.load_result('.'), 'report.html');"
         "print({'pypsa', 'matplotlib', 'geopandas', 'plotly.graph_objs'} & set(sys.modules))"
     )

@@ -6,7 +6,7 @@ import pytest
 
 import pypsa_tcl as tcl
 from pypsa_tcl.stock import dwelling
-from pypsa_tcl.stock.counties import area_temperature, design_heat_load
+from pypsa_tcl.sweden.counties import area_temperature, design_heat_load
 
 HEADER = "area,dwellings,resistance_k_per_kw,capacitance_kwh_per_k,rating_kw,efficiency"
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import pypsa_tcl as tcl
-from pypsa_tcl.inputs.period import choose_period
 from pypsa_tcl.study.study_file import parse_assignment, parse_variation
+from pypsa_tcl.timeseries.days import choose_period
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import collect_notices
-from pypsa_tcl.inputs.exports import read_export
-from pypsa_tcl.inputs.options import Options
+from pypsa_tcl.inputs.parsing.import_options import Options
+from pypsa_tcl.inputs.parsing.read_export import read_export
 from pypsa_tcl.tables.grid import parse_grid
 
 SWEDEN = ZoneInfo("Europe/Stockholm")

@@ -12,9 +12,9 @@ from typing import Any
 import pandas as pd
 
 from pypsa_tcl.errors import InputError
-from pypsa_tcl.inputs.exports import Export
+from pypsa_tcl.inputs.parsing.read_export import Export
 from pypsa_tcl.inputs.services.download import Request
-from pypsa_tcl.inputs.services.order import Order
+from pypsa_tcl.inputs.services.query import Order
 
 URL = "https://web-api.tp.entsoe.eu/api"
 KEY_VARIABLE = "ENTSOE_API_KEY"

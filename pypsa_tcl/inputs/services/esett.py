@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from pypsa_tcl.inputs.exports import Export
-from pypsa_tcl.inputs.labels import EIC_CODES
+from pypsa_tcl.inputs.parsing.labels import EIC_CODES
+from pypsa_tcl.inputs.parsing.read_export import Export
 from pypsa_tcl.inputs.services.download import Request
-from pypsa_tcl.inputs.services.order import Order
+from pypsa_tcl.inputs.services.query import Order
 
 URL = "https://api.opendata.esett.com"
 SINGLE_PRICE_FROM = pd.Timestamp("2021-10-31 23:00")

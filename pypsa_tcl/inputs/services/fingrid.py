@@ -5,11 +5,11 @@ from functools import partial
 from pathlib import Path
 
 from pypsa_tcl.feedback import notice
-from pypsa_tcl.inputs.exports import Export
-from pypsa_tcl.inputs.importing import read_file
-from pypsa_tcl.inputs.options import Options
+from pypsa_tcl.inputs.import_files import read_file
+from pypsa_tcl.inputs.parsing.import_options import Options
+from pypsa_tcl.inputs.parsing.read_export import Export
 from pypsa_tcl.inputs.services.download import Request
-from pypsa_tcl.inputs.services.order import Order
+from pypsa_tcl.inputs.services.query import Order
 
 URL = "https://data.fingrid.fi"
 

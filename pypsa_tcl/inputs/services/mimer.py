@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from pypsa_tcl.inputs.exports import Export, read_export
-from pypsa_tcl.inputs.options import Options
+from pypsa_tcl.inputs.parsing.import_options import Options
+from pypsa_tcl.inputs.parsing.read_export import Export, read_export
 from pypsa_tcl.inputs.services.download import Request
-from pypsa_tcl.inputs.services.order import Order
+from pypsa_tcl.inputs.services.query import Order
 from pypsa_tcl.tables.grid import parse_grid
 
 URL = "https://mimer.svk.se"

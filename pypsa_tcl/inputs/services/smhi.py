@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from pypsa_tcl.feedback import notice
-from pypsa_tcl.inputs.exports import Export, read_export
-from pypsa_tcl.inputs.options import Options
+from pypsa_tcl.inputs.parsing.import_options import Options
+from pypsa_tcl.inputs.parsing.read_export import Export, read_export
 from pypsa_tcl.inputs.services.download import Request, now
-from pypsa_tcl.inputs.services.order import Order
-from pypsa_tcl.stock.counties import counties
-from pypsa_tcl.stock.geography import locate
+from pypsa_tcl.inputs.services.query import Order
+from pypsa_tcl.sweden.counties import counties
+from pypsa_tcl.sweden.geography import locate
 from pypsa_tcl.tables.grid import parse_grid
 
 URL = "https://opendata-download-metobs.smhi.se"

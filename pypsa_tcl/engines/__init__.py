@@ -1,0 +1,1 @@
+"""Solving windows: in batches, or as PyPSA networks."""

@@ -1,0 +1,168 @@
+"""A window (see `model.window`) as a PyPSA network, and its solution in the engines' form."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import linopy
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pypsa import Network, option_context
+
+from pypsa_tcl.errors import InputError, SolveError
+from pypsa_tcl.market.products import needs
+from pypsa_tcl.model.window_data import DIMS
+from pypsa_tcl.plugin import add_reserve, add_stock
+from pypsa_tcl.plugin.add_market import attach_market
+from pypsa_tcl.plugin.host.pypsa_arrays import as_frame, read
+from pypsa_tcl.plugin.metadata import Record, extend
+from pypsa_tcl.plugin.optimize import optimize
+
+# What PyPSA's tables hold. The market keeps the rest, also any rule that a window gains later.
+_IN_TABLES = {
+    *("baseline", "p_min", "p_max", "e_min", "e_max", "p_installed", "e_initial", "retention"),
+    *("step_hours", "cost_hours", "target_low", "target_high", "reserve_price", "reserve_max"),
+}
+_TALKATIVE = ("highs", "gurobi")
+
+
+def window_network(window: xr.Dataset) -> Network:
+    """A complete window as a network for `optimize`, whose objective is minus the profit.
+
+    Each area has a bus of its name, where a Generator of the carrier `day-ahead` sells its bid.
+    """
+    areas = [str(area) for area in window.indexes["area"]]
+    names = [f"{area} tcl" for area in areas]
+    n = Network()
+    n.set_snapshots(window.indexes["snapshot"])
+    step_hours = _shared(window, "step_hours")
+    n.snapshot_weightings = pd.DataFrame(
+        {
+            "objective": _shared(window, "cost_hours"),
+            "stores": step_hours,
+            "generators": step_hours,
+        },
+        n.snapshots,
+    )
+    data = window.drop_vars(["snapshot", "scenario"]).rename(area="name").assign_coords(name=names)
+    parts = pd.DataFrame({"area": areas, "bus": areas, "p_installed": data["p_installed"]}, names)
+
+    n.add("Carrier", ["AC", "day-ahead"], color=["#70af1d", "#30638e"])
+    n.add("Bus", areas, carrier="AC")
+    sellers = [f"{area} day-ahead" for area in areas]
+    n.add(
+        "Generator",
+        sellers,
+        bus=areas,
+        carrier="day-ahead",
+        p_nom=list(parts["p_installed"]),
+        marginal_cost=as_frame(n, data["day_ahead_price"], sellers),
+    )
+    envelope = data.assign(
+        standing_loss=1 - data["retention"] ** (1 / data["step_hours"]),
+        tcl_target_low=data["target_low"],
+        tcl_target_high=data["target_high"],
+    )
+    additions = add_stock.components(n, parts, envelope)
+    products = [str(product) for product in window.indexes["product"]]
+    for position, product in enumerate(products):
+        own = data.isel(product=position, drop=True)
+        additions += add_reserve.market_place(n, product, demand=None)
+        additions.append(
+            add_reserve.offers(n, product, names, own["reserve_price"], own.get("reserve_max"))
+        )
+    # The market holds the products' needs, which in a window need not be those of any rule.
+    reserves: Record = {
+        product: {"rule": None, "has_demand": False, "has_limit": True, "hosts": {}}
+        for product in products
+    }
+    extend(n, additions, stocks=add_stock.entries(parts), reserves=reserves)
+    # PyPSA applies no standing loss to e_initial.
+    start = data["e_initial"] * data["retention"].isel(snapshot=0)
+    n.c.stores.static.loc[names, "e_initial"] = start.to_numpy()
+
+    kept = [key for key in (*DIMS, *needs([])) if key in data and key not in _IN_TABLES]
+    market = data[kept].reset_coords(drop=True)
+    market = market.assign_coords(product=products, scenario=np.arange(data.sizes["scenario"]))
+    market = market.drop_attrs().assign_attrs(
+        {key: float(window.attrs[key]) for key in ("alpha", "beta")}
+        | {key: bool(window.attrs[key]) for key in ("settle_activation", "energy_at_start")}
+    )
+    attach_market(n, market)
+    return n
+
+
+def solve_as_network(window: xr.Dataset, solver_name: str) -> xr.Dataset:
+    """The optimum of a complete window by area, with the variables of the engines' `Solution`."""
+    if solver_name not in linopy.available_solvers:
+        raise InputError(
+            f"The solver {solver_name!r} is not installed. Install it, or use one of: "
+            f"{', '.join(linopy.available_solvers)}."
+        )
+    # Not every solver has this option; those without it write to linopy's log.
+    silent: dict[str, Any] = {"log_to_console": False} if solver_name in _TALKATIVE else {}
+    with _quiet_libraries():
+        n = window_network(window)
+        try:
+            optimize(
+                n,
+                solver_name=solver_name,
+                include_objective_constant=False,
+                progress=False,
+                **silent,
+            )
+        except SolveError as error:
+            raise SolveError(
+                f"{solver_name} ended with {n.model.termination_condition!r}"
+            ) from error
+
+    names = [f"{area} tcl" for area in window.indexes["area"]]
+
+    def variable(name: str) -> xr.DataArray:
+        values = n.model[f"tcl-{name}"].solution.sel(name=names)
+        return values.drop_vars(list(values.coords)).rename(name="area")
+
+    def output(suffix: str) -> xr.DataArray:
+        values = read(n, "Generator", "p", add_reserve.offer_names(suffix, names))
+        return values.drop_vars("name").rename(name="area")
+
+    bid = variable("bid")
+    sold = xr.zeros_like(window["reserve_price"])
+    for product in window.indexes["product"]:
+        sold.loc[{"product": product}] = output(product).transpose("area", "snapshot").to_numpy()
+    hourly = (sold * window["reserve_price"]).sum("product") - bid * window["day_ahead_price"]
+    solution = xr.Dataset(
+        {
+            "objective": (hourly * window["cost_hours"]).sum("snapshot") - variable("cost"),
+            "day_ahead": bid,
+            "reserve": sold,
+            "power": bid + variable("over") - variable("under"),
+            "energy": variable("energy"),
+            "spill": -output("spill") * window["step_hours"],
+        },
+        {dim: window[dim] for dim in ("area", "product", "scenario", "snapshot")},
+    )
+    return solution.transpose("area", "product", "scenario", "snapshot")
+
+
+@contextmanager
+def _quiet_libraries() -> Iterator[None]:
+    """PyPSA and linopy log dozens of lines per solve, about a network that the user never sees."""
+    levels = {log: log.level for log in map(logging.getLogger, ("pypsa", "linopy"))}
+    for log in levels:
+        log.setLevel(logging.ERROR)
+    try:
+        with option_context("api.legacy_string_dtype", False):
+            yield
+    finally:
+        for log, level in levels.items():
+            log.setLevel(level)
+
+
+def _shared(window: xr.Dataset, name: str) -> np.ndarray:
+    values = window[name].transpose("area", "snapshot").to_numpy()
+    if (values != values[0]).any():
+        raise InputError(f"The window's {name} differs by area. Make a network for each area.")
+    return values[0]

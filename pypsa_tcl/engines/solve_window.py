@@ -1,0 +1,121 @@
+"""The two ways to solve windows: as blocks of one linopy model, or as PyPSA networks.
+
+An engine takes a complete window (`model.window`) whose `area` dimension numbers independent
+problems, which may be any mix of areas and days, and solves one of them per call.
+"""
+
+from contextlib import suppress
+from typing import Literal, Protocol
+
+import numpy as np
+import xarray as xr
+
+from pypsa_tcl.engines.solution import SOLUTION_DIMS, Solution
+from pypsa_tcl.errors import InputError, SolveError
+from pypsa_tcl.model.window_data import complete_window
+
+
+class Engine(Protocol):
+    def solve(self, position: int, e_initial: float) -> Solution:
+        """The optimum of the problem at `position`, starting from `e_initial` MWh."""
+
+
+class NetworkEngine:
+    """Builds and solves a PyPSA network for each problem."""
+
+    def __init__(self, window: xr.Dataset, solver: str) -> None:
+        self._window, self._solver = window, solver
+
+    def solve(self, position: int, e_initial: float) -> Solution:
+        """The optimum of the problem at `position`, starting from `e_initial` MWh."""
+        window = self._window.isel(area=[position]).assign(e_initial=("area", [e_initial]))
+        return self._solve(window)[0]
+
+    def solve_together(self) -> list[Solution]:
+        """The optima of all problems from one network, which is quicker than one for each."""
+        return self._solve(self._window)
+
+    def _solve(self, window: xr.Dataset) -> list[Solution]:
+        from pypsa_tcl.engines.pypsa_engine import solve_as_network  # PyPSA takes seconds to import
+
+        solved = solve_as_network(window, self._solver)
+        parts = (solved[n].transpose("area", *dims).to_numpy() for n, dims in SOLUTION_DIMS.items())
+        return [Solution(*values) for values in zip(*parts, strict=True)]
+
+
+def make_engine(window: xr.Dataset, engine: str, solver: str | None) -> Engine:
+    """The engine of that name, ready to solve the problems in `window`."""
+    if engine == "pypsa":
+        return NetworkEngine(window, solver or "highs")
+    if engine != "batch":
+        raise InputError(f"engine is {engine!r}. Use 'batch' or 'pypsa'.")
+    if solver is not None:
+        raise InputError("The batch engine has its own solvers. Use engine 'pypsa' to choose one.")
+    from pypsa_tcl.engines.batch_engine import BatchEngine  # only the workers need linopy
+
+    return BatchEngine(window)
+
+
+def solve_named(engine: Engine, position: int, e_initial: float, place: str) -> Solution:
+    """`engine.solve`, with `place` in the message of a failure."""
+    try:
+        return engine.solve(position, e_initial)
+    except SolveError as error:
+        raise SolveError(
+            f"No optimum for {place}: {str(error).rstrip('.')}. "
+            "Check the starting state, bounds and prices there."
+        ) from error
+
+
+def solve_window(
+    window: xr.Dataset,
+    alpha: float | None = None,
+    beta: float | None = None,
+    imbalance_fee: float | None = None,
+    terminal_penalty: float | None = None,
+    engine: Literal["batch", "pypsa"] = "batch",
+    solver_name: str | None = None,
+) -> xr.Dataset:
+    """Maximise (1 - β) E[profit] + β CVaR_α[profit] in one window, for each of its areas.
+
+    Parameters
+    ----------
+    window
+        `baseline`, `p_min`, `p_max`, `e_min`, `e_max`, `day_ahead_price` (area, snapshot),
+        `p_installed`, `e_initial` (area), `reserve_price` (snapshot), `imbalance_price` (area,
+        scenario, snapshot), `activation` (scenario, snapshot) and `probability` (scenario).
+    alpha, beta, imbalance_fee, terminal_penalty
+        The last two in EUR/MWh. By default the window's attributes of these names.
+    engine, solver_name
+        `"pypsa"` solves a PyPSA network, with HiGHS or the linopy solver `solver_name`.
+
+    Returns
+    -------
+    By area: `objective` (EUR); the bids `day_ahead` and `reserve` (MW); `power` (MW) and `energy`
+    (MWh) by scenario; and `spill` (MWh).
+    """
+    full = complete_window(
+        window,
+        alpha=alpha,
+        beta=beta,
+        imbalance_fee=imbalance_fee,
+        terminal_penalty=terminal_penalty,
+    )
+    solver = make_engine(full, engine, solver_name)
+    start = full.indexes["snapshot"][0]
+    solutions = []
+    if isinstance(solver, NetworkEngine):
+        with suppress(SolveError):  # one by one, below, finds the area that fails
+            solutions = solver.solve_together()
+    solutions = solutions or [
+        solve_named(solver, position, e_initial, f"{area} in the window from {start}")
+        for position, (area, e_initial) in enumerate(full["e_initial"].to_series().items())
+    ]
+    result = xr.Dataset(
+        {
+            name: (("area", *dims), np.array([getattr(solution, name) for solution in solutions]))
+            for name, dims in SOLUTION_DIMS.items()
+        },
+        coords={dim: full[dim] for dim in ("area", "product", "scenario", "snapshot")},
+    )
+    return result if "product" in window.dims else result.squeeze("product", drop=True)

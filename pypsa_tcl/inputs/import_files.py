@@ -1,0 +1,162 @@
+"""Publishers' files into an input folder."""
+
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from pypsa_tcl.errors import InputError
+from pypsa_tcl.feedback import Progress, log_progress, notice
+from pypsa_tcl.inputs.coverage import coverage
+from pypsa_tcl.inputs.derived_imbalance import with_derived_imbalance
+from pypsa_tcl.inputs.folder import folder_files, read_series, write_folder
+from pypsa_tcl.inputs.parsing.import_options import Options
+from pypsa_tcl.inputs.parsing.read_export import Export, read_export
+from pypsa_tcl.output import check_writable
+from pypsa_tcl.tables.archives import is_table_name, unpacked
+from pypsa_tcl.tables.grid import parse_grid
+from pypsa_tcl.timeseries.merge import merged
+
+FREQUENCY_STEP = "15min"
+"""The finest step of any market, and so the finest that is kept."""
+_DERIVED_FROM = {"regulating", "day_ahead"}
+
+
+def import_files(
+    files: str | Path | Iterable[str | Path],
+    out: str | Path,
+    *,
+    quantity: str | None = None,
+    area: str | None = None,
+    unit: str | None = None,
+    rate: float | None = None,
+    timezone: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    replace: bool = False,
+    progress: Progress = log_progress,
+) -> pd.DataFrame:
+    """Merge exports and spreadsheets into the input folder `out`. On an error it stays as it was.
+
+    The options from `quantity` to `decimal` apply to the files that do not say otherwise.
+
+    Parameters
+    ----------
+    files : CSV or xlsx files, archives of them (zip, 7z, gz), or folders of them.
+    quantity : day_ahead, imbalance, reserve, temperature, frequency or regulating.
+    area : The area of a series or weather station, such as SE3.
+    unit : The unit of prices, such as EUR/MWh, SEK/MWh or öre/kWh.
+    rate : The price of one euro in the files' currency, such as 11.3 for SEK.
+    timezone : The zone of times without an offset: a name, UTC or +01:00. Default: Sweden's.
+    date_order : dmy, mdy or ymd.
+    decimal : The decimal mark, for numbers such as 1,234.
+    replace : Whether a new value replaces a different one that is there. A notice is given anyway.
+
+    Returns
+    -------
+    A row per series in the folder, with `start` and `end` (UTC; NaT if it is missing), `steps`
+    (minutes), `gaps`, `missing_hours`, `longest_gap_start` and `longest_gap_end`.
+    """
+    options = Options(
+        quantity=quantity,
+        area=area,
+        unit=unit,
+        rate=rate,
+        timezone=timezone,
+        date_order=date_order,
+        decimal=decimal,
+    )
+    paths = _paths([files] if isinstance(files, str | os.PathLike) else files)
+    present = read_present(Path(out), paths)
+    own = {file.resolve() for file in folder_files(Path(out)).values()}
+    exports: list[Export] = []
+    for done, path in enumerate(paths):
+        progress("Reading files", done, len(paths))
+        # A folder's own file is mended in place, and keeps its samples.
+        step = None if path.resolve() in own else FREQUENCY_STEP
+        exports += read_file(path, options, progress, step)
+    progress("Reading files", len(paths), len(paths))
+    return add_to_folder(exports, present, Path(out), replace)
+
+
+def read_file(
+    path: Path,
+    options: Options,
+    progress: Progress,
+    frequency_step: pd.Timedelta | None = FREQUENCY_STEP,
+) -> Iterator[Export]:
+    """The series in a file, or in each file of an archive, with frequency averaged over a step."""
+    for place, content in unpacked(path, progress):
+        yield read_export(parse_grid(content, place), options, frequency_step)
+
+
+def read_present(out: Path, sources: Iterable[Path] = ()) -> dict[str, pd.DataFrame]:
+    """What a folder that is to be written holds, except in files that are being imported."""
+    check_writable(out)
+    imported = {path.resolve() for path in sources}
+    files = folder_files(out).items()
+    return {name: read_series(file, name) for name, file in files if file.resolve() not in imported}
+
+
+def add_to_folder(
+    exports: Iterable[Export], present: dict[str, pd.DataFrame], out: Path, replace: bool
+) -> pd.DataFrame:
+    """Merge `exports` with the series `present` in the folder, write it, and give its coverage."""
+    changed: dict[str, pd.DataFrame] = {}
+    for export in _with_stations_joined(exports):
+        found = {name: _trimmed(frame) for name, frame in export.series.items()}
+        found = {name: frame for name, frame in found.items() if not frame.empty}
+        if not found:
+            notice(f"{export.place} has no values.")
+        for name, frame in found.items():
+            if (old := changed.get(name, present.get(name))) is not None:
+                frame = merged(old, frame, quantity=name, place=export.place, replace=replace)
+            changed[name] = frame
+    if not changed:
+        raise InputError(f"Found no values to write to {out}. Check the files and dates.")
+    if replace and {"regulating", "imbalance"} <= set(present) and set(changed) & _DERIVED_FROM:
+        notice(
+            f"Imbalance prices that were derived earlier stay as they are. To derive them anew, "
+            f"delete {out / 'imbalance.csv'} and import again."
+        )
+    if (imbalance := with_derived_imbalance(present | changed)) is not None:
+        changed["imbalance"] = imbalance
+    write_folder(changed, out)
+    return coverage(present | changed)
+
+
+def _trimmed(frame: pd.DataFrame) -> pd.DataFrame:
+    """Without empty columns, or long empty ends such as the rest of this year's export."""
+    filled = frame.dropna(how="all").index
+    if filled.empty:
+        return frame[:0]
+    near = pd.Timedelta(hours=3)  # a shorter end is a gap that a study can fill
+    first = frame.index[0] if filled[0] - frame.index[0] <= near else filled[0]
+    last = frame.index[-1] if frame.index[-1] - filled[-1] <= near else filled[-1]
+    return frame.loc[first:last].dropna(how="all", axis="columns")
+
+
+def _paths(files: Iterable[str | Path]) -> list[Path]:
+    paths = []
+    for path in map(Path, files):
+        inside = sorted(path.glob("*")) if path.is_dir() else []
+        paths += [file for file in inside if is_table_name(file.name)] or [path]
+    if not paths:
+        raise InputError("No files were given. Name at least one.")
+    return paths
+
+
+def _with_stations_joined(exports: Iterable[Export]) -> Iterator[Export]:
+    stations, places = [], []
+    for export in exports:
+        if export.position and set(export.series) == {"temperature"}:
+            stations.append((export.position, export.series["temperature"]))
+            places.append(export.place)
+        else:
+            yield export
+    if stations:
+        from pypsa_tcl.inputs.parsing.stations import area_means  # loads the maps
+
+        place = places[0] if len(places) == 1 else f"The mean of {len(places)} station files"
+        yield Export(place, {"temperature": area_means(stations)})

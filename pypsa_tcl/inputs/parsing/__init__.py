@@ -1,0 +1,1 @@
+"""From a publisher's table to our quantities, areas and units."""

@@ -1,0 +1,99 @@
+"""What single publishers do without saying so in their files."""
+
+import re
+from dataclasses import replace
+
+import pandas as pd
+
+from pypsa_tcl.errors import InputError
+from pypsa_tcl.feedback import notice
+from pypsa_tcl.inputs.parsing.import_options import Options
+from pypsa_tcl.tables.grid import words
+from pypsa_tcl.tables.numbers import is_number
+from pypsa_tcl.tables.timed import TimedTable
+from pypsa_tcl.tables.to_utc import SWEDEN
+from pypsa_tcl.timeseries.days import clock_time
+
+MIMER_CLOCK_TIME_FROM = pd.Timestamp("2019-05-08")
+"""Mimer's earlier times are UTC+1 all year; inferred from its data."""
+
+_HOUR, _MINUTE = pd.Timedelta(hours=1), pd.Timedelta(minutes=1)
+
+
+def with_habits(table: TimedTable, options: Options) -> Options:
+    """The options, with the time zone, date order and quantity of a publisher that is known."""
+    title = words(" ".join(cell for row in table.title for cell in row))
+    if "parameternamn" in title and re.search(r"(per|gang) (dygn|manad)", title):
+        raise InputError(
+            f"{table.place} holds SMHI's daily or monthly values. "
+            "Download the hourly air temperature (parameter 1)."
+        )
+    if "data was last updated" in title:  # Nord Pool's yearly files
+        return replace(options, timezone=SWEDEN, date_order=options.date_order or "dmy")
+    if re.match(r"mtu|isp|imbalance settlement", words(table.time_name)):  # ENTSO-E
+        return replace(options, date_order=options.date_order or "dmy")
+    if _is_mimer(table):
+        if options.timezone not in (None, SWEDEN):
+            notice(f"{table.place} looks like Mimer's, in Swedish time, but --timezone was obeyed.")
+        return replace(options, timezone=options.timezone or SWEDEN)
+    if _is_fingrid(table):
+        zone = options.timezone or "Europe/Helsinki"
+        if "taajuusdata" in table.place.lower():
+            zone = "Europe/Helsinki"
+        elif not options.timezone:
+            notice(f"{table.place} was read as Fingrid's frequency, in Finnish clock time.")
+        return replace(options, timezone=zone, quantity="frequency")
+    return options
+
+
+def mended_stamps(table: TimedTable, stamps: pd.DataFrame, options: Options) -> pd.DataFrame:
+    """The stamps, with the offset of Mimer's early years."""
+    if _is_mimer(table) and options.timezone == SWEDEN:
+        is_early = (stamps["clock"] < MIMER_CLOCK_TIME_FROM) & stamps["offset"].isna()
+        if is_early.any():
+            notice(f"{table.place}: Mimer's times up to 2019-05-07 were read as UTC+1 all year.")
+        return stamps.assign(offset=stamps["offset"].mask(is_early, _HOUR))
+    return stamps
+
+
+def mended_reserve(frame: pd.DataFrame, place: str) -> pd.DataFrame:
+    """A publisher's reserve prices and volumes, less the known faults."""
+    frame = _with_autumn_hours(frame).copy()
+    for product in frame.columns:
+        if (volume := f"{product}_volume") in frame:  # zeros stand for "not published"
+            frame.loc[(frame[product] == 0) & (frame[volume] == 0), [product, volume]] = None
+    clock = clock_time(frame.index, SWEDEN)
+    for second in frame.index[clock.duplicated()]:
+        around = frame.reindex([second + hours * _HOUR for hours in (-2, -1, 0, 1)])
+        before, summer, winter, after = (row for _, row in around.iterrows())
+        doubled = (summer == winter) & (summer / (before + after)).between(0.8, 1.25)
+        if doubled.sum() > around.notna().all().sum() / 2 or doubled.get("fcr_n", False):
+            frame.loc[around.index[1:3], doubled] /= 2
+            notice(f"{place}: both 02:00 hours of {second:%Y-%m-%d} held their sum; it was halved.")
+    return frame
+
+
+def _with_autumn_hours(frame: pd.DataFrame) -> pd.DataFrame:
+    """Energinet stamps the repeated hours, 00:00 and 01:00 UTC, as 01:00 and 01:01."""
+    moves: dict[pd.Timestamp, pd.Timestamp] = {}
+    for time in frame.index[frame.index.minute == 1]:
+        if time.month == 10 and time.hour == 1 and time - _HOUR - _MINUTE not in frame.index:
+            moves |= {time: time - _MINUTE, time - _MINUTE: time - _HOUR - _MINUTE}
+    return frame.rename(index=moves) if moves else frame
+
+
+def _is_mimer(table: TimedTable) -> bool:
+    names = ";".join(words(name) for name in (table.time_name, *table.cells.columns))
+    return bool(
+        re.match(r"(datum|period);.*(fcr|frr)[^;]* pris|date;fcr n price[^;]*;total", names)
+    )
+
+
+def _is_fingrid(table: TimedTable) -> bool:
+    """Ten samples a second, near 50, under `Time,Value`."""
+    if [words(name) for name in (table.time_name, *table.cells.columns)] != ["time", "value"]:
+        return False
+    first = table.cells.iat[0, 0]
+    has_fractions = table.dates.head(3).str.contains(r":\d\d[.,]\d*[1-9]\d*$").any()
+    is_near_50 = is_number(first) and first.startswith(("49", "50"))
+    return "taajuusdata" in table.place.lower() or (has_fractions and is_near_50)

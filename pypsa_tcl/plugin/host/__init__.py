@@ -1,0 +1,1 @@
+"""Reading the user's network: its tables, snapshots and buses."""

@@ -1,0 +1,171 @@
+"""The snapshots as stretches of time, and the user's series put on them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pypsa import Network
+
+from pypsa_tcl.errors import InputError
+from pypsa_tcl.feedback import notice
+from pypsa_tcl.market.timing import contract_starts, day_before
+from pypsa_tcl.plugin.host.pypsa_arrays import hours
+from pypsa_tcl.tables.to_utc import SWEDEN
+from pypsa_tcl.timeseries.days import clock_time
+from pypsa_tcl.timeseries.resample import intervals
+
+Values = float | Mapping[str, float] | pd.Series | pd.DataFrame
+"""A number, a number per area, a Series over time, or a DataFrame of time × area."""
+
+_HOUR = 3_600_000_000  # times are handled as whole microseconds
+_GATE_CLOSURE = pd.Timedelta(hours=12)  # on the day before delivery; Herre et al. (2021)
+_A_MIDNIGHT = pd.Timestamp("1970-12-31 23:00")  # in Sweden, which then had no summer time
+
+
+def times(n: Network) -> pd.Index:
+    """The snapshots without their investment period."""
+    return n.snapshots.get_level_values(-1)
+
+
+def check_weightings(n: Network) -> None:
+    """Refuse steps of no length, and point out lengths that do not fit the time stamps."""
+    length = hours(n).to_numpy()
+    if not (length > 0).all():
+        raise InputError(
+            f"snapshot_weightings.stores is not positive at {n.snapshots[(length > 0).argmin()]}. "
+            "Give each step's length in hours."
+        )
+    spacing = _spacing(n)
+    is_known = np.isfinite(spacing)
+    if is_known.any() and not np.isclose(spacing, length)[is_known].any():
+        notice(
+            f"The snapshots are {np.median(spacing[is_known]):g} h apart, but "
+            f"snapshot_weightings.stores makes a step last {np.median(length):g} h, and the "
+            "stock follows the weighting. Set the weightings to the step's length in hours."
+        )
+
+
+def lead_hours(n: Network) -> np.ndarray:
+    """Hours from the day-ahead gate closure, noon the day before in Sweden, to each snapshot."""
+    stamps = start_times(n)
+    closure = day_before(clock_time(stamps, SWEDEN).normalize(), _GATE_CLOSURE, SWEDEN)
+    return ((stamps - closure) / pd.Timedelta(hours=1)).to_numpy()
+
+
+def same_contract(n: Network, contract_hours: float) -> xr.DataArray:
+    """Whether each snapshot lies in the same contract period as the one before."""
+    starts = contract_starts(start_times(n), contract_hours, SWEDEN) | _starts_period(n)
+    return xr.DataArray(~starts, dims="snapshot")
+
+
+def on_snapshots(n: Network, data: pd.DataFrame, what: str) -> pd.DataFrame:
+    """Each column's mean over each snapshot's step; a row of `data` lasts until the next.
+
+    Times with a zone become UTC. Rows that are labelled as the snapshots are taken as they are.
+    """
+    if getattr(data.index, "tz", None) is not None:
+        data = data.tz_convert(None)
+    if data.index.has_duplicates:
+        raise InputError(
+            f"{what} has two rows for {data.index[data.index.duplicated()][0]}. Keep one; if the "
+            "clocks go back then, give times in UTC or with their time zone."
+        )
+    wanted = n.snapshots if data.index.nlevels > 1 else times(n)
+    is_timed = all(isinstance(index, pd.DatetimeIndex) for index in (wanted, data.index))
+    numbers = data.apply(pd.to_numeric, errors="coerce").astype(float)
+    if is_timed and len(data.index.symmetric_difference(wanted)):
+        values, is_covered = _step_means(n, numbers[numbers.index.notna()].sort_index())
+    else:
+        values, is_covered = numbers.reindex(wanted).to_numpy(), wanted.isin(data.index)
+    if not is_covered.all():
+        raise InputError(
+            f"{what} misses {(~is_covered).sum()} of the network's snapshots, the first being "
+            f"{wanted[is_covered.argmin()]}. Give values for all of them; snapshots count as UTC."
+        )
+    if not np.isfinite(values).all():
+        row, column = np.argwhere(~np.isfinite(values))[0]
+        place = f"{what} of {data.columns[column]}".removesuffix(" of ")
+        raise InputError(f"{place} is NaN or infinite at {wanted[row]}. Give a number.")
+    return pd.DataFrame(values, n.snapshots, data.columns)
+
+
+def spread(n: Network, values: Any, areas: pd.Series, what: str) -> xr.DataArray:
+    """`Values` as an array over the names in the index of `areas`.
+
+    On a network with scenarios, a DataFrame may instead have a column per scenario.
+    """
+    is_table = isinstance(values, pd.DataFrame)
+    if is_table and n.has_scenarios and set(values.columns) == set(n.scenarios):
+        frame = on_snapshots(n, values[list(n.scenarios)], what)
+        return xr.DataArray(frame.to_numpy(), dims=("snapshot", "scenario"))
+    has_areas = isinstance(values, pd.Series) and values.index.isin(list(areas)).any()
+    if areas.empty or not (is_table or has_areas or isinstance(values, Mapping)):
+        return over_time(n, values, what)
+    if lacking := [area for area in areas if area not in values]:
+        raise InputError(f"{what} has no values for the area {lacking[0]}. Add them.")
+    by_area = {area: over_time(n, values[area], f"{what} of {area}") for area in set(areas)}
+    return xr.concat([by_area[area] for area in areas], "name")
+
+
+def over_time(n: Network, values: Any, what: str) -> xr.DataArray:
+    """A number, a Series over time or a value per snapshot as an array over the snapshots."""
+    if not isinstance(values, pd.Series):
+        try:
+            values = pd.Series(np.asarray(values, dtype=float)[()], n.snapshots)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{what} is a {type(values).__name__} that does not fit the snapshots. Give a "
+                "number or a Series over time."
+            ) from None
+    frame = on_snapshots(n, values.to_frame(""), what)
+    return xr.DataArray(frame.to_numpy()[:, 0], dims="snapshot")
+
+
+def _starts_period(n: Network) -> np.ndarray:
+    periods = n.snapshots.codes[0] if n.has_periods else np.zeros(len(n.snapshots))
+    return np.diff(periods, prepend=-1) != 0
+
+
+def start_times(n: Network) -> pd.DatetimeIndex:
+    """`times`; snapshots that are not times count as following one another from a midnight."""
+    if isinstance(stamps := times(n), pd.DatetimeIndex):
+        return stamps
+    length = hours(n).to_numpy()
+    return _A_MIDNIGHT + pd.to_timedelta(length.cumsum() - length, unit="h").round("s")
+
+
+def _spacing(n: Network) -> np.ndarray:
+    """Hours to the next snapshot; infinite where there is none."""
+    stamps = times(n)
+    spacing = np.full(len(stamps), np.inf)
+    if isinstance(stamps, pd.DatetimeIndex):
+        ahead = np.diff(stamps.as_unit("us").asi8) / _HOUR
+        spacing[:-1] = np.where((ahead > 0) & ~_starts_period(n)[1:], ahead, np.inf)
+    return spacing
+
+
+def _step_means(n: Network, data: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Means over the steps, and whether the data covers each step."""
+    length, spacing = hours(n).to_numpy(), _spacing(n)
+    # A weighting beyond the spacing stands for other days, not for a longer step.
+    is_overlapping = np.roll(length > spacing, 1)
+    spacing = np.where(np.isinf(spacing) & is_overlapping, np.roll(spacing, 1), spacing)
+    first = times(n).as_unit("us").asi8
+    starts, ends = intervals(data.index)
+    steps = np.unique(np.diff(starts))
+    if len(steps) == 1 and steps[0] <= 24 * _HOUR:  # too few rows for `intervals` to trust
+        ends = starts + steps[0]
+    if not len(starts):
+        return np.empty(0), np.zeros(len(first), dtype=bool)
+    # The data may end within the last step, as when it runs up to the last snapshot.
+    last = np.minimum(first + np.round(np.minimum(length, spacing) * _HOUR).astype(int), ends[-1])
+    row = np.searchsorted(ends, first, side="right")
+    count = np.maximum(np.searchsorted(starts, last) - row, 0)
+    step = np.repeat(np.arange(len(first)), count)
+    row = row[step] + np.arange(len(step)) - (count.cumsum() - count)[step]
+    overlap = np.minimum(ends[row], last[step]) - np.maximum(starts[row], first[step])
+    share = overlap / (last - first)[step]
+    means = [np.bincount(step, share * column[row], len(first)) for column in data.to_numpy().T]
+    return np.transpose(means), np.bincount(step, share, len(first)) > 1 - 1e-9

@@ -1,0 +1,147 @@
+"""The headroom of the host's Generators, StorageUnits and Stores that serve a reserve demand.
+
+Their limits are taken from PyPSA's own rows, so capacity expansion, unit commitment and
+maintenance bind the reserve exactly as they bind the dispatch.
+"""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from linopy import Variable
+
+from pypsa_tcl.errors import InputError
+from pypsa_tcl.model.linopy_rows import Term
+from pypsa_tcl.model.margin import define_margin
+from pypsa_tcl.plugin.add_reserve import offer_names, product_terms
+from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, by_name
+from pypsa_tcl.plugin.metadata import Record
+from pypsa_tcl.plugin.providers import grid_links
+
+_DISPATCH = {"Generator": "p", "StorageUnit": "p_dispatch", "Store": "e"}
+
+
+class Room(NamedTuple):
+    """The providers' reserve by product, and the MW and MWh at the grid that each MW needs."""
+
+    reserve: Variable
+    up: xr.DataArray
+    down: xr.DataArray
+    given: xr.DataArray
+    taken: xr.DataArray
+
+
+def host_offers(reserves: Record) -> pd.DataFrame:
+    """`component`, `provider` and `product` of the hosts' offers, by the offer's name."""
+    rows = {
+        offer_names(product, [f"{name} {component}"])[0]: (component, name, product)
+        for product, entry in reserves.items()
+        for component, names in entry["hosts"].items()
+        for name in names
+    }
+    return pd.DataFrame.from_dict(rows, "index", columns=["component", "provider", "product"])
+
+
+def is_available(horizon: Horizon, offers: pd.DataFrame) -> xr.DataArray:
+    """Whether the provider of each offer exists in each snapshot's investment period."""
+    masks = []
+    for component, own in offers.groupby("component"):
+        if lost := sorted(set(own["provider"]) - set(horizon.n.c[component].active_assets)):
+            raise InputError(
+                f"The {component} {lost[0]!r} provides reserve, but is gone or inactive. Call "
+                "remove_stock and add the reserve again without it."
+            )
+        labels = horizon.m[f"{component}-{_DISPATCH[str(component)]}"].labels
+        masks.append(
+            (labels.sel(name=list(own["provider"])) >= 0).assign_coords(name=list(own.index))
+        )
+    return xr.concat(masks, "name")
+
+
+def define_host_headroom(horizon: Horizon, reserves: Record) -> None:
+    """Keep the power and energy free that the hosts' reserve needs."""
+    terms = product_terms(horizon.n, reserves)
+    define = {"Generator": _generators, "StorageUnit": _storage_units, "Store": _stores}
+    for component, offers in host_offers(reserves).groupby("component"):
+        needs = terms if component != "Generator" else _without_energy_limit(terms, reserves)
+        define[str(component)](horizon, _room(horizon, offers, needs))
+
+
+def _without_energy_limit(terms: xr.Dataset, reserves: Record) -> xr.Dataset:
+    """The extra power of today's rules restores a limited store, which a Generator has not."""
+    direction = np.array([entry["rule"]["product"]["direction"] for entry in reserves.values()])
+    return terms.assign(
+        power_up=terms["power_up"].clip(max=1) * (direction != "down"),
+        power_down=terms["power_down"].clip(max=1) * (direction != "up"),
+    )
+
+
+def _room(horizon: Horizon, offers: pd.DataFrame, terms: xr.Dataset) -> Room:
+    table = offers.reset_index(names="offer").pivot(
+        index="product", columns="provider", values="offer"
+    )
+    # A product that a provider does not sell is given another's variable, and needs nothing.
+    reserve = horizon.reserve(table.fillna(offers.index[0]))
+    sells = xr.DataArray(
+        table.notna().to_numpy(), [reserve.indexes[d] for d in ("product", "name")]
+    )
+    needs = horizon.take(terms.sel(product=list(table.index)))
+    keys = ("power_up", "power_down", "energy_up_hours", "energy_down_hours")
+    return Room(reserve, *(needs[key] * sells for key in keys))
+
+
+def _keep(horizon: Horizon, component: str, attribute: str, side: str, *margin: Term) -> None:
+    """`margin` against each of PyPSA's limits on one side of a variable."""
+    m = horizon.m
+    pattern = rf"{component}-(fix|ext|com|com-ext|com-mod)-{attribute}-{side}(-\w+)?"
+    for name in [name for name in m.constraints if re.fullmatch(pattern, name)]:
+        limit = m.constraints[name].mutable()
+        if len(names := margin[0][0].indexes["name"].intersection(limit.indexes["name"])):
+            define_margin(m, limit.sel(name=list(names)), margin, f"tcl-{name}")
+
+
+def _generators(horizon: Horizon, room: Room) -> None:
+    _keep(horizon, "Generator", "p", "upper", (room.reserve, room.up))
+    _keep(horizon, "Generator", "p", "lower", (room.reserve, room.down))
+
+
+def _storage_units(horizon: Horizon, room: Room) -> None:
+    m, reserve, names = horizon.m, room.reserve, list(room.reserve.indexes["name"])
+    out = horizon.read("StorageUnit", "efficiency_dispatch", names)
+    into = horizon.read("StorageUnit", "efficiency_store", names)
+    # To stop charging counts as much as to discharge, and the other way round.
+    for limited, need, other in (("dispatch", room.up, "store"), ("store", room.down, "dispatch")):
+        stopped = (m[f"StorageUnit-p_{other}"], -1.0)
+        _keep(horizon, "StorageUnit", f"p_{limited}", "upper", (reserve, need), stopped)
+    _keep(horizon, "StorageUnit", "state_of_charge", "lower", (reserve, room.given / out))
+    _keep(horizon, "StorageUnit", "state_of_charge", "upper", (reserve, room.taken * into))
+
+
+def _stores(horizon: Horizon, room: Room) -> None:
+    """A Store's Links pool their room: a battery at rest regulates both ways."""
+    m, reserve, stores = horizon.m, room.reserve, list(room.reserve.indexes["name"])
+    links = grid_links(horizon.n, stores)
+    efficiency = horizon.read("Link", "efficiency", list(links.index))
+    feeds, store = by_name(links["feeds"]), by_name(links["store"]).rename("store")
+    exists = m["Link-p"].labels.sel(name=list(links.index)) >= 0
+    most = xr.where(exists, np.inf, 0.0)
+    more, less = (m.add_variables(0, most, name=f"tcl-link-{way}") for way in ("more", "less"))
+    _keep(horizon, "Link", "p", "upper", (more, 1.0))
+    _keep(horizon, "Link", "p", "lower", (less, 1.0))
+
+    fed, drawn = efficiency * feeds, 1.0 * ~feeds  # MW at the grid per MW of the Link's flow
+    for way, need, free in (
+        ("up", room.up, more * fed + less * drawn),
+        ("down", room.down, less * fed + more * drawn),
+    ):
+        pooled = free.groupby(store).sum().sel(store=stores).rename(store="name")
+        needed = (reserve * need).sum("product")
+        m.add_constraints(pooled - needed >= 0, name=f"tcl-Store-power-{way}")
+
+    # MWh in the Store per MWh at the grid: the most for giving, and the least for taking.
+    stored = xr.where(feeds, 1 / efficiency, efficiency).groupby(store)
+    out, into = (v.sel(store=stores).rename(store="name") for v in (stored.max(), stored.min()))
+    _keep(horizon, "Store", "e", "lower", (reserve, room.given * out))
+    _keep(horizon, "Store", "e", "upper", (reserve, room.taken * into))

@@ -1,0 +1,173 @@
+"""The report's charts as Plotly's JSON, built directly because its Python classes load slowly."""
+
+import html
+import textwrap
+from collections.abc import Mapping
+from itertools import cycle
+from typing import Any
+
+import pandas as pd
+
+from pypsa_tcl.market.settlement import COST_PARTS
+from pypsa_tcl.report.case_table import MOST_BARS, per_dwelling, varied_settings
+from pypsa_tcl.report.formatting import amount, number, savings_so_far
+from pypsa_tcl.report.style import (
+    BLACK,
+    BLUE,
+    COLOURS,
+    GREEN,
+    GREY,
+    LIGHT_BLUE,
+    ORANGE,
+    PINK,
+    RED,
+    SAVING_COLOURS,
+)
+
+Chart = dict[str, Any]
+COST = "Expected cost per dwelling, EUR"
+RESERVE = "Mean reserve per dwelling, kW"
+_PART_COLOURS = (BLUE, ORANGE, RED, PINK, GREEN, LIGHT_BLUE)  # reserve is green throughout
+_LABEL_WIDTH, _LABEL_LINES = 24, 4
+
+
+def as_text(name: object) -> str:
+    """A user's name for a Plotly label, which would otherwise read it as HTML or TeX."""
+    return html.escape(str(name), quote=False).replace("$", "&#36;")
+
+
+def cost_parts(summary: Mapping[str, Any]) -> Chart:
+    """Each part of a result's cost, their sum, and the baseline's cost."""
+    costs = {title: summary[part] for part, title in COST_PARTS.items()}
+    colours = [*(GREEN if cost < 0 else BLUE for cost in costs.values()), BLACK, GREY]
+    costs |= {"Sum": sum(costs.values()), "Baseline": summary["baseline_cost_eur"]}
+    return _bars(pd.Series(costs), colours, "EUR; income is negative")
+
+
+def cumulative_saving(daily: pd.DataFrame) -> Chart:
+    """A backtest's saving as the days add up: realised, expected, and with perfect foresight."""
+    savings = savings_so_far(daily).round(2)
+    days = list(savings.index.strftime("%Y-%m-%d"))
+    traces = [
+        {"name": name, "x": days, "y": saving.tolist(), "line": {"color": SAVING_COLOURS[name]}}
+        for name, saving in savings.items()
+    ]
+    return _chart(traces, "", "Saving so far, EUR", hovermode="x unified")
+
+
+def realised_against_expected(daily: pd.DataFrame) -> Chart:
+    """A point per day of a backtest; above the line, the day cost more than expected."""
+    costs = daily[["expected_cost_eur", "cost_eur"]].round(2)
+    ends = [float(costs.min(axis=None)), float(costs.max(axis=None))]
+    equal = {"x": ends, "y": ends, "mode": "lines", "line": {"color": GREY, "width": 1}}
+    days = _points(costs["expected_cost_eur"], costs["cost_eur"], daily.index.strftime("%Y-%m-%d"))
+    days |= {"name": "A day", "marker": {"color": BLUE, "opacity": 0.6}}
+    traces = [equal | {"name": "As expected", "hoverinfo": "skip"}, days]
+    return _chart(traces, "Expected cost, EUR", "Realised cost, EUR")
+
+
+def case_bars(table: pd.DataFrame) -> dict[str, Chart]:
+    """The paper's comparison, and each case's cost by part, in the table's order."""
+    cases = table.set_index("title")
+    parts = [
+        {"name": title, "marker": {"color": colour}, **_bar_trace(per_dwelling(cases, part))}
+        for (part, title), colour in zip(COST_PARTS.items(), cycle(_PART_COLOURS))
+    ]
+    return {
+        "cost": _bars(cases["cost_per_dwelling_eur"], BLUE, COST),
+        "reserve": _bars(cases["reserve_per_dwelling_kw"], GREEN, RESERVE),
+        "parts": _rows(parts, cases.index, "EUR per dwelling"),
+    }
+
+
+def case_points(table: pd.DataFrame) -> Chart:
+    """Cost against reserve, for more cases than bars can show."""
+    points = _points(
+        table["reserve_per_dwelling_kw"], table["cost_per_dwelling_eur"], table["title"]
+    )
+    return _chart([points], RESERVE, COST)
+
+
+def risk_frontier(table: pd.DataFrame) -> Chart:
+    """Expected cost against CVaR as β grows, with a line for each choice of the other settings."""
+    others = [name for name in varied_settings(table) if name != "beta"]
+    names = [
+        ", ".join(f"{name} = {row[name]}" for name in others) for row in table.to_dict("records")
+    ]
+    lines = table.assign(line=names).sort_values("beta").groupby("line")
+    is_few = len(lines) <= len(COLOURS) and len(table) <= MOST_BARS
+    traces = [
+        _points(per_dwelling(rows, "cvar_cost_eur"), rows["cost_per_dwelling_eur"], rows["title"])
+        | {
+            "name": _wrapped(name, 2 * _LABEL_WIDTH),
+            "mode": "lines+markers+text" if is_few else "lines+markers",
+            "text": [f"β = {beta:g}" for beta in rows["beta"]],
+            "textposition": "top right",
+            "cliponaxis": False,
+        }
+        for name, rows in lines
+    ]
+    risk = "CVaR of the cost per dwelling, EUR"
+    return _chart(traces, risk, COST, showlegend=1 < len(lines) <= len(COLOURS), margin={"r": 60})
+
+
+def _chart(traces: list[dict[str, Any]], x_title: str, y_title: str, **layout: Any) -> Chart:
+    titles = {"xaxis": {"title": {"text": x_title}}, "yaxis": {"title": {"text": y_title}}}
+    return {"data": traces, "layout": {"height": 400, **titles, **layout}}
+
+
+def _points(x: pd.Series, y: pd.Series, names: pd.Series | pd.Index) -> dict[str, Any]:
+    return {
+        "x": x.tolist(),
+        "y": y.tolist(),
+        "mode": "markers",
+        "hovertext": [_wrapped(name, 2 * _LABEL_WIDTH) for name in names],
+        "hoverinfo": "x+y+text",
+    }
+
+
+def _bars(values: pd.Series, colour: str | list[str], title: str) -> Chart:
+    trace = _bar_trace(values) | {
+        "marker": {"color": colour},
+        "text": [amount(value).replace(" million", "M") for value in values],
+        "textposition": "auto",
+        "textangle": 0,
+        "cliponaxis": False,
+        "hoverinfo": "text",
+    }
+    return _rows([trace], values.index, title)
+
+
+def _bar_trace(values: pd.Series) -> dict[str, Any]:
+    return {
+        "type": "bar",
+        "orientation": "h",
+        "x": values.tolist(),
+        "hovertext": [number(value) for value in values],
+        "hoverinfo": "text+name",
+    }
+
+
+def _rows(traces: list[dict[str, Any]], names: pd.Index, title: str) -> Chart:
+    """A chart of horizontal bars, as tall as their labels need."""
+    labels = [_wrapped(name, _LABEL_WIDTH) for name in names]
+    row_pixels = 16 + 15 * max(label.count("<br>") + 1 for label in labels)
+    height = 90 + 50 * (len(traces) > 1) + row_pixels * len(labels)
+    barmode = "relative" if len(traces) > 1 else "group"
+    chart = _chart(traces, title, "", height=height, barmode=barmode, dragmode=False)
+    chart["layout"]["yaxis"] = {
+        "tickvals": list(range(len(labels))),
+        "ticktext": labels,
+        "range": [len(labels) - 0.5, -0.5],
+        "ticklabelstandoff": 6,
+        "showgrid": False,
+        "zeroline": False,
+    }
+    return chart
+
+
+def _wrapped(name: str, width: int) -> str:
+    lines = textwrap.wrap(name.replace(" = ", "\xa0=\xa0"), width)  # a setting keeps its value
+    if len(lines) > _LABEL_LINES:  # paths and lists of settings differ most at their end
+        lines = [f"{lines[0]} …", *lines[1 - _LABEL_LINES :]]
+    return "<br>".join(map(as_text, lines))

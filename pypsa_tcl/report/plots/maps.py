@@ -1,0 +1,205 @@
+"""Any value per area or county, on a map."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import geopandas as gpd
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Colormap, Normalize, TwoSlopeNorm
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter
+
+from pypsa_tcl.errors import InputError
+from pypsa_tcl.sweden.geography import area_shapes, county_shapes
+
+# The endings of this package's names; the first that fits gives the unit.
+_UNITS = {
+    "_eur_per_mwh": "EUR/MWh",
+    "_eur_per_mw_h": "EUR/MW/h",
+    "_eur_per_mw": "EUR/MW",
+    "_k_per_kw": "K/kW",
+    "_kwh_per_k": "kWh/K",
+    "_percent": "%",
+    "_twh": "TWh",
+    "_gwh": "GWh",
+    "_mwh": "MWh",
+    "_kwh": "kWh",
+    "_gw": "GW",
+    "_mw": "MW",
+    "_kw": "kW",
+    "_eur": "EUR",
+    "_kh": "K h",
+    "_c": "°C",
+    "_k": "K",
+}
+_NO_DATA: dict[str, Any] = {"facecolor": "white", "edgecolor": "0.7", "hatch": "////", "lw": 0.5}
+_MOST_LABELS = 8  # with more shapes, the labels would cover one another
+
+
+def plot_map(
+    values: pd.Series | Mapping[str, float],
+    *,
+    label: str | None = None,
+    unit: str | None = None,
+    shapes: gpd.GeoDataFrame | gpd.GeoSeries | None = None,
+    cmap: str | Colormap | None = None,
+    limits: tuple[float, float] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Colour a map by `values`, and return its axes. Places without a value are hatched.
+
+    Parameters
+    ----------
+    values
+        Numbers by price area (SE1 to SE4), by county (name or code), or by the index of `shapes`.
+    label, unit
+        The legend's text, shown as it is. By default from the Series' name: `reserve_mean_mw`
+        gives "Reserve mean (MW)".
+    shapes
+        Polygons indexed by name. By default the counties or the actual price areas; pass
+        `area_shapes("paper")` for values of a stock in the paper's grouping.
+    cmap
+        A matplotlib colour map. By default yellow to blue, or for signed values blue to red
+        around zero.
+    limits
+        The ends of the colour scale, so that several maps can share one.
+    ax
+        Where to draw; by default on a new figure.
+    """
+    numbers = _numbers(values)
+    numbers, outlines = _in_sweden(numbers) if shapes is None else (numbers, _outlines(shapes))
+    numbers = _aligned(numbers, outlines.index)
+    scale = _scale(numbers.dropna(), cmap, limits)
+    if ax is None:
+        _, ax = plt.subplots(figsize=(4.5, 6), layout="constrained")
+
+    known = numbers.notna()
+    if known.any():
+        colours = scale.to_rgba(numbers[known].to_numpy())
+        outlines[known].plot(ax=ax, color=colours, edgecolor="0.5", linewidth=0.5)
+        _add_colour_bar(ax, scale, numbers[known], _legend_text(numbers.name, label, unit))
+    if not known.all():
+        outlines[~known].plot(ax=ax, **_NO_DATA)
+        ax.legend(handles=[Patch(label="No data", **_NO_DATA)], loc="upper left", frameon=False)
+    if len(outlines) <= _MOST_LABELS:
+        _add_labels(ax, outlines, numbers)
+    ax.set_axis_off()
+    return ax
+
+
+def _numbers(values: pd.Series | Mapping[str, float]) -> pd.Series:
+    if not isinstance(values, pd.Series | Mapping) or not len(values):
+        raise InputError(
+            "values must be a Series or dict with a number per area or county. "
+            "Of a DataFrame, give one column."
+        )
+    given = values if isinstance(values, pd.Series) else pd.Series(dict(values))
+    numbers = pd.to_numeric(given.astype(object), errors="coerce").astype(float)
+    bad = given[given.notna() & ~np.isfinite(numbers)]
+    if len(bad):
+        raise InputError(
+            f"The value of {bad.index[0]} is {bad.iloc[0]}. Give a finite number, or NaN for none."
+        )
+    # A solver's -1e-12 is zero, and must not turn the scale into a signed one.
+    return numbers.mask(numbers.abs() < 1e-9 * numbers.abs().max(), 0.0)
+
+
+def _in_sweden(numbers: pd.Series) -> tuple[pd.Series, gpd.GeoSeries]:
+    """The Swedish shapes that `numbers` are given for, with county codes turned into names."""
+    areas, counties = area_shapes(), county_shapes()
+    if numbers.index.isin(areas.index).any():
+        return numbers, _outlines(areas)
+    names = dict(zip(counties["code"], counties.index, strict=True))
+    numbers = numbers.set_axis([names.get(str(key).zfill(2), key) for key in numbers.index])
+    if not numbers.index.isin(counties.index).any():
+        raise InputError(
+            f"{numbers.index[0]!r} is no Swedish price area or county. Use SE1 to SE4, a county's "
+            "name or code (Skåne or 12), or pass your own polygons as shapes=."
+        )
+    return numbers, _outlines(counties)
+
+
+def _outlines(shapes: gpd.GeoDataFrame | gpd.GeoSeries) -> gpd.GeoSeries:
+    if not isinstance(shapes, gpd.GeoDataFrame | gpd.GeoSeries) or shapes.empty:
+        raise InputError("shapes must be a GeoDataFrame of polygons, indexed by name.")
+    outlines = shapes.geometry
+    bad = outlines[~outlines.geom_type.isin(["Polygon", "MultiPolygon"]) | outlines.is_empty]
+    if len(bad):
+        raise InputError(f"The shape of {bad.index[0]} is no polygon. Leave it out of shapes.")
+    if outlines.index.has_duplicates:
+        twice = outlines.index[outlines.index.duplicated()][0]
+        raise InputError(f"shapes has {twice} twice. Merge them with shapes.dissolve(level=0).")
+    if outlines.crs is None or not outlines.crs.is_geographic:
+        return outlines
+    # Plain degrees would stretch the north; an equal-area view gives each place its true weight.
+    west, south, east, north = outlines.total_bounds
+    return outlines.to_crs(f"+proj=laea +lon_0={(west + east) / 2} +lat_0={(south + north) / 2}")
+
+
+def _aligned(numbers: pd.Series, places: pd.Index) -> pd.Series:
+    unknown = [name for name in numbers.index if name not in places]
+    if unknown:
+        some = ", ".join(map(str, places[:25])) + (", …" if len(places) > 25 else "")
+        raise InputError(f"The map has no place {unknown[0]!r}. Leave it out, or use: {some}.")
+    if numbers.index.has_duplicates:
+        twice = numbers.index[numbers.index.duplicated()][0]
+        raise InputError(f"values has {twice} twice. Give one number for it.")
+    return numbers.reindex(places)
+
+
+def _scale(
+    known: pd.Series, cmap: str | Colormap | None, limits: tuple[float, float] | None
+) -> ScalarMappable:
+    if limits is not None:
+        if np.shape(limits) != (2,) or not -np.inf < limits[0] < limits[1] < np.inf:
+            raise InputError(f"limits is {limits}. Give a lower and a higher number.")
+        low, high = limits
+    else:
+        # From zero, so that small differences look small and equal values still have a scale.
+        low, high = min([0.0, *known]), max([0.0, *known])
+        if low < 0 < high:
+            low, high = min(low, -high), max(high, -low)
+        elif low == high:
+            high = 1.0
+    if cmap is None:
+        cmap = "YlGnBu" if low >= 0 else "Blues_r" if high <= 0 else "RdBu_r"
+    if isinstance(cmap, str) and cmap not in plt.colormaps:
+        raise InputError(f"cmap is {cmap!r}. Use a matplotlib colour map, such as 'viridis'.")
+    norm = TwoSlopeNorm(0, low, high) if low < 0 < high else Normalize(low, high)
+    return ScalarMappable(norm, cmap)
+
+
+def _legend_text(name: object, label: str | None, unit: str | None) -> str:
+    words = name if isinstance(name, str) else ""
+    ending = next((ending for ending in _UNITS if words.endswith(ending)), "")
+    if words.removesuffix(ending).endswith("_per"):  # a ratio of units that the table lacks
+        ending = ""
+    if label is None:
+        words = words.removesuffix(ending).replace("_", " ")
+        label = words[:1].upper() + words[1:]
+    unit = _UNITS.get(ending, "") if unit is None else unit
+    return f"{label} ({unit})" if label and unit else label or unit
+
+
+def _add_colour_bar(ax: Axes, scale: ScalarMappable, known: pd.Series, text: str) -> None:
+    low, high = scale.get_clim()
+    extend = ("neither", "min", "max", "both")[(known.min() < low) + 2 * (known.max() > high)]
+    ticks = FuncFormatter(lambda value, _: f"{value:,.10g}".replace("-", "−"))
+    bar = ax.figure.colorbar(scale, ax=ax, shrink=0.6, extend=extend, format=ticks)
+    bar.set_label(text, parse_math=False, usetex=False)
+
+
+def _add_labels(ax: Axes, outlines: gpd.GeoSeries, numbers: pd.Series) -> None:
+    box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "alpha": 0.85, "linewidth": 0}
+    style: dict[str, Any] = {"ha": "center", "va": "center", "size": "small", "color": "black"}
+    for name, point in outlines.representative_point().items():
+        text = str(name) if np.isnan(numbers[name]) else f"{name}\n{_rounded(numbers[name])}"
+        ax.text(point.x, point.y, text, bbox=box, parse_math=False, usetex=False, **style)
+
+
+def _rounded(value: float) -> str:
+    return (f"{value:,.0f}" if abs(value) >= 100 else f"{value:z.3g}").replace("-", "−")

@@ -1,0 +1,110 @@
+"""Plots of a result over time.
+
+Each shows one `area` or all of them, and every step or `daily` means. By default a result of more
+than 35 days is shown as daily means.
+"""
+
+from collections.abc import Sequence
+from itertools import cycle
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from pypsa_tcl.market.operation import full_activation
+from pypsa_tcl.report import style
+from pypsa_tcl.report.formatting import product_title
+from pypsa_tcl.report.plots.selection import area_names, is_daily, select, stairs
+from pypsa_tcl.results.result import Result
+
+
+def plot_temperature(
+    result: Result, *, area: str | None = None, daily: bool | None = None, ax: Axes | None = None
+) -> Axes:
+    """Outdoor temperature (°C) in each area, and the daily mean over all their dwellings."""
+    data, daily = select(result, area), is_daily(result, daily)
+    ax = style.axes(ax)
+    _by_column(ax, stairs(data["temperature_c"].to_pandas(), result, daily), style.COLOURS)
+    if data.sizes["area"] > 1:
+        mean = data["temperature_c"].weighted(data["dwellings"]).mean("area").to_dataframe("mean")
+        _line(ax, stairs(mean, result, True)["mean"], "All, daily mean", color=style.BLACK)
+    return _finish(ax, result, "", "Outdoor temperature (°C)", daily)
+
+
+def plot_prices(
+    result: Result, *, area: str | None = None, daily: bool | None = None, ax: Axes | None = None
+) -> Axes:
+    """Each area's day-ahead price (EUR/MWh) and each reserve's price (EUR per MW and hour)."""
+    data, daily = select(result, area), is_daily(result, daily)
+    energy = data["day_ahead_price"].to_pandas().add_prefix("Day-ahead, ")
+    reserve = data["reserve_price"].to_pandas().rename(columns=product_title)
+    ax = style.axes(ax)
+    _by_column(ax, stairs(energy, result, daily), style.COLOURS)
+    _by_column(ax, stairs(reserve, result, daily), (style.BLACK, style.RED, style.GREY))
+    return _finish(ax, result, "", "Energy price (EUR/MWh)\nReserve price (EUR/MW/h)", daily)
+
+
+def plot_energy(
+    result: Result, *, area: str | None = None, daily: bool | None = None, ax: Axes | None = None
+) -> Axes:
+    """Stored energy within its limits, MWh from mid-band, in one area or summed over all."""
+    data, daily = select(result, area), is_daily(result, daily)
+    total = data[["energy_mwh", "e_min_mwh", "e_max_mwh"]].sum("area").to_dataframe()
+    table = stairs(total, result, daily)
+    ax = style.axes(ax)
+    _band(ax, table["e_min_mwh"], table["e_max_mwh"], "Limits", color=style.LIGHT_GREY)
+    _line(ax, table["energy_mwh"], _outcome(result), color=style.BLUE)
+    title = area_names(list(data.indexes["area"]))
+    return _finish(ax, result, title, "Stored energy from mid-band (MWh)", daily)
+
+
+def plot_power(
+    result: Result, *, area: str | None = None, daily: bool | None = None, ax: Axes | None = None
+) -> Axes:
+    """Power, baseline and day-ahead bid (MW), in one area or summed over all.
+
+    The reserve is a band around the power: how far full activation would move it down and up.
+    """
+    data, daily = select(result, area), is_daily(result, daily)
+    names = ["power_mw", "baseline_mw", "day_ahead_mw", "p_min_mw", "p_max_mw"]
+    total = data[names].sum("area").to_dataframe()
+    reserve = data["reserve_mw"].sum("area").transpose("product", "time").to_numpy()
+    total["shed"], total["added"] = full_activation(reserve, result.products)
+    table = stairs(total, result, daily)
+    power = table["power_mw"]
+
+    ax = style.axes(ax)
+    _band(ax, table["p_min_mw"], table["p_max_mw"], "Limits", color=style.LIGHT_GREY)
+    if result.products:
+        low, high = power - table["shed"], power + table["added"]
+        _band(ax, low, high, "Reserve", color=style.GREEN, alpha=0.3)
+    _line(ax, table["baseline_mw"], "Baseline", color=style.LIGHT_BLUE, linewidth=2)
+    _line(ax, table["day_ahead_mw"], "Day-ahead bid", color=style.RED, linestyle=":")
+    _line(ax, power, f"{_outcome(result)} power", color=style.BLUE)
+    return _finish(ax, result, area_names(list(data.indexes["area"])), "Power (MW)", daily)
+
+
+def _outcome(result: Result) -> str:
+    return "Realised" if result.kind == "backtest" else "Expected"
+
+
+def _line(ax: Axes, values: pd.Series, label: str, linewidth: float = 1.1, **look: Any) -> None:
+    ax.step(values.index, values, where="post", label=label, linewidth=linewidth, **look)
+
+
+def _band(ax: Axes, low: pd.Series, high: pd.Series, label: str, **look: Any) -> None:
+    ax.fill_between(low.index, low, high, step="post", label=label, linewidth=0, **look)
+
+
+def _by_column(ax: Axes, table: pd.DataFrame, colours: Sequence[str]) -> None:
+    for name, colour in zip(table, cycle(colours)):
+        _line(ax, table[name], style.plain(name), color=colour)
+
+
+def _finish(ax: Axes, result: Result, title: str, quantity: str, daily: bool) -> Axes:
+    style.date_axis(ax, "Time (UTC), daily means" if daily else "Time (UTC)")
+    ax.set_ylabel(quantity)
+    ax.set_title(style.plain(title), loc="left")
+    style.add_legend(ax)
+    style.mark_synthetic(ax, result.synthetic)
+    return ax

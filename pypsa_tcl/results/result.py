@@ -1,0 +1,160 @@
+"""`Result`: what a run or a backtest found, and its files."""
+
+import json
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+from pypsa_tcl.errors import InputError
+from pypsa_tcl.market.products import Product
+from pypsa_tcl.output import staged, write_csv, write_json
+from pypsa_tcl.results import summary
+from pypsa_tcl.stock.stock import Stock
+
+if TYPE_CHECKING:
+    import pypsa
+
+FORMAT_VERSION = 1
+_FILE = "results.nc"
+_JSON_ATTRS = ("settings", "products", "sources", "notices", "versions")
+_SCHEDULE = (
+    *("power_mw", "energy_mwh", "p_min_mw", "p_max_mw", "e_min_mwh", "e_max_mwh"),
+    *("activation_mw", "spill_mwh", "reset_mwh", "shortfall"),
+)
+
+
+class Result:
+    """The outcome of `Study.run` or `Study.backtest`. All of it is in `data`, as in results.nc."""
+
+    def __init__(self, data: xr.Dataset) -> None:
+        self.data = data
+
+    @property
+    def kind(self) -> str:
+        """`"run"`, whose values are expected ones, or `"backtest"`, whose values were realised."""
+        return self.data.attrs["kind"]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Every setting, as used."""
+        return json.loads(self.data.attrs["settings"])
+
+    @property
+    def synthetic(self) -> list[str]:
+        """Names of the inputs that were made up."""
+        return [name for name in self.data.attrs["synthetic"].split(", ") if name]
+
+    @property
+    def step_hours(self) -> float:
+        """The length of a step."""
+        return self.settings["step_minutes"] / 60
+
+    @property
+    def products(self) -> list[Product]:
+        """The reserve products, with the rules they were sold under."""
+        return [Product(**row) for row in json.loads(self.data.attrs["products"])]
+
+    @cached_property
+    def stock(self) -> Stock:
+        """The stock that was studied."""
+        columns = {n: v.values for n, v in self.data.items() if v.dims == ("dwelling_class",)}
+        return Stock(pd.DataFrame(columns).rename(columns=lambda n: n.removeprefix("class_")))
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The headline figures with settings, sources and notices, as in summary.json."""
+        worst = {"worst_days": summary.worst_days(self.daily)} if self.kind == "backtest" else {}
+        return {
+            "format_version": FORMAT_VERSION,
+            "kind": self.kind,
+            "synthetic": self.synthetic,
+            **self._figures(self.data),
+            **worst,
+            "seed": self.settings["seed"],
+            **{name: json.loads(self.data.attrs[name]) for name in _JSON_ATTRS},
+        }
+
+    @property
+    def by_area(self) -> pd.DataFrame:
+        """The summary's figures for each area."""
+        areas = self.data.indexes["area"]
+        rows = [self._figures(self.data.sel(area=[area])) for area in areas]
+        return self._labelled(pd.DataFrame(rows, index=areas))
+
+    @property
+    def daily(self) -> pd.DataFrame:
+        """Cost by part, and saving, in EUR per local day."""
+        return self._labelled(summary.daily_costs(self.data, self.settings["time_zone"]))
+
+    @property
+    def schedule(self) -> pd.DataFrame:
+        """A row per step (naive UTC) and area, as in schedule.csv."""
+        data = self.data
+        table = data[["baseline_mw", "day_ahead_mw"]].assign(
+            reserve_columns(data["reserve_mw"]) | {n: data[n] for n in _SCHEDULE if n in data}
+        )
+        table = table.to_dataframe(["time", "area"]).reset_index()
+        return table.assign(synthetic=" ".join(self.synthetic)) if self.synthetic else table
+
+    def network(self, day: date | str) -> "pypsa.Network":
+        """One local day as a solved PyPSA network, with this result's schedule and costs."""
+        from pypsa_tcl.results.day_network import day_network  # PyPSA takes seconds to import
+
+        return day_network(self.data, self.settings, day)
+
+    def save(self, folder: str | Path) -> None:
+        """Write summary.json, schedule.csv and results.nc: all of them, or none."""
+        with staged(folder) as scratch:
+            write_json(self.summary, scratch / "summary.json")
+            schedule = self.schedule
+            numbers = schedule.select_dtypes("float").round(9) + 0.0  # no "-0.0"
+            write_csv(schedule.assign(**numbers), scratch / "schedule.csv")
+            self.data.to_netcdf(scratch / _FILE)
+
+    def __repr__(self) -> str:
+        figures, settings = self.summary, self.settings
+        made_up = f"; synthetic: {', '.join(self.synthetic)}" if self.synthetic else ""
+        return (
+            f"Result({self.kind}, {settings['start']} to {settings['end']}, "
+            f"{figures['dwellings']:,.0f} dwellings in {', '.join(settings['areas'])}: "
+            f"{figures['cost_per_dwelling_eur']:,.2f} EUR and "
+            f"{figures['reserve_per_dwelling_kw']:.2f} kW of reserve each{made_up})"
+        )
+
+    def _figures(self, data: xr.Dataset) -> dict[str, float]:
+        return summary.figures(data, self.step_hours, self.settings["alpha"])
+
+    def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
+        table.attrs["synthetic"] = self.synthetic
+        return table
+
+
+def reserve_columns(reserve: xr.DataArray) -> dict[str, xr.DataArray]:
+    """A column `<product>_mw` per product; `fcr_n_mw` is always among them."""
+    sold = {
+        f"{name}_mw": reserve.sel(product=name, drop=True) for name in reserve.indexes["product"]
+    }
+    return {"fcr_n_mw": xr.zeros_like(reserve.sum("product"))} | sold
+
+
+def load_result(path: str | Path) -> Result:
+    """The result that was saved in a folder, or in one netCDF file."""
+    file = Path(path) / _FILE if Path(path).is_dir() else Path(path)
+    remedy = "Give a folder that `pypsa-tcl run` or `pypsa-tcl backtest` wrote."
+    try:
+        data = xr.load_dataset(file, engine="netcdf4")
+    except (OSError, ValueError, RuntimeError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot read {file}: {reason}. {remedy}") from error
+    if not {"format_version", *_JSON_ATTRS} <= set(data.attrs):
+        raise InputError(f"{file} is no result of pypsa_tcl. {remedy}")
+    if data.attrs["format_version"] != FORMAT_VERSION:
+        raise InputError(
+            f"{file} has format version {data.attrs['format_version']}, but this pypsa_tcl reads "
+            f"{FORMAT_VERSION}. Upgrade the package."
+        )
+    return Result(data)

@@ -1,0 +1,107 @@
+"""From the workers' arrays to a `Result`."""
+
+import json
+from importlib.metadata import version
+
+import numpy as np
+import xarray as xr
+
+from pypsa_tcl import __version__
+from pypsa_tcl.feedback import notice
+from pypsa_tcl.results.result import FORMAT_VERSION, Result
+from pypsa_tcl.results.summary import figures
+from pypsa_tcl.study.planning.area_arrays import Columns
+from pypsa_tcl.study.planning.prepare import Setup
+
+_LIBRARIES = ("pypsa", "linopy", "piqp", "highspy", "numpy", "pandas", "xarray")
+_DIMS = {
+    "reserve_mw": ("product", "time"),
+    "reserve_bid_mw": ("product", "time"),
+    "scenario_cost_eur": ("scenario", "window"),
+    "stretches": ("window",),
+}
+_NOTABLE_SHARE = 0.02  # of the saving
+
+
+def make_result(setup: Setup, columns: dict[str, Columns]) -> Result:
+    """Label each area's columns, and add the inputs and all that is needed to repeat the study."""
+    areas, settings = setup.stock.areas, setup.settings
+    real = {name: frame.to_numpy()[setup.steps] for name, frame in setup.series.items()}
+    data = xr.Dataset(
+        {
+            name: (
+                ("area", *_DIMS.get(name, ("time",))),
+                np.array([columns[a][name] for a in areas]),
+            )
+            for name in columns[areas[0]]
+        },
+        coords={
+            "time": setup.calendar.times[setup.steps].to_numpy("datetime64[ns]"),
+            "area": areas,
+            "product": np.array(settings.products, dtype=str),
+            "window": setup.windows["start"].to_numpy("datetime64[ns]"),
+        },
+    )
+    data = data.assign(
+        temperature_c=(("time", "area"), real["temperature"]),
+        day_ahead_price=(("time", "area"), real["day_ahead"]),
+        imbalance_price=(("time", "area"), real["imbalance"]),
+        reserve_price=(("time", "product"), real["reserve"].astype(float)),
+        frequency_hz=("time", real["frequency"][:, 0]),
+        dwellings=("area", setup.stock.dwellings.to_numpy()),
+        retention=("area", setup.retention.to_numpy()),
+    )
+    data = data.assign(
+        {f"class_{n}": ("dwelling_class", v.to_numpy()) for n, v in setup.stock.classes.items()}
+    )
+    step_hours = setup.calendar.step_hours
+    data["baseline_cost_eur"] = data["baseline_mw"] * data["day_ahead_price"] * step_hours
+    if "shortfall" in data:
+        data["shortfall"] = data["shortfall"].astype("int8")
+
+    late_notices = _history_notices(data, setup) + _end_notices(data, setup)
+    for message in late_notices:
+        notice(message)
+    texts = {
+        "settings": settings.model_dump(mode="json"),
+        "products": [product.model_dump() for product in setup.products],
+        "sources": setup.sources,
+        "notices": [*setup.notices, *late_notices],
+        "versions": {"pypsa_tcl": __version__} | {name: version(name) for name in _LIBRARIES},
+    }
+    data.attrs = {
+        "format_version": FORMAT_VERSION,
+        "kind": setup.purpose,
+        "seed": settings.seed,
+        "synthetic": ", ".join(setup.synthetic),
+        **{name: json.dumps(value) for name, value in texts.items()},
+    }
+    return Result(data.drop_vars("stretches").transpose("time", "window", "area", ...))
+
+
+def _history_notices(data: xr.Dataset, setup: Setup) -> list[str]:
+    stretches, scenarios = data["stretches"].min("area"), setup.settings.scenarios
+    few, none = int((stretches < scenarios).sum()), int((stretches == 0).sum())
+    blind = int(data["scenario_cost_eur"].isnull().any(["area", "scenario"]).sum())
+    messages = {
+        f"{few} of {len(stretches)} windows had fewer days of history than the {scenarios} "
+        "scenarios, so days repeat. Add earlier data, or raise history_days.": few,
+        f"{none} windows had no history at all, and were planned with no imbalance spread and no "
+        "activation.": none,
+        f"{blind} windows had no past prices to forecast from, and bought the baseline.": blind,
+    }
+    return [message for message, count in messages.items() if count]
+
+
+def _end_notices(data: xr.Dataset, setup: Setup) -> list[str]:
+    """Heat left in the store or missing from it is in no cost, which matters in a short study."""
+    found = figures(data, setup.calendar.step_hours, setup.settings.alpha)
+    energy = found["end_energy_mwh"]
+    worth = abs(energy * data["day_ahead_price"].mean().item())
+    if worth <= max(_NOTABLE_SHARE * abs(found["saving_eur"]), 1):
+        return []
+    side, effect = ("below", "overstated") if energy < 0 else ("above", "understated")
+    return [
+        f"The store ends {abs(energy):,.1f} MWh {side} where it started, so the saving is {effect} "
+        f"by about {worth:,.0f} EUR. A longer period makes that matter less."
+    ]

@@ -1,0 +1,196 @@
+"""Turn outlooks into optimisation windows, and their optima into plans."""
+
+from collections.abc import Sequence
+from itertools import product as pairs
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from pypsa_tcl.engines.solution import Solution
+from pypsa_tcl.engines.solve_window import Engine, make_engine, solve_named
+from pypsa_tcl.errors import InputError
+from pypsa_tcl.market.products import Product, activation, needs
+from pypsa_tcl.model.window_data import DIMS, complete_window
+from pypsa_tcl.stock.chance import tighten
+from pypsa_tcl.stock.deliverable import narrowing
+from pypsa_tcl.stock.dwelling import Array
+from pypsa_tcl.stock.envelope import Bounds
+from pypsa_tcl.study.planning.prepare import Setup
+from pypsa_tcl.study.planning.window_inputs import Outlook, outlooks
+from pypsa_tcl.timeseries.resample import FREQUENCY_BAND
+
+# Our assumptions, EUR/MWh. A penalty at or below zero would make the problem unbounded, and
+# spilling must cost more than anything that the room it makes could earn.
+LOWEST_PENALTY = 1.0
+SPILL_PRICE = 10_000.0
+
+_DIMS = DIMS | {"free_heat": ("snapshot",)}
+
+Problem = dict[str, Array]
+"""One area and window: the variables of `model.window` as plain arrays."""
+
+
+class Plan(NamedTuple):
+    """The committed steps of one area's optimum, and of the problem that it solves."""
+
+    outlook: Outlook
+    problem: Problem
+    solution: Solution
+
+    @property
+    def bounds(self) -> Bounds:
+        """The bounds that the plan keeps."""
+        return Bounds(*(self.problem[name] for name in Bounds._fields))
+
+
+class Planner:
+    """The windows of `setup` for some areas, built together and solved one by one."""
+
+    def __init__(self, setup: Setup, areas: Sequence[str]) -> None:
+        self._setup, self.outlooks = setup, outlooks(setup)
+        self._problems: dict[tuple[str, int], tuple[Engine, int, Problem]] = {}
+        lengths = np.array([len(outlook.lead_hours) for outlook in self.outlooks])
+        for length in np.unique(lengths):  # days of 23 and 25 hours need a model of their own
+            numbers = np.flatnonzero(lengths == length).tolist()
+            alike = [self.outlooks[number] for number in numbers]
+            problems = [each for area in areas for each in _problems(setup, area, alike)]
+            engine = build_engine(setup, problems, planning_products(setup))
+            for position, key in enumerate(pairs(areas, numbers)):
+                self._problems[key] = engine, position, problems[position]
+
+    def plan(self, area: str, number: int, e_initial: float) -> Plan:
+        """Solve the `number`th window, starting from `e_initial` MWh."""
+        engine, position, problem = self._problems[area, number]
+        outlook = self.outlooks[number]
+        place = f"{area} in the window from {self._setup.calendar.times[outlook.steps.start]} UTC"
+        solution = solve_named(engine, position, e_initial, place)
+
+        def committed(values: Array) -> Array:
+            return values[..., : outlook.committed] if np.ndim(values) else values
+
+        return Plan(
+            outlook,
+            {name: committed(values) for name, values in problem.items()},
+            Solution(*map(committed, solution)),
+        )
+
+
+def planning_products(setup: Setup) -> list[Product]:
+    """The products, with extra room in the store for one step's unforeseen activation."""
+    margin = setup.settings.activation_margin * setup.calendar.step_hours
+
+    def widened(product: Product) -> Product:
+        shed, added = np.abs(product.activation(np.array(FREQUENCY_BAND))) * margin
+        return product.model_copy(
+            update={
+                "energy_up_hours": product.energy_up_hours + shed,
+                "energy_down_hours": product.energy_down_hours + added,
+            }
+        )
+
+    return [widened(product) for product in setup.products]
+
+
+def build_engine(
+    setup: Setup, problems: Sequence[Problem], products: Sequence[Product], **terms: float
+) -> Engine:
+    """An engine for problems of one shape. `terms` replace those of the settings."""
+    settings = setup.settings
+    window = xr.Dataset(
+        {
+            name: (("area", *_DIMS[name]), np.array([p[name] for p in problems]))
+            for name in problems[0]
+        },
+        attrs={
+            "alpha": settings.alpha,
+            "beta": settings.beta,
+            "imbalance_fee": settings.imbalance_fee,
+            "settle_activation": settings.settle_activation,
+            "energy_at_start": settings.reserve_rules == "today",
+        },
+    )
+    scenarios = window.sizes["scenario"]
+    window = window.assign(needs(products)).assign(
+        probability=("scenario", np.full(scenarios, 1 / scenarios)),
+        step_hours=setup.calendar.step_hours,
+        e_initial=0.0,
+    )
+    if settings.deliverable:
+        window = window.assign(narrowing(window)).drop_vars("free_heat")
+    if not window["same_contract"].any():
+        window = window.drop_vars("same_contract")
+    return make_engine(complete_window(window, **terms), settings.engine, settings.solver_name)
+
+
+def make_problem(setup: Setup, area: str, outlook: Outlook, bounds: Bounds) -> Problem:
+    """The problem of one area and window, apart from its end targets."""
+    settings, row = setup.settings, setup.stock.areas.index(area)
+    day_ahead, reserve_price = outlook.day_ahead[row], outlook.reserve_price
+    penalty = max(LOWEST_PENALTY, np.nan_to_num(outlook.day_ahead[:, -1].mean()))
+    problem = {
+        **bounds._asdict(),
+        "p_installed": setup.stock.p_installed[area],
+        "retention": np.full(len(day_ahead), setup.retention[area]),
+        "day_ahead_price": np.nan_to_num(day_ahead),
+        "reserve_price": np.nan_to_num(reserve_price),
+        "imbalance_price": np.nan_to_num(day_ahead) + outlook.spread[row],
+        "activation": activation(setup.products, outlook.frequency),
+        "same_contract": setup.series["same_contract"].to_numpy(bool)[outlook.steps].T,
+        "terminal_penalty": penalty
+        if settings.terminal_penalty is None
+        else settings.terminal_penalty,
+    }
+    if np.isnan(day_ahead).any():  # without any past prices there is nothing to go by
+        problem["p_min"] = problem["p_max"] = bounds.baseline
+    if settings.deliverable:
+        outdoor = np.r_[outlook.earlier_temperature[row], outlook.temperature[row]]
+        filled = setup.stock.free_heat(area, outdoor, setup.calendar.step_hours)
+        problem["free_heat"] = filled[-len(day_ahead) :]
+    if settings.volume_share is not None:
+        problem["reserve_max"] = reserve_cap(setup, area, outlook.volume)
+    if settings.imbalance_limit_mw is not None:
+        problem["imbalance_limit"] = settings.imbalance_limit_mw
+    if settings.carries_state or setup.purpose != "run":
+        problem["spill_price"] = max(SPILL_PRICE, 10 * np.abs(problem["imbalance_price"]).max())
+    return problem
+
+
+def reserve_cap(setup: Setup, area: str, volume: Array) -> Array:
+    """MW (product × step) that an area may sell: areas share the cap by their installed power."""
+    if setup.settings.volume_share is None:
+        return np.full_like(volume, np.inf)
+    usual = np.array([product.volume_mw for product in setup.products], dtype=float)
+    volume = np.where(np.isnan(volume), usual[:, None], volume)
+    for product, bought in zip(setup.products, volume, strict=True):
+        if not (bought >= 0).all():
+            raise InputError(
+                f"The cap on {product.product} needs the volume bought, zero or more. Give it as "
+                f"{product.product}_volume in reserve.csv, or as the product's volume_mw."
+            )
+    installed = setup.stock.p_installed
+    return volume * (setup.settings.volume_share * installed[area] / installed.sum())
+
+
+def _problems(setup: Setup, area: str, alike: list[Outlook]) -> list[Problem]:
+    """The problems of one area in windows of one length, whose bounds are tightened together."""
+    settings, row = setup.settings, setup.stock.areas.index(area)
+    outdoor = np.array([outlook.temperature[row] for outlook in alike])
+    if settings.chance_constraints:
+        members = [frame[area].to_numpy() for n, frame in setup.series.items() if "member_" in n]
+        by_step = np.transpose(members)
+        ensemble = np.array([by_step[outlook.steps] for outlook in alike]) if members else None
+        lead_hours = np.array([outlook.lead_hours for outlook in alike])
+        step_hours = setup.calendar.step_hours
+        bounds, target = tighten(
+            setup.stock, area, outdoor, lead_hours, step_hours, settings, ensemble
+        )
+        low, high = target
+    else:
+        bounds = setup.stock.bounds(area, outdoor)
+        low = high = np.zeros(len(alike))
+    return [
+        make_problem(setup, area, outlook, Bounds(*(bound[number] for bound in bounds)))
+        | {"target_low": low[number], "target_high": high[number]}
+        for number, outlook in enumerate(alike)
+    ]

@@ -1,0 +1,225 @@
+"""From settings to everything that a study needs: stock, products, series and windows."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+from typing import Self
+
+import pandas as pd
+
+from pypsa_tcl.errors import InputError
+from pypsa_tcl.feedback import collect_notices, notice
+from pypsa_tcl.inputs.study_inputs import HOUR, Axis, Inputs
+from pypsa_tcl.market.forecasts import FORECAST_DAYS
+from pypsa_tcl.market.products import Product, paper_fcr_n, read_products
+from pypsa_tcl.market.timing import Calendar, contract_starts, make_windows
+from pypsa_tcl.model.window_data import check_size
+from pypsa_tcl.stock.stock import Stock
+from pypsa_tcl.study.planning.gather_series import Purpose, gather_series
+from pypsa_tcl.study.settings import MAX_LEAD_HOURS, Settings
+from pypsa_tcl.timeseries.days import DAY, choose_period, midnight
+
+MAX_STEPS = 200_000
+MAX_WINDOW_SCENARIOS = 10_000_000
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A study, ready to solve."""
+
+    purpose: Purpose
+    settings: Settings
+    """With the period, step, areas and products filled in."""
+    stock: Stock
+    products: tuple[Product, ...]
+    series: dict[str, pd.DataFrame]
+    """On one axis: the quantities, `volume`, `same_contract`, `forecast_*` and `member_*`."""
+    windows: pd.DataFrame
+    sources: dict[str, str]
+    notices: tuple[str, ...]
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        """The series' time axis."""
+        times = self.series["temperature"].index
+        return Calendar(times, times[1] - times[0], self.settings.time_zone)
+
+    @property
+    def steps(self) -> slice:
+        """Where the committed steps of all windows lie on the axis."""
+        edges = [self.windows["start"].iloc[0], self.windows["contract_end"].iloc[-1]]
+        return slice(*self.calendar.position(pd.DatetimeIndex(edges)))
+
+    @property
+    def synthetic(self) -> list[str]:
+        """Names of the inputs that are made up."""
+        return [name for name, source in self.sources.items() if source == "synthetic"]
+
+    @cached_property
+    def retention(self) -> pd.Series:
+        """Share of the stored energy that one step keeps, by area."""
+        loss = self.stock.standing_loss * self.settings.standing_loss
+        return (1 - loss) ** self.calendar.step_hours
+
+    def part(self, rows: slice) -> Self:
+        """Some of the windows, with only the series that they need; small enough to send."""
+        windows = self.windows.iloc[rows]
+        first = windows["start"].iloc[0] - _history(self.settings)
+        series = {
+            name: frame.loc[first : windows["end"].max()] for name, frame in self.series.items()
+        }
+        return replace(self, windows=windows, series=series)
+
+
+def prepare(settings: Settings, stock: Stock | None, purpose: Purpose) -> Setup:
+    """Read and check all inputs."""
+    with collect_notices() as notices:
+        for reason in settings.idle(is_forecast=purpose != "run"):
+            notice(reason)
+        inputs = Inputs.read(settings.data, _required(settings, purpose)) if settings.data else None
+        stock = _choose_stock(settings, stock, inputs)
+        start, end = _choose_days(settings, inputs, purpose)
+        axis = _make_axis(settings, inputs, start, end)
+        windows = _make_windows(settings, axis)
+        if inputs is None:
+            notice("No data folder was given, so all inputs are synthetic.")
+            inputs = Inputs.synthetic(axis, stock.areas, settings.seed)
+        products = _choose_products(settings, inputs, axis, purpose)
+        chosen = {
+            "start": start,
+            "end": end,
+            "step_minutes": axis.step // pd.Timedelta(minutes=1),
+            "areas": tuple(stock.areas),
+            "products": tuple(product.product for product in products),
+        }
+        settings = settings.model_copy(update=chosen)
+        series, sources = gather_series(settings, inputs, axis, purpose)
+        series["same_contract"] = _same_contract(products, axis, windows, settings.time_zone)
+    return Setup(purpose, settings, stock, products, series, windows, sources, tuple(notices))
+
+
+def _required(settings: Settings, purpose: Purpose) -> list[str]:
+    temperature = [] if purpose == "bid" else ["temperature"]
+    return ["day_ahead", *temperature, *([] if settings.products == () else ["reserve"])]
+
+
+def _history(settings: Settings) -> pd.Timedelta:
+    days = max(settings.history_days, FORECAST_DAYS) + 2
+    return pd.Timedelta(days=days, hours=MAX_LEAD_HOURS)
+
+
+def _choose_stock(settings: Settings, stock: Stock | None, inputs: Inputs | None) -> Stock:
+    points, band = settings.set_points, settings.band
+    if stock is None and settings.stock:
+        stock = Stock.from_csv(settings.stock, set_points=points, band=band)
+    elif stock is None:
+        stock = Stock.sweden(set_points=points, band=band, zones=settings.zones)
+    if settings.areas:
+        known = {area.casefold(): area for area in stock.areas}
+        stock = stock.select(known.get(area.casefold(), area) for area in settings.areas)
+    elif inputs and (absent := sorted(set(stock.areas) - inputs.areas())):
+        if absent == stock.areas:
+            raise InputError(
+                f"{settings.data} has the areas {', '.join(sorted(inputs.areas()))}, but the stock "
+                f"has {', '.join(absent)}. Give them the same names."
+            )
+        notice(
+            f"{settings.data} has no data for {', '.join(absent)}, so the study leaves them out."
+        )
+        stock = stock.select(set(stock.areas) - set(absent))
+    return stock.scaled(settings.dwellings) if settings.dwellings else stock
+
+
+def _choose_days(settings: Settings, inputs: Inputs | None, purpose: Purpose) -> tuple[date, date]:
+    covered = inputs.covered_days(settings.time_zone) if inputs and purpose != "bid" else None
+    try:
+        start, end = choose_period(settings.start, settings.end, covered)
+    except InputError as error:
+        raise InputError(f"{settings.data}: {error}") from None
+    if not (settings.start or settings.end) and (end - start).days < 242:
+        notice(f"{settings.data} holds no whole heating season; the study covers {start} to {end}.")
+    return start, end
+
+
+def _make_axis(settings: Settings, inputs: Inputs | None, first: date, last: date) -> Axis:
+    start, end = (midnight(day, settings.time_zone) for day in (first, last + DAY))
+    if settings.step_minutes:
+        step = pd.Timedelta(minutes=settings.step_minutes)
+    else:
+        step = inputs.market_step(start, end) if inputs else HOUR
+    if (end - start) // step > MAX_STEPS:
+        raise InputError(
+            f"{first} to {last} has {(end - start) // step:,} steps, past the limit of "
+            f"{MAX_STEPS:,}. Choose a shorter period."
+        )
+    ahead = pd.Timedelta(hours=settings.look_ahead_hours).ceil(step)
+    return Axis(start - _history(settings), start, end, end + ahead, step)
+
+
+def _make_windows(settings: Settings, axis: Axis) -> pd.DataFrame:
+    if pd.Timedelta(hours=settings.contract_hours) % axis.step:
+        raise InputError(
+            f"contract_hours = {settings.contract_hours:g} is no whole number of steps of "
+            f"{axis.step / HOUR * 60:g} minutes. Change it, or step_minutes."
+        )
+    windows = make_windows(
+        axis.between(axis.start, axis.end),
+        axis.step,
+        settings.gate_closure,
+        settings.contract_hours,
+        settings.look_ahead_hours,
+        settings.time_zone,
+    )
+    check_size((windows["end"] - windows["start"]).max() // axis.step, settings.scenarios)
+    if len(windows) * settings.scenarios > MAX_WINDOW_SCENARIOS:
+        raise InputError(
+            f"{len(windows):,} contracts with {settings.scenarios} scenarios each are past the "
+            f"limit of {MAX_WINDOW_SCENARIOS:,}. Use fewer scenarios or a shorter period."
+        )
+    return windows
+
+
+def _choose_products(
+    settings: Settings, inputs: Inputs, axis: Axis, purpose: Purpose
+) -> tuple[Product, ...]:
+    if settings.reserve_rules == "paper":
+        if settings.product_table:
+            raise InputError("A product_table needs reserve_rules = 'today'. Set that too.")
+        table = {"fcr_n": paper_fcr_n(axis.step / HOUR)}
+    else:
+        table = read_products(settings.product_table)
+    if settings.products is not None:
+        for name in settings.products:
+            if name not in table:
+                raise InputError(
+                    f"There is no product {name!r} under reserve_rules = "
+                    f"{settings.reserve_rules!r}. Use: {', '.join(table)}."
+                )
+        return tuple(product for name, product in table.items() if name in settings.products)
+    since = axis.first if purpose == "bid" else axis.start
+    priced = inputs.frames["reserve"].loc[since : axis.end].dropna(axis="columns", how="all")
+    unpriced = [name for name in table if name not in priced]
+    if len(unpriced) == len(table):
+        raise InputError(
+            f"{inputs.places['reserve']} has no prices of {', '.join(table)} for these days. "
+            "Add them, or set products = [] to trade energy only."
+        )
+    if unpriced:
+        notice(f"{inputs.places['reserve']} has no prices of {', '.join(unpriced)}; none is sold.")
+    return tuple(product for name, product in table.items() if name in priced)
+
+
+def _same_contract(
+    products: tuple[Product, ...], axis: Axis, windows: pd.DataFrame, time_zone: str
+) -> pd.DataFrame:
+    """Whether each step belongs to the same contract of each product as the step before."""
+    times = axis.between(axis.start, axis.last)
+    same = pd.DataFrame(index=times)
+    for product in products:
+        same[product.product] = ~contract_starts(times, product.contract_hours, time_zone)
+        if same.loc[windows["start"], product.product].any():
+            raise InputError(
+                f"{product.product} is sold for {product.contract_hours:g} h at a time. "
+                "Make contract_hours a multiple of that."
+            )
+    return same.reindex(axis.times, fill_value=False)

@@ -1,0 +1,1 @@
+"""Sweden's counties, shapes, inventory of dwellings and example network."""

@@ -1,0 +1,53 @@
+"""Sweden's counties: their price areas, weights and design heat loads."""
+
+from typing import Literal
+
+import pandas as pd
+
+from pypsa_tcl.errors import InputError
+from pypsa_tcl.resources import DATA
+from pypsa_tcl.timeseries.temperature import checked_temperature
+
+Zones = Literal["paper", "actual"]
+FLOOR_AREA_M2 = 122.0  # mean per dwelling; Herre et al. (2021), section 3.2
+
+
+def counties() -> pd.DataFrame:
+    """The table of counties, indexed by name."""
+    return pd.read_csv(DATA / "counties.csv", index_col="county", dtype={"code": str})
+
+
+def county_areas(zones: Zones) -> pd.Series:
+    """Each county's price area: as in the paper, or the actual area of its seat."""
+    columns = {"paper": "paper_area", "actual": "seat_area"}
+    if zones not in columns:
+        raise InputError(f"zones is {zones!r}. Use 'paper' or 'actual'.")
+    return counties()[columns[zones]].rename("area")
+
+
+def area_temperature(county_temperature: pd.DataFrame, zones: Zones = "paper") -> pd.DataFrame:
+    """Temperature per price area, °C: the mean of the given counties, weighted by dwellings."""
+    temperature = checked_temperature(county_temperature)
+    shares = counties()["dwelling_share_percent"]
+    unknown = temperature.columns.difference(shares.index)
+    if len(unknown):
+        raise InputError(f"{unknown[0]} is no county. Use these: {', '.join(shares.index)}.")
+    weights = pd.get_dummies(county_areas(zones)[temperature.columns]).mul(
+        shares[temperature.columns], axis="index"
+    )
+    return temperature @ (weights / weights.sum())
+
+
+def design_heat_load(efficiency: float = 1.0, set_point: float = 21.0) -> pd.Series:
+    """Heat, kW, that a dwelling needs at its county's design temperature.
+
+    Herre et al. (2021), section 3.2: the electricity that the building rules allow per year, turned
+    into heat by `efficiency` and spread over the degree hours. The default set point, °C, is the
+    middle of the paper's range.
+    """
+    table = counties()
+    allowed = pd.read_csv(DATA / "climate_zones.csv", index_col="area")
+    yearly_kwh = table["paper_area"].map(allowed["allowed_energy_kwh_per_m2"]) * FLOOR_AREA_M2
+    design_difference = set_point - table["design_temperature_c"]
+    load = yearly_kwh * efficiency * design_difference / table["degree_hours_kh"]
+    return load.rename("design_heat_load_kw")

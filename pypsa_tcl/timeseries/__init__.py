@@ -1,0 +1,1 @@
+"""Local days, resampling, merging, and checks on temperatures."""

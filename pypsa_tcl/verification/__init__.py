@@ -1,0 +1,1 @@
+"""Simulating single houses against a schedule."""

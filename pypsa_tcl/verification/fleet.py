@@ -1,0 +1,178 @@
+"""`Fleet`: the dwellings of one area, simulated house by house."""
+
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import Field
+
+from pypsa_tcl.errors import InputError
+from pypsa_tcl.schema import Schema
+from pypsa_tcl.stock.dwelling import Array, next_temperature, thermostat
+from pypsa_tcl.stock.stock import Stock
+from pypsa_tcl.timeseries.temperature import COLDEST_C, WARMEST_C
+from pypsa_tcl.verification.heater_control import Controller
+from pypsa_tcl.verification.houses import charged, sample, steady_state
+
+SPREAD_QUANTILES = (0.01, 0.25, 0.5, 0.75, 0.99)
+_SPREAD_HOUSES = 1000
+
+
+class Simulation(Schema):
+    """How a fleet is simulated. All defaults are our assumptions.
+
+    Attributes
+    ----------
+    houses
+        Size of the sample, which may be above or below the number of dwellings.
+    step_seconds
+        Length of a step.
+    lockout_minutes
+        Minimum on and off time, rounded up to whole steps. It binds the controller, never the
+        thermostat.
+    noise_k
+        Standard deviation of the random change in each indoor temperature over one hour.
+    """
+
+    houses: int = Field(default=10_000, ge=1, le=5_000_000)
+    step_seconds: float = Field(default=60.0, ge=1, le=60)
+    lockout_minutes: float = Field(default=5.0, ge=0, le=1440)
+    noise_k: float = Field(default=0.0, ge=0, le=5)
+    seed: int = Field(default=0, ge=0)
+
+
+class Trace(NamedTuple):
+    """What a fleet did, with one row per step."""
+
+    power: Array
+    """Electric power of the whole area during the step, MW."""
+    energy: Array
+    """Stored after the step, MWh from the middle of the band, as in the envelope."""
+    switchings: NDArray[np.int64]
+    """Simulated heaters that went on or off at the start of the step."""
+    excursion: Array
+    """The most, K, that a house ended above its band while heated or below it while not.
+
+    The opposite cases are the weather's doing. Without a target this is the thermostat's own
+    overshoot within one step.
+    """
+    spread: Array
+    """Indoor temperature less set point, K, at `SPREAD_QUANTILES` of up to 1,000 fixed houses."""
+
+
+class Fleet:
+    """A sample of one area's dwellings, each with its own temperature and thermostat.
+
+    Parameters
+    ----------
+    outdoor
+        Outdoor temperature at the start, °C.
+    energy
+        Stored at the start, MWh from the middle of the band; beyond the band, its edge is taken.
+        By default the houses start as their thermostats would have left them.
+
+    Attributes
+    ----------
+    indoor, is_on
+        Each house's temperature now, °C, and whether its heater ran in the last step.
+    """
+
+    def __init__(
+        self,
+        stock: Stock,
+        area: str,
+        simulation: Simulation,
+        *,
+        outdoor: float,
+        energy: float | None = None,
+    ) -> None:
+        classes = stock.select(area).classes
+        _check_outdoor(np.asarray(outdoor))
+        if energy is not None and not np.isfinite(energy):
+            raise InputError(f"The fleet's starting energy is {energy}. Give a number in MWh.")
+        self._random = np.random.default_rng(simulation.seed)
+        self.houses = sample(classes, simulation.houses, self._random)
+        self.indoor, self.is_on, since_switch = steady_state(self.houses, outdoor, self._random)
+        if energy is not None:
+            self.indoor = charged(self.houses, self.indoor, outdoor, energy)
+
+        step_hours = simulation.step_seconds / 3600
+        self._retention = np.exp(-step_hours / self.houses.time_constant)
+        self._noise_k = simulation.noise_k * step_hours**0.5
+        self._lockout_steps = max(
+            ceil(simulation.lockout_minutes * 60 / simulation.step_seconds), 1
+        )
+        self._controller = Controller(self.houses, step_hours, self._lockout_steps * step_hours)
+        self._step = 0
+        self._free_from_step = self._lockout_steps - since_switch / step_hours
+
+        watched = min(simulation.houses, _SPREAD_HOUSES)
+        self._watched = self._random.choice(simulation.houses, watched, replace=False)
+        self._quantile_ranks = (np.array(SPREAD_QUANTILES) * watched).astype(int)
+
+    def run(self, outdoor: ArrayLike, target: ArrayLike | None = None) -> Trace:
+        """Go on for one step per entry of `outdoor`, °C.
+
+        `target` is the power to follow in each step, MW; without it only the thermostats act.
+        Several short runs give the same as one long run.
+        """
+        outdoor = np.asarray(outdoor, dtype=float)
+        if outdoor.ndim != 1 or not outdoor.size:
+            raise InputError("The fleet needs one outdoor temperature per step, and one at least.")
+        _check_outdoor(outdoor)
+        if target is not None:
+            target = np.asarray(target, dtype=float)
+            if target.shape != outdoor.shape or not np.isfinite(target).all():
+                raise InputError(f"The target must be {len(outdoor)} numbers in MW, one per step.")
+
+        # Once glibc has freed one large block, it reuses smaller ones instead of asking the system
+        # for each step's temporary arrays anew, which took 40 % of the time at 100,000 houses.
+        np.empty(30_000_000, dtype=np.uint8)
+
+        steps, houses = len(outdoor), self.houses
+        trace = Trace(
+            power=np.empty(steps),
+            energy=np.empty(steps),
+            switchings=np.empty(steps, dtype=np.int64),
+            excursion=np.empty(steps),
+            spread=np.empty((steps, len(SPREAD_QUANTILES))),
+        )
+        for step, now in enumerate(outdoor):
+            trace.switchings[step] = self._switch(now, None if target is None else target[step])
+            trace.power[step] = (houses.rating * self.is_on).sum()
+            heating = houses.lift * self.is_on
+            self.indoor = next_temperature(self.indoor, now, heating, self._retention)
+            trace.excursion[step] = self._excursion()  # before the noise, which is not control
+            if self._noise_k:
+                self.indoor += self._random.normal(0, self._noise_k, len(self.indoor))
+            trace.energy[step] = houses.stored_energy(self.indoor, now)
+            offsets = self.indoor[self._watched] - houses.set_point[self._watched]
+            trace.spread[step] = np.sort(offsets)[self._quantile_ranks]
+            self._step += 1
+        return trace
+
+    def _switch(self, outdoor: float, target: float | None) -> int:
+        """Let the thermostats act, then the controller on the rest; count the switchings."""
+        is_on = thermostat(self.indoor, self.houses.band, self.is_on)
+        if target is not None:
+            is_free = self._free_from_step <= self._step
+            is_on = self._controller.choose(self.indoor, is_on, is_free, outdoor, target)
+        switched = np.flatnonzero(is_on != self.is_on)
+        self._free_from_step[switched] = self._step + self._lockout_steps
+        self.is_on = is_on
+        return len(switched)
+
+    def _excursion(self) -> float:
+        band = self.houses.band
+        too_warm = ((self.indoor - band.upper) * self.is_on).max()
+        too_cold = ((band.lower - self.indoor) * ~self.is_on).max()
+        return max(0.0, too_warm, too_cold)
+
+
+def _check_outdoor(outdoor: Array) -> None:
+    bad = outdoor[~((outdoor >= COLDEST_C) & (outdoor <= WARMEST_C))]
+    if bad.size:
+        raise InputError(
+            f"An outdoor temperature is {bad[0]}. Give °C, between {COLDEST_C:g} and {WARMEST_C:g}."
+        )

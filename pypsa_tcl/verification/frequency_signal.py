@@ -1,0 +1,79 @@
+"""Frequency at each step of a fleet simulation."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pypsa_tcl.errors import InputError
+from pypsa_tcl.feedback import notice
+from pypsa_tcl.inputs.folder import read_series
+from pypsa_tcl.market.products import NOMINAL_HZ
+from pypsa_tcl.stock.dwelling import Array
+from pypsa_tcl.timeseries.resample import finest_step, span
+
+Signal = Callable[[pd.DatetimeIndex], Array]
+"""Gives the frequency, Hz, at naive UTC times."""
+
+_FINE = pd.Timedelta(minutes=10)
+
+
+def frequency_signal(
+    given: pd.Series | str | Path | None,
+    own: pd.Series | None,
+    start: pd.Timestamp,
+    end: pd.Timestamp,
+) -> Signal:
+    """The `given` samples if any, otherwise the schedule's `own` means, otherwise 50 Hz."""
+    if given is None and own is None:
+        notice("There is no frequency, so no reserve is activated. Give one to check the reserve.")
+        return lambda times: np.full(len(times), NOMINAL_HZ)
+    samples = own if given is None else _checked(given)
+    assert samples is not None
+    step = finest_step(samples.to_frame())
+    if step > _FINE:
+        means = (
+            "hourly" if step == pd.Timedelta(hours=1) else f"{step.total_seconds() / 60:g}-minute"
+        )
+        notice(
+            f"The frequency is known only as {means} means, which hide its fast swings, so the "
+            "check is lenient. Give finer samples with --frequency."
+        )
+    first, last = span(samples.to_frame())
+    shift, length = _shift(first - step, last + step, start, end), last - first
+    if shift is None:
+        notice(
+            f"The frequency covers {first:%Y-%m-%d} to {last:%Y-%m-%d}, not the days checked. "
+            "It is replayed from its start, as often as needed."
+        )
+    elif shift:
+        notice(f"The frequency is that of the same dates in {(start + shift).year}.")
+
+    def at(times: pd.DatetimeIndex) -> Array:
+        times = first + (times - start) % length if shift is None else times + shift
+        return samples.to_numpy()[np.maximum(samples.index.searchsorted(times, "right") - 1, 0)]
+
+    return at
+
+
+def _shift(
+    first: pd.Timestamp, last: pd.Timestamp, start: pd.Timestamp, end: pd.Timestamp
+) -> pd.Timedelta | None:
+    """The whole years, by preference none, that bring the period within the samples."""
+    for year in (start.year, *range(last.year, first.year - 1, -1)):
+        shift = start + pd.DateOffset(years=year - start.year) - start
+        if first <= start + shift and end + shift <= last:
+            return shift
+    return None
+
+
+def _checked(given: pd.Series | str | Path) -> pd.Series:
+    if not isinstance(given, pd.Series):
+        given = read_series(given, "frequency")["frequency"]
+    samples = given.dropna().sort_index()
+    if not isinstance(samples.index, pd.DatetimeIndex) or samples.empty:
+        raise InputError("The frequency has no samples. Give a Series in Hz, indexed by time.")
+    if not samples.between(45, 55).all() or samples.index.has_duplicates:
+        raise InputError("The frequency must be in Hz, near 50, with one value for each time.")
+    return samples.tz_convert(None) if samples.index.tz else samples

@@ -1,0 +1,60 @@
+"""What `verify` checks: the schedule of a result or of a solved network, in one form."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pypsa_tcl.errors import InputError
+from pypsa_tcl.market.products import Product
+from pypsa_tcl.results.result import Result
+from pypsa_tcl.results.summary import energy_before
+from pypsa_tcl.stock.stock import Stock
+
+if TYPE_CHECKING:
+    import pypsa
+
+
+class Schedule(NamedTuple):
+    """A plan for a stock, and the weather that it meets."""
+
+    stock: Stock
+    products: list[Product]
+    data: xr.Dataset
+    """Over `time` and `area`: `hours`, `retention`, `temperature_c`, `start_mwh` (the state as a
+    step starts), `planned_energy_mwh` (as it ends), `power_mw`, `reserve_mw` (also by `product`),
+    and `frequency_hz` if it is known."""
+    time_zone: str
+    synthetic: list[str]
+
+
+def result_schedule(result: Result) -> Schedule:
+    """The schedule of a run or a backtest."""
+    data = result.data
+    schedule = data[
+        ["retention", "temperature_c", "power_mw", "reserve_mw", "frequency_hz"]
+    ].assign(
+        hours=result.step_hours,
+        start_mwh=energy_before(data),
+        planned_energy_mwh=data.get("planned_energy_mwh", data["energy_mwh"]),
+    )
+    if result.settings["zero_mean_activation"]:
+        schedule = schedule.drop_vars("frequency_hz")
+    time_zone = result.settings["time_zone"]
+    return Schedule(result.stock, result.products, schedule, time_zone, result.synthetic)
+
+
+def network_schedule(
+    n: "pypsa.Network", stock: Stock | None, temperature: pd.DataFrame | None
+) -> Schedule:
+    """The schedule of a solved network, with the stock and temperature that `add_stock` got."""
+    from pypsa_tcl.plugin.solved_schedule import dispatch  # PyPSA takes seconds to import
+
+    if stock is None or temperature is None:
+        raise InputError("To verify a network, give the stock and temperature that add_stock got.")
+    data, products = dispatch(n, temperature)
+    stock = stock.select(data.indexes["area"])
+    if not np.allclose(stock.p_installed[data.indexes["area"]], data["p_installed"]):
+        raise InputError("The stock is not the network's. Give the one that add_stock got.")
+    return Schedule(stock, products, data, "UTC", list(n.meta.get("synthetic", [])))
