@@ -4,8 +4,10 @@
 stacked products add up. All other dimensions broadcast.
 """
 
+from collections.abc import Sequence
+
 import xarray as xr
-from linopy import Model
+from linopy import Constraint, Model
 
 from pypsa_tcl.model.linopy_rows import Linear, Term, add_rows
 
@@ -54,3 +56,21 @@ def define_contracts(m: Model, reserve: Linear, same_contract: xr.DataArray, nam
     """Reserve equals that of the step before wherever `same_contract` is true."""
     change = reserve - reserve.roll(snapshot=1)
     m.add_constraints(change * same_contract.astype(float) == 0, name=name)
+
+
+def define_margin(m: Model, limit: Constraint, margin: Sequence[Term], name: str) -> None:
+    """A copy of the rows of `limit`, all upper or all lower, that holds with `margin` to spare."""
+    sign, direction = ("<=", 1) if (limit.sign.to_numpy() == "<=").any() else (">=", -1)
+    own = {"name": list(limit.indexes["name"])}
+    terms: list[Term] = [(limit.lhs, 1.0)]
+    for linear, factor in margin:
+        factor = factor.sel(own) if isinstance(factor, xr.DataArray) else factor
+        terms.append((linear.sel(own), direction * factor))
+    add_rows(m, terms, sign, limit.rhs, name, mask=limit.labels >= 0)
+
+
+def define_equal_bids(m: Model, bid: Linear, name: str) -> None:
+    """A bid is made before the scenario is known, so it is the same in all of them."""
+    if bid.sizes["scenario"] > 1:
+        first, others = bid.isel(scenario=0, drop=True), bid.isel(scenario=slice(1, None))
+        m.add_constraints(others - first == 0, name=name)

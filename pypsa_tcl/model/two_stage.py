@@ -1,18 +1,33 @@
 """The aggregator's two-stage problem over a window (see `model.window`)."""
 
+from typing import NamedTuple
+
+import numpy as np
 import xarray as xr
 from linopy import LinearExpression, Model, Variable
 
-from pypsa_tcl.model.copies import Copies, define_scenario_copies
 from pypsa_tcl.model.headroom import (
     define_contracts,
     define_energy_headroom,
     define_narrowing,
     define_power_headroom,
 )
-from pypsa_tcl.model.imbalance import define_imbalance
 from pypsa_tcl.model.linopy_rows import Linear, add_rows
-from pypsa_tcl.model.risk import define_cvar
+
+
+class Copies(NamedTuple):
+    """The second stage, per scenario and step."""
+
+    power: LinearExpression
+    """MW drawn, apart from the reserve's response."""
+    activated: LinearExpression
+    """MW drawn in response to frequency."""
+    start: LinearExpression
+    """MWh stored as the step starts, after its standing loss and spill."""
+    energy: Variable
+    """MWh stored as the step ends."""
+    spill: tuple[Variable, Variable] | None
+    """MWh thrown away and MWh made up, the same in all scenarios."""
 
 
 def define_market(
@@ -57,3 +72,69 @@ def define_end_target(m: Model, window: xr.Dataset, energy: Variable, name: str)
     add_rows(m, [(last, 1), (miss, -1)], "<=", window["target_low"], f"{name}-miss-upper")
     add_rows(m, [(last, 1), (miss, 1)], ">=", window["target_high"], f"{name}-miss-lower")
     return miss
+
+
+def define_scenario_copies(m: Model, window: xr.Dataset, reserve: Linear, name: str) -> Copies:
+    """e_t = retention · e_(t-1) - spill_t + Δt (p_t - baseline_t + Σ activation · r_t).
+
+    The equation is solved for power, which thus needs neither a variable nor a row.
+    """
+    energy = m.add_variables(coords=window["imbalance_price"].coords, name=f"{name}-energy")
+    # A row of its own lets an engine change the starting state of a model that is built.
+    initial = m.add_variables(coords=window["e_initial"].coords, name=f"{name}-initial")
+    add_rows(m, [(initial, 1)], "=", window["e_initial"], f"{name}-initial")
+
+    is_first = xr.DataArray(np.arange(window.sizes["snapshot"]) == 0, [window["snapshot"]])
+    retention = window["retention"]
+    start = energy.roll(snapshot=1) * (retention * ~is_first) + initial * (retention * is_first)
+    spill = None
+    if "spill_price" in window:
+        lost, made_up = (
+            m.add_variables(lower=xr.zeros_like(window["baseline"]), name=f"{name}-{part}")
+            for part in ("lost", "made_up")
+        )
+        start, spill = start - lost + made_up, (lost, made_up)
+
+    activated = (reserve * window["activation"]).sum("product")
+    power = (energy - start) / window["step_hours"] - activated + window["baseline"]
+    return Copies(power, activated, start, energy, spill)
+
+
+def define_imbalance(
+    m: Model, window: xr.Dataset, power: Linear, bid: Linear, name: str
+) -> LinearExpression:
+    """power - bid = over - under, both ≥ 0. Returns their cost with the fee, EUR per hour.
+
+    With an `imbalance_limit`, the expected imbalance stays within it, and only that position meets
+    the scenarios' imbalance prices. What a scenario draws besides is valued at the day-ahead price,
+    so that it corrects activation but cannot trade on prices that nobody knows in advance.
+    """
+    zero = xr.zeros_like(window["imbalance_price"])
+    over = m.add_variables(lower=zero, name=f"{name}-over")
+    under = m.add_variables(lower=zero, name=f"{name}-under")
+    add_rows(m, [(power, 1), (bid, -1), (over, -1), (under, 1)], "=", 0, f"{name}-imbalance")
+
+    fee = window["imbalance_fee"]
+    if "imbalance_limit" not in window:
+        price = window["imbalance_price"]
+        return over * (price + fee) + under * (fee - price)
+
+    price = window["day_ahead_price"]
+    limit = window["imbalance_limit"] + xr.zeros_like(price)
+    position = m.add_variables(lower=-limit, upper=limit, name=f"{name}-position")
+    expected = ((over - under) * window["probability"]).sum("scenario")
+    m.add_constraints(expected - position == 0, name=f"{name}-position")
+    spread = window["imbalance_price"] - price
+    return over * (price + fee) + under * (fee - price) + position * spread
+
+
+def define_cvar(
+    m: Model, cost: LinearExpression, probability: xr.DataArray, alpha: float, name: str
+) -> LinearExpression:
+    """An expression that, when minimised, is the mean of the worst 1 - α of `cost` by scenario."""
+    coords = {dim: cost.indexes[dim] for dim in cost.coord_dims}
+    excess = m.add_variables(lower=0, coords=coords, name=f"{name}-excess")
+    del coords["scenario"]
+    threshold = m.add_variables(coords=coords, name=f"{name}-threshold")
+    add_rows(m, [(cost, 1), (threshold, -1), (excess, -1)], "<=", 0, f"{name}-cvar")
+    return threshold + (excess * (probability / (1 - alpha))).sum("scenario")

@@ -9,10 +9,10 @@ from linopy import LinearExpression, LinopySemanticsWarning, Variable
 from pypsa import Network
 
 from pypsa_tcl.errors import InputError
-from pypsa_tcl.model.bids import define_equal_bids
 from pypsa_tcl.model.headroom import (
     define_contracts,
     define_energy_headroom,
+    define_equal_bids,
     define_narrowing,
     define_power_headroom,
 )

@@ -13,8 +13,8 @@ import xarray as xr
 from linopy import Variable
 
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.model.headroom import define_margin
 from pypsa_tcl.model.linopy_rows import Term
-from pypsa_tcl.model.margin import define_margin
 from pypsa_tcl.plugin.add_reserve import offer_names, product_terms
 from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, by_name
 from pypsa_tcl.plugin.metadata import Record
