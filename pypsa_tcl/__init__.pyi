@@ -4,6 +4,7 @@ from .errors import InputError as InputError
 from .errors import SolveError as SolveError
 from .inputs.import_files import import_files as import_files
 from .inputs.services.fetch import fetch as fetch
+from .market.products import Product as Product
 from .plugin.add_market import add_market as add_market
 from .plugin.add_reserve import add_reserve as add_reserve
 from .plugin.add_stock import add_stock as add_stock
@@ -30,12 +31,14 @@ from .results.result import Result as Result
 from .results.result import load_result as load_result
 from .stock.chance import Uncertainty as Uncertainty
 from .stock.stock import Stock as Stock
+from .study.settings import Settings as Settings
 from .study.study import Study as Study
 from .sweden.counties import area_temperature as area_temperature
 from .sweden.counties import design_heat_load as design_heat_load
 from .sweden.example_network import sweden_network as sweden_network
 from .sweden.geography import area_shapes as area_shapes
 from .sweden.geography import county_shapes as county_shapes
+from .verification.verify import Verification as Verification
 from .verification.verify import verify as verify
 
 __version__: str

@@ -6,11 +6,11 @@ import linopy
 import numpy as np
 import xarray as xr
 
+from pypsa_tcl._types import Array
 from pypsa_tcl.engines.lp_solvers import InteriorPoint, solve_with_highs
 from pypsa_tcl.engines.solution import Solution
 from pypsa_tcl.engines.split_model import Blocks
 from pypsa_tcl.model.two_stage import define_market
-from pypsa_tcl.stock.dwelling import Array
 
 _AMOUNTS = (
     *("baseline", "p_min", "p_max", "e_min", "e_max", "p_installed", "e_initial"),

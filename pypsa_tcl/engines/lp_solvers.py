@@ -5,12 +5,10 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 import piqp
-from numpy.typing import NDArray
 from scipy import sparse
 
+from pypsa_tcl._types import Array
 from pypsa_tcl.errors import SolveError
-
-Array = NDArray[np.float64]
 
 _TOLERANCE = 1e-7  # on rows and bounds, in the programme's own scale
 _MAX_ITERATIONS = 250  # a day takes about 25, and one of 250 scenarios in quarter-hours 80

@@ -1,4 +1,4 @@
-"""A window (see `model.window`) as a PyPSA network, and its solution in the engines' form."""
+"""A window (see `model.window_data`) as a PyPSA network, and its solution in the engines' form."""
 
 import logging
 from collections.abc import Iterator

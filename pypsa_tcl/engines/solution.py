@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from pypsa_tcl.stock.dwelling import Array
+from pypsa_tcl._types import Array
 
 
 class Solution(NamedTuple):

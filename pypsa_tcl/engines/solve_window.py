@@ -1,6 +1,6 @@
 """The two ways to solve windows: as blocks of one linopy model, or as PyPSA networks.
 
-An engine takes a complete window (`model.window`) whose `area` dimension numbers independent
+An engine takes a complete window (`model.window_data`) whose `area` dimension numbers independent
 problems, which may be any mix of areas and days, and solves one of them per call.
 """
 

@@ -12,7 +12,8 @@ from linopy import Model
 from numpy.typing import NDArray
 from scipy import sparse
 
-from pypsa_tcl.engines.lp_solvers import Array, Programme
+from pypsa_tcl._types import Array
+from pypsa_tcl.engines.lp_solvers import Programme
 
 
 class Blocks:

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pypsa_tcl._types import Array
 from pypsa_tcl.inputs.synthetic import autoregress
 from pypsa_tcl.market.timing import Calendar
-from pypsa_tcl.stock.dwelling import Array
 from pypsa_tcl.timeseries.days import clock_time
 
 FORECAST_DAYS = 28

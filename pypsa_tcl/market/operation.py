@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pypsa_tcl.market.products import Product
-from pypsa_tcl.market.rounding import column
-from pypsa_tcl.stock.dwelling import Array
+from pypsa_tcl._types import Array
+from pypsa_tcl.market.products import Product, product_attribute
 from pypsa_tcl.stock.envelope import Bounds
 
 
@@ -35,7 +34,7 @@ def full_activation(reserve: Array, products: Sequence[Product]) -> tuple[Array,
     the controller may use it.
     """
     shed, added = (
-        np.minimum(column(products, need), 1)
+        np.minimum(product_attribute(products, need), 1)
         * np.array([product.direction != other for product in products], dtype=float)[:, None]
         for need, other in (("power_up", "down"), ("power_down", "up"))
     )

@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, model_validator
 
+from pypsa_tcl._types import Array
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.resources import DATA
 from pypsa_tcl.schema import Schema
-from pypsa_tcl.stock.dwelling import Array
 from pypsa_tcl.tables.records import read_records
 
 NOMINAL_HZ = 50.0
@@ -93,6 +93,11 @@ def activation(products: Sequence[Product], frequency: Array) -> Array:
     """Each product's response to `frequency`, with the products on a new first axis."""
     responses = [product.activation(frequency) for product in products]
     return np.reshape(responses, (len(products), *frequency.shape))
+
+
+def product_attribute(products: Sequence[Product], name: str) -> Array:
+    """One attribute of each product, shaped to multiply reserve (product × step)."""
+    return np.array([getattr(product, name) for product in products], dtype=float)[:, None]
 
 
 def needs(products: Sequence[Product]) -> xr.Dataset:

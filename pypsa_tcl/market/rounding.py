@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from pypsa_tcl.market.products import Product
-from pypsa_tcl.stock.dwelling import Array
+from pypsa_tcl._types import Array
+from pypsa_tcl.market.products import Product, product_attribute
 from pypsa_tcl.stock.envelope import Bounds
 
 _SOLVER_NOISE = 5e-6  # in bid steps, so that 2.9999999 steps count as three
@@ -55,7 +55,7 @@ def fit_reserve(
         "energy_down_hours": bounds.e_max - np.max(states, axis=0),
     }
     for name, room in rooms.items():
-        need = column(products, name)
+        need = product_attribute(products, name)
         needed = np.maximum((need * reserve).sum(axis=0), 1e-30)
         reserve = reserve * np.where(need > 0, np.clip(room / needed, 0, 1), 1)
     return round_reserve(reserve, products, same_contract)
@@ -69,9 +69,4 @@ def round_reserve(reserve: Array, products: Sequence[Product], same_contract: ND
     begins[:, 0] = True
     lowest = np.minimum.reduceat(reserve.ravel(), np.flatnonzero(begins))
     level = lowest[begins.cumsum() - 1].reshape(reserve.shape)
-    return round_down(level, column(products, "bid_step_mw"))
-
-
-def column(products: Sequence[Product], name: str) -> Array:
-    """One attribute of each product, shaped to multiply reserve (product × step)."""
-    return np.array([getattr(product, name) for product in products], dtype=float)[:, None]
+    return round_down(level, product_attribute(products, "bid_step_mw"))

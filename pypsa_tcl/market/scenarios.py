@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pypsa_tcl._types import Array
 from pypsa_tcl.market.timing import Calendar
-from pypsa_tcl.stock.dwelling import Array
 
 
 def draw_scenarios(

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pypsa_tcl.stock.dwelling import Array
+from pypsa_tcl._types import Array
 
 
 class Prices(NamedTuple):

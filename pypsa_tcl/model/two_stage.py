@@ -1,4 +1,4 @@
-"""The aggregator's two-stage problem over a window (see `model.window`)."""
+"""The aggregator's two-stage problem over a window (see `model.window_data`)."""
 
 from typing import NamedTuple
 

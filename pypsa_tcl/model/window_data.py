@@ -85,7 +85,7 @@ def complete_window(window: xr.Dataset, **terms: Any) -> xr.Dataset:
     return window
 
 
-def check_size(steps: int, scenarios: int) -> None:
+def check_window_size(steps: int, scenarios: int) -> None:
     """Refuse a window that would take too much memory."""
     if steps * scenarios > MAX_CELLS:
         raise InputError(
@@ -102,7 +102,7 @@ def _check_present(window: xr.Dataset, attrs: dict[str, Any]) -> None:
     missing += [name for name in ("alpha", "beta") if name not in attrs]
     if missing:
         raise InputError(f"The window lacks {', '.join(missing)}. Add what is missing.")
-    check_size(window.sizes["snapshot"], window.sizes["scenario"])
+    check_window_size(window.sizes["snapshot"], window.sizes["scenario"])
     if not 0 <= attrs["alpha"] < 1:
         raise InputError(f"alpha is {attrs['alpha']}. Give a value from 0 to below 1.")
     if not 0 <= attrs["beta"] <= 1:

@@ -10,7 +10,7 @@ from pydantic import Field
 from pypsa import Network
 
 from pypsa_tcl.errors import InputError
-from pypsa_tcl.model.window_data import check_size
+from pypsa_tcl.model.window_data import check_window_size
 from pypsa_tcl.plugin.add_reserve import IDLE, area_shares, product_terms
 from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.pypsa_arrays import hours
@@ -122,7 +122,9 @@ def add_market(
     if terms.imbalance_limit is not None:
         share = area_shares(parts)
         window["imbalance_limit"] = ("name", terms.imbalance_limit * share.to_numpy())
-        window["day_ahead_price"] = timeline.spread(n, day_ahead_price, parts["area"], "The price")
+        window["day_ahead_price"] = timeline.per_area(
+            n, day_ahead_price, parts["area"], "The price"
+        )
     window = window.assign(_prices(n, window, terms))
     rules = product_terms(n, record["reserves"])
     if record["reserves"]:
@@ -133,7 +135,7 @@ def add_market(
 
 
 def attach_market(n: Network, window: xr.Dataset) -> None:
-    """Store the part of a window (see `model.window`) that PyPSA's tables have no place for.
+    """Store the part of a window (see `model.window_data`) that PyPSA's tables have no place for.
 
     It runs over the stocks' `name` in place of `area`, and has no snapshot labels.
     """
@@ -241,7 +243,7 @@ def _stacked(
         if not isinstance(table, pd.DataFrame) or table.empty or table.columns.has_duplicates:
             raise InputError(f"Give {what} for {key} as a DataFrame with one column per scenario.")
         columns = table.columns if columns is None else columns
-        check_size(len(n.snapshots), len(columns))
+        check_window_size(len(n.snapshots), len(columns))
         if set(table.columns) != set(columns):
             raise InputError(
                 f"{what} for {key} has the scenarios {list(table.columns)}, not {list(columns)}. "

@@ -60,17 +60,17 @@ def add_reserve(
     record = intact_record(n)
     rule = _rule(product, rules)
     _check(record, product, price, demand, providers)
-    hosts = find_providers(n, providers, record)
-    if not record["stocks"] and not hosts:
+    found = find_providers(n, providers, record)
+    if not record["stocks"] and not found:
         raise InputError(f"Nothing can provide {product}. Call add_stock first.")
 
     parts = pd.DataFrame.from_dict(record["stocks"], "index", columns=["area", "p_installed"])
     terms: dict[str, Any] = {}
     if price is not None:
-        terms["price"] = timeline.spread(n, price, parts["area"], "The price")
+        terms["price"] = timeline.per_area(n, price, parts["area"], "The price")
     if limit is not None:
         share = area_shares(parts)
-        by_area = _volume(timeline.spread(n, limit, parts["area"], "The limit"), "limit")
+        by_area = _volume(timeline.per_area(n, limit, parts["area"], "The limit"), "limit")
         terms["limit"] = by_area * xr.DataArray(share.to_numpy(float), dims="name")
     needed = None
     if demand is not None:
@@ -80,13 +80,13 @@ def add_reserve(
         needed = needed.copy(data=needed.to_series().groupby(contract).transform("max"))
 
     additions = [*market_place(n, product, needed), offers(n, product, list(parts.index), **terms)]
-    for component, names in hosts.items():
+    for component, names in found.items():
         additions.append(offers(n, product, [f"{name} {component}" for name in names]))
     entry = {
         "rule": rule,
         "has_demand": demand is not None,
         "has_limit": limit is not None,
-        "hosts": hosts,
+        "hosts": found,
     }
     extend(n, additions, reserves=record["reserves"] | {product: entry})
 

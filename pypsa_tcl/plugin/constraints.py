@@ -56,7 +56,7 @@ def _define(horizon: Horizon, record: Record) -> None:
     if market and not has_copies:
         define_equal_bids(n.model, n.model["Link-p"].sel(name=list(record["stocks"])), "tcl-bid")
     if any(entry["hosts"] for entry in reserves.values()):
-        provider_constraints.define_host_headroom(horizon, reserves)
+        provider_constraints.define_provider_headroom(horizon, reserves)
     _define_reserve_bids(horizon, record, with_stocks=not has_copies)
 
 
@@ -91,7 +91,7 @@ def _open_generators(horizon: Horizon, record: Record) -> None:
             buyer = [bus_name(product)]
             demand = horizon.read("Generator", "tcl_demand", buyer)
             lower.loc[{"name": buyer}] = upper.loc[{"name": buyer}] = -demand
-    if len(offers := provider_constraints.host_offers(record["reserves"])):
+    if len(offers := provider_constraints.provider_offers(record["reserves"])):
         is_available = provider_constraints.is_available(horizon, offers).transpose(*upper.dims)
         own = {"name": list(is_available.indexes["name"])}
         lower.loc[own], upper.loc[own] = 0.0, np.where(is_available, np.inf, 0.0)
@@ -176,9 +176,9 @@ def _no_reserve(horizon: Horizon, names: list[str]) -> tuple[xr.Dataset, LinearE
 def _define_reserve_bids(horizon: Horizon, record: Record, with_stocks: bool) -> None:
     """Each offer is constant over its contract, and the same in all of PyPSA's scenarios."""
     n, m = horizon.n, horizon.m
-    of_hosts = provider_constraints.host_offers(record["reserves"])
+    of_providers = provider_constraints.provider_offers(record["reserves"])
     for product, entry in record["reserves"].items():
-        names = list(of_hosts.index[of_hosts["product"] == product])
+        names = list(of_providers.index[of_providers["product"] == product])
         names += offer_names(product, list(record["stocks"])) if with_stocks else []
         if not names:
             continue

@@ -33,8 +33,8 @@ class Room(NamedTuple):
     taken: xr.DataArray
 
 
-def host_offers(reserves: Record) -> pd.DataFrame:
-    """`component`, `provider` and `product` of the hosts' offers, by the offer's name."""
+def provider_offers(reserves: Record) -> pd.DataFrame:
+    """`component`, `provider` and `product` of the providers' offers, by the offer's name."""
     rows = {
         offer_names(product, [f"{name} {component}"])[0]: (component, name, product)
         for product, entry in reserves.items()
@@ -60,11 +60,11 @@ def is_available(horizon: Horizon, offers: pd.DataFrame) -> xr.DataArray:
     return xr.concat(masks, "name")
 
 
-def define_host_headroom(horizon: Horizon, reserves: Record) -> None:
-    """Keep the power and energy free that the hosts' reserve needs."""
+def define_provider_headroom(horizon: Horizon, reserves: Record) -> None:
+    """Keep the power and energy free that the providers' reserve needs."""
     terms = product_terms(horizon.n, reserves)
     define = {"Generator": _generators, "StorageUnit": _storage_units, "Store": _stores}
-    for component, offers in host_offers(reserves).groupby("component"):
+    for component, offers in provider_offers(reserves).groupby("component"):
         needs = terms if component != "Generator" else _without_energy_limit(terms, reserves)
         define[str(component)](horizon, _room(horizon, offers, needs))
 

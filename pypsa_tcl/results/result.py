@@ -126,7 +126,7 @@ class Result:
         )
 
     def _figures(self, data: xr.Dataset) -> dict[str, float]:
-        return summary.figures(data, self.step_hours, self.settings["alpha"])
+        return summary.summarise(data, self.step_hours, self.settings["alpha"])
 
     def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
         table.attrs["synthetic"] = self.synthetic

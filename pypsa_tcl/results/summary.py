@@ -12,7 +12,7 @@ from pypsa_tcl.timeseries.days import clock_time
 WORST_DAYS = 5
 
 
-def figures(data: xr.Dataset, step_hours: float, alpha: float) -> dict[str, float]:
+def summarise(data: xr.Dataset, step_hours: float, alpha: float) -> dict[str, float]:
     """The figures of all areas in `data` together."""
     dwellings = data["dwellings"].sum().round(6)  # 20,000, not 19,999.999999999996
     cost = {part: data[part].sum() for part in COST_PARTS}

@@ -11,8 +11,8 @@ import numpy as np
 from pydantic import Field, field_validator
 from scipy.special import ndtr, ndtri
 
+from pypsa_tcl._types import Array
 from pypsa_tcl.schema import Schema
-from pypsa_tcl.stock.dwelling import Array
 from pypsa_tcl.stock.envelope import Bounds
 from pypsa_tcl.stock.stock import Stock
 

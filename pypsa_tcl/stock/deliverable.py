@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pypsa_tcl.stock.dwelling import Array
+from pypsa_tcl._types import Array
 from pypsa_tcl.stock.envelope import physics
 
 # In shares of the band: our choice, from simulating Swedish houses. The

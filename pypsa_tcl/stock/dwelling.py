@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.floating]
+from pypsa_tcl._types import Array
 
 
 class Band(NamedTuple):

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pypsa_tcl.stock.dwelling import Array, Band, cycle
+from pypsa_tcl._types import Array
+from pypsa_tcl.stock.dwelling import Band, cycle
 
 _CELLS_AT_ONCE = 100_000  # temperatures × classes; small enough to stay in the processor's cache
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pypsa_tcl._types import Array
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.stock.deliverable import free_heat, narrowing
-from pypsa_tcl.stock.dwelling import Array
 from pypsa_tcl.stock.envelope import Bounds, aggregate, physics
 from pypsa_tcl.sweden.counties import Zones
 from pypsa_tcl.sweden.inventory import swedish_classes

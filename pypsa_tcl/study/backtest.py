@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pypsa_tcl._types import Array
 from pypsa_tcl.engines.solve_window import solve_named
 from pypsa_tcl.market.operation import Operation, full_activation, operate
-from pypsa_tcl.market.products import activation
-from pypsa_tcl.market.rounding import column, round_reserve
+from pypsa_tcl.market.products import activation, product_attribute
+from pypsa_tcl.market.rounding import round_reserve
 from pypsa_tcl.market.settlement import Prices, settle
 from pypsa_tcl.results.result import Result
-from pypsa_tcl.stock.dwelling import Array
 from pypsa_tcl.stock.envelope import Bounds
 from pypsa_tcl.study.parallel import Job
 from pypsa_tcl.study.planning.area_arrays import Columns, bound_columns, cut, join
@@ -129,7 +129,7 @@ def _realise(setup: Setup, area: str, plan: Columns) -> Columns:
     is_short = (shed + added > 0) & (lacks_power | (np.abs(operation.override) > _NOISE))
     start = setup.retention[area] * np.r_[0, operation.energy[:-1]] - operation.spill
     given, taken = (
-        (column(setup.products, need) * reserve).sum(axis=0)
+        (product_attribute(setup.products, need) * reserve).sum(axis=0)
         for need in ("energy_up_hours", "energy_down_hours")
     )
     lacks_energy = (start - given < bounds.e_min - _NOISE) | (start + taken > bounds.e_max + _NOISE)

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from pypsa_tcl._types import Array
 from pypsa_tcl.market.rounding import fit_reserve
 from pypsa_tcl.market.settlement import Prices, settle
-from pypsa_tcl.stock.dwelling import Array
 from pypsa_tcl.study.parallel import Job, Task
 from pypsa_tcl.study.planning.area_arrays import Columns, bound_columns, join
 from pypsa_tcl.study.planning.make_result import make_result

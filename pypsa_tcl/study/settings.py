@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator, model_validator
 
-from pypsa_tcl.model.window_data import check_size
+from pypsa_tcl.model.window_data import check_window_size
 from pypsa_tcl.stock.chance import Uncertainty
 from pypsa_tcl.stock.stock import BAND_K, SET_POINTS_C
 from pypsa_tcl.sweden.counties import Zones
@@ -165,5 +165,5 @@ class Settings(Uncertainty):
         if self.solver_name and self.engine == "batch":
             raise ValueError("A solver_name needs engine = 'pypsa'. Set that too")
         hours = self.contract_hours + self.look_ahead_hours
-        check_size(int(hours * 60 / (self.step_minutes or 60)), self.scenarios)
+        check_window_size(int(hours * 60 / (self.step_minutes or 60)), self.scenarios)
         return self

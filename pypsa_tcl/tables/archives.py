@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import Progress
-from pypsa_tcl.tables.text import MAX_BYTES, check_size, read_bytes
+from pypsa_tcl.tables.text import MAX_BYTES, check_file_size, read_bytes
 
 MAX_UNPACKED_BYTES = 2_000_000_000
 """Our limit on all that an archive holds. A month of Fingrid's frequency takes 0.9 GB."""
@@ -24,7 +24,7 @@ def unpacked(path: Path, progress: Progress) -> Iterator[tuple[str, bytes]]:
     try:
         if content.startswith(b"\x1f\x8b"):
             content = gzip.GzipFile(fileobj=BytesIO(content)).read(MAX_BYTES + 1)
-            check_size(len(content), f"{path}, unpacked,")
+            check_file_size(len(content), f"{path}, unpacked,")
         if content.startswith(b"7z\xbc\xaf"):
             yield from _from_7z(content, path, progress)
         elif content.startswith(b"PK\x03\x04") and not _is_workbook(content):
@@ -59,14 +59,14 @@ def _from_7z(content: bytes, path: Path, progress: Progress) -> Iterator[tuple[s
 
 
 def _tables(sizes: Mapping[str, int], path: Path, progress: Progress) -> Iterator[str]:
-    check_size(sum(sizes.values()), f"{path}, unpacked,", MAX_UNPACKED_BYTES)
+    check_file_size(sum(sizes.values()), f"{path}, unpacked,", MAX_UNPACKED_BYTES)
     names = sorted(filter(is_table_name, sizes))
     if not 0 < len(names) <= MAX_MEMBERS:
         raise InputError(
             f"{path} holds {len(names)} CSV or xlsx files. Give an archive of 1 to {MAX_MEMBERS}."
         )
     for name in names:
-        check_size(sizes[name], f"{path}/{name}")
+        check_file_size(sizes[name], f"{path}/{name}")
     for done, name in enumerate(names, start=1):
         yield name
         progress(f"Reading {path.name}", done, len(names))

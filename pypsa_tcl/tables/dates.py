@@ -10,7 +10,7 @@ import pandas as pd
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
-from pypsa_tcl.tables.dialect import DATE_ORDERS, settle, time_zone
+from pypsa_tcl.tables.dialect import DATE_ORDERS, import_hint, time_zone
 
 YEARS = range(1850, 2200)
 
@@ -216,7 +216,7 @@ def _days(dates: pd.Series, place: str, order: str | None) -> pd.Series:
             raise InputError(
                 f"{place}, line {(dates == text).idxmax()}: {text!r} may be {meant[0]} or "
                 f"{meant[1]}, as day or month may come first. "
-                + settle(" or ".join(f"--date-order {name}" for name in valid.values()))
+                + import_hint(" or ".join(f"--date-order {name}" for name in valid.values()))
             )
         valid = {unbroken[0]: valid[unbroken[0]]}
         notice(f"{place}: dates were read as {valid[unbroken[0]]}, which leaves no day out.")

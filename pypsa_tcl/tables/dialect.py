@@ -27,7 +27,7 @@ class Dialect:
             time_zone(self.timezone)
 
 
-def settle(option: str) -> str:
+def import_hint(option: str) -> str:
     """The remedy that ends a message about an ambiguous file."""
     return f"Read the file with `pypsa-tcl import` and {option}."
 

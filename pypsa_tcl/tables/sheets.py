@@ -11,7 +11,7 @@ from typing import Any
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
-from pypsa_tcl.tables.text import check_size
+from pypsa_tcl.tables.text import check_file_size
 
 MAX_CELLS = 30_000_000
 
@@ -25,7 +25,7 @@ def xlsx_rows(content: bytes, place: str) -> Iterator[Row]:
 
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            check_size(
+            check_file_size(
                 sum(member.file_size for member in archive.infolist()), f"{place}, unpacked,"
             )
         with warnings.catch_warnings(action="ignore"):  # about styles, which are not used

@@ -21,7 +21,7 @@ _CODE_PAGES = ("cp1252", "mac_roman", "cp850")
 _FAMILIAR = re.compile("[åäöÅÄÖøæØÆéü°€²–\xa0]")
 
 
-def check_size(size: int, place: str, limit: int = MAX_BYTES) -> None:
+def check_file_size(size: int, place: str, limit: int = MAX_BYTES) -> None:
     """Refuse `size` bytes if they are more than `limit`."""
     if size > limit:
         raise InputError(
@@ -34,12 +34,12 @@ def read_bytes(path: str | Path) -> bytes:
     """The content of a file of at most `MAX_BYTES`."""
     path = Path(path)
     try:
-        check_size(size := path.stat().st_size, str(path))
+        check_file_size(size := path.stat().st_size, str(path))
         with path.open("rb") as file:
             content = file.read(size or MAX_BYTES + 1)  # a pipe has no size to check beforehand
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    check_size(len(content), str(path))
+    check_file_size(len(content), str(path))
     return content
 
 

@@ -6,16 +6,17 @@ from itertools import pairwise
 
 import pandas as pd
 
+from pypsa_tcl.defaults import TIME_ZONE
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.tables.dates import parse_stamps
-from pypsa_tcl.tables.dialect import Dialect, settle, time_zone
+from pypsa_tcl.tables.dialect import Dialect, import_hint, time_zone
 from pypsa_tcl.tables.grid import words
 from pypsa_tcl.tables.numbers import is_number, parse_numbers
-from pypsa_tcl.tables.to_utc import SWEDEN, to_utc
+from pypsa_tcl.tables.to_utc import to_utc
 
 _ZONES = {  # "CET" in a header is the clock, as Nord Pool and ENTSO-E use it
-    r"ces?t\b|(hour|time) ?dk|swed|svensk|stockholm": SWEDEN,
+    r"ces?t\b|(hour|time) ?dk|swed|svensk|stockholm": TIME_ZONE,
     r"\bees?t\b|helsinki": "Europe/Helsinki",
     r"(utc|gmt)\b": "UTC",
 }
@@ -37,7 +38,7 @@ class TimedTable:
 
     def numbers(self, cells: pd.DataFrame, dialect: Dialect) -> pd.DataFrame:
         """Some of `cells` as floats."""
-        remedy = settle("--decimal . or --decimal ,")
+        remedy = import_hint("--decimal . or --decimal ,")
         return parse_numbers(cells, self.place, self.separator, dialect.decimal, remedy)
 
     def stamps(self, dialect: Dialect) -> pd.DataFrame:
@@ -52,11 +53,11 @@ class TimedTable:
             return times
         zone = self._zone(dialect.timezone)
         if zone is None:
-            written = times.dropna().dt.tz_localize("UTC").dt.tz_convert(SWEDEN)
+            written = times.dropna().dt.tz_localize("UTC").dt.tz_convert(TIME_ZONE)
             if (foreign := written.dt.tz_localize(None) != stamps["clock"][~naive]).any():
                 raise InputError(
                     f"{self.place}, line {naive.idxmax()}: the time has no offset, while line "
-                    f"{foreign.idxmax()} has one that is not Swedish. {settle('--timezone')}"
+                    f"{foreign.idxmax()} has one that is not Swedish. {import_hint('--timezone')}"
                 )
             notice(f"{self.place}: times without an offset were read as Swedish clock time.")
         return times.fillna(to_utc(stamps["clock"][naive], zone, has_value[naive], self.place))
@@ -75,7 +76,7 @@ class TimedTable:
         stated = self._stated_zone()
         if not option or not stated or time_zone(option) == time_zone(stated):
             return stated or option
-        if stated == SWEDEN and time_zone(option) == time_zone("+01:00"):
+        if stated == TIME_ZONE and time_zone(option) == time_zone("+01:00"):
             notice(f"{self.place}: CET was read as UTC+1 all year, as --timezone says.")
             return option
         notice(f"{self.place} states its time zone, {stated}, so --timezone was not used for it.")

@@ -3,14 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from pypsa_tcl.defaults import TIME_ZONE
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
-from pypsa_tcl.tables.dialect import settle, time_zone
-
-SWEDEN = "Europe/Stockholm"
+from pypsa_tcl.tables.dialect import import_hint, time_zone
 
 _MINUTE, _HOUR = pd.Timedelta(minutes=1), pd.Timedelta(hours=1)
-_WHICH_ZONE = settle(f"--timezone, such as UTC, +01:00 or {SWEDEN}")
+_WHICH_ZONE = import_hint(f"--timezone, such as UTC, +01:00 or {TIME_ZONE}")
 
 
 def to_utc(clock: pd.Series, zone: str | None, has_value: pd.Series, place: str) -> pd.Series:
@@ -19,7 +18,7 @@ def to_utc(clock: pd.Series, zone: str | None, has_value: pd.Series, place: str)
     Without a `zone`, Swedish time is assumed, and refused if the clock changes do not fit it.
     The hour that spring skips gives NaT where its row has no value.
     """
-    tzinfo = time_zone(zone or SWEDEN)
+    tzinfo = time_zone(zone or TIME_ZONE)
     times = pd.DatetimeIndex(clock)
     summer, winter = (
         times.tz_localize(tzinfo, ambiguous=np.full(len(times), dst), nonexistent="NaT")

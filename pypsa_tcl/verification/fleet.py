@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
+from pypsa_tcl._types import Array
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.schema import Schema
-from pypsa_tcl.stock.dwelling import Array, next_temperature, thermostat
+from pypsa_tcl.stock.dwelling import next_temperature, thermostat
 from pypsa_tcl.stock.stock import Stock
 from pypsa_tcl.timeseries.temperature import COLDEST_C, WARMEST_C
 from pypsa_tcl.verification.heater_control import Controller

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from pypsa_tcl._types import Array
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.inputs.folder import read_series
 from pypsa_tcl.market.products import NOMINAL_HZ
-from pypsa_tcl.stock.dwelling import Array
 from pypsa_tcl.timeseries.resample import finest_step, span
 
 Signal = Callable[[pd.DatetimeIndex], Array]

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pypsa_tcl.stock.dwelling import Array, next_temperature, thermostat
+from pypsa_tcl._types import Array
+from pypsa_tcl.stock.dwelling import next_temperature, thermostat
 from pypsa_tcl.verification.houses import Houses, Mask
 
 # A running house gives way to an idle one only if that is colder by this share of the band. Our

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pypsa_tcl.stock.dwelling import Array, Band, next_temperature, off_time, on_time
+from pypsa_tcl._types import Array
+from pypsa_tcl.stock.dwelling import Band, next_temperature, off_time, on_time
 from pypsa_tcl.stock.envelope import physics
 
 Mask = NDArray[np.bool_]

@@ -55,7 +55,7 @@ class Tally:
             self._kept.append(means.set_axis(table.index[:: self._thinning]))
 
 
-def figures(by_area: pd.DataFrame) -> dict[str, Any]:
+def score(by_area: pd.DataFrame) -> dict[str, Any]:
     """The scores from `Tally.totals` by area. No area's error can make up for another's."""
     total = by_area.sum()
     baseline = max(total["baseline_mw"], 1e-9)

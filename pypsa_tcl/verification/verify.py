@@ -121,11 +121,11 @@ def verify(
     summary = {
         "format_version": FORMAT_VERSION,
         "synthetic": schedule.synthetic,
-        **scores.figures(by_area),
+        **scores.score(by_area),
         "start": str(first),
         "end": str(last),
         **terms.model_dump(),
-        "areas": {area: scores.figures(by_area.loc[[area]]) for area in by_area.index},
+        "areas": {area: scores.score(by_area.loc[[area]]) for area in by_area.index},
         "notices": notices,
     }
     return Verification(summary, pd.concat(traces, names=["area", "time"]))

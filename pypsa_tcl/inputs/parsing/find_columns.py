@@ -12,7 +12,7 @@ from pypsa_tcl.feedback import notice
 from pypsa_tcl.inputs.parsing import labels
 from pypsa_tcl.inputs.parsing.import_options import Options
 from pypsa_tcl.inputs.parsing.units import currencies_in, label_words, stated_unit
-from pypsa_tcl.tables.dialect import settle
+from pypsa_tcl.tables.dialect import import_hint
 from pypsa_tcl.tables.numbers import MISSING, is_number
 from pypsa_tcl.tables.timed import TimedTable
 
@@ -65,7 +65,7 @@ def find_columns(table: TimedTable, options: Options) -> list[Column]:
         found = ", ".join(repr(name[:40]) for name in table.cells.columns[:12] if name)
         raise InputError(
             f"{table.place}: cannot tell which quantity its columns hold ({found or 'none'}). "
-            + settle(f"--quantity, if it is one of {', '.join(labels.QUANTITIES)}")
+            + import_hint(f"--quantity, if it is one of {', '.join(labels.QUANTITIES)}")
         )
     used = {column.position for column in columns}
     if options.in_folder and (unused := [table.cells.columns[i] for i in values if i not in used]):

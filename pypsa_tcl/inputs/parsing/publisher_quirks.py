@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import pandas as pd
 
+from pypsa_tcl.defaults import TIME_ZONE
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.inputs.parsing.import_options import Options
 from pypsa_tcl.tables.grid import words
 from pypsa_tcl.tables.numbers import is_number
 from pypsa_tcl.tables.timed import TimedTable
-from pypsa_tcl.tables.to_utc import SWEDEN
 from pypsa_tcl.timeseries.days import clock_time
 
 MIMER_CLOCK_TIME_FROM = pd.Timestamp("2019-05-08")
@@ -29,13 +29,13 @@ def with_habits(table: TimedTable, options: Options) -> Options:
             "Download the hourly air temperature (parameter 1)."
         )
     if "data was last updated" in title:  # Nord Pool's yearly files
-        return replace(options, timezone=SWEDEN, date_order=options.date_order or "dmy")
+        return replace(options, timezone=TIME_ZONE, date_order=options.date_order or "dmy")
     if re.match(r"mtu|isp|imbalance settlement", words(table.time_name)):  # ENTSO-E
         return replace(options, date_order=options.date_order or "dmy")
     if _is_mimer(table):
-        if options.timezone not in (None, SWEDEN):
+        if options.timezone not in (None, TIME_ZONE):
             notice(f"{table.place} looks like Mimer's, in Swedish time, but --timezone was obeyed.")
-        return replace(options, timezone=options.timezone or SWEDEN)
+        return replace(options, timezone=options.timezone or TIME_ZONE)
     if _is_fingrid(table):
         zone = options.timezone or "Europe/Helsinki"
         if "taajuusdata" in table.place.lower():
@@ -48,7 +48,7 @@ def with_habits(table: TimedTable, options: Options) -> Options:
 
 def mended_stamps(table: TimedTable, stamps: pd.DataFrame, options: Options) -> pd.DataFrame:
     """The stamps, with the offset of Mimer's early years."""
-    if _is_mimer(table) and options.timezone == SWEDEN:
+    if _is_mimer(table) and options.timezone == TIME_ZONE:
         is_early = (stamps["clock"] < MIMER_CLOCK_TIME_FROM) & stamps["offset"].isna()
         if is_early.any():
             notice(f"{table.place}: Mimer's times up to 2019-05-07 were read as UTC+1 all year.")
@@ -62,7 +62,7 @@ def mended_reserve(frame: pd.DataFrame, place: str) -> pd.DataFrame:
     for product in frame.columns:
         if (volume := f"{product}_volume") in frame:  # zeros stand for "not published"
             frame.loc[(frame[product] == 0) & (frame[volume] == 0), [product, volume]] = None
-    clock = clock_time(frame.index, SWEDEN)
+    clock = clock_time(frame.index, TIME_ZONE)
     for second in frame.index[clock.duplicated()]:
         around = frame.reindex([second + hours * _HOUR for hours in (-2, -1, 0, 1)])
         before, summer, winter, after = (row for _, row in around.iterrows())

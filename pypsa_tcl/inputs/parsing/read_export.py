@@ -13,7 +13,7 @@ from pypsa_tcl.inputs.parsing import checks, labels, publisher_quirks
 from pypsa_tcl.inputs.parsing.find_columns import Column, find_columns
 from pypsa_tcl.inputs.parsing.import_options import Options
 from pypsa_tcl.inputs.parsing.units import price_factor
-from pypsa_tcl.tables.dialect import settle
+from pypsa_tcl.tables.dialect import import_hint
 from pypsa_tcl.tables.grid import Grid
 from pypsa_tcl.tables.layout import find_table
 from pypsa_tcl.tables.timed import TimedTable
@@ -91,7 +91,7 @@ def _with_areas(
     else:
         raise InputError(
             f"{table.place}, column {nameless.label!r}: no area is named. "
-            + settle("--area, such as SE3")
+            + import_hint("--area, such as SE3")
         )
     return [replace(column, name=column.name.replace("{}", area)) for column in columns]
 

@@ -8,7 +8,7 @@ from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.sweden.counties import counties
 from pypsa_tcl.sweden.geography import locate
-from pypsa_tcl.tables.dialect import settle
+from pypsa_tcl.tables.dialect import import_hint
 from pypsa_tcl.timeseries.resample import on_steps
 
 Position = tuple[float, float]
@@ -23,7 +23,7 @@ def area_at(position: Position, place: str) -> str:
     if area is None:
         raise InputError(
             f"{place}: latitude {position[1]:g}, longitude {position[0]:g} is abroad or at sea. "
-            + settle("--area")
+            + import_hint("--area")
         )
     return area
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from pypsa_tcl.errors import InputError
-from pypsa_tcl.tables.dialect import settle
+from pypsa_tcl.tables.dialect import import_hint
 from pypsa_tcl.tables.grid import words
 
 _CURRENCIES = {
@@ -56,12 +56,12 @@ def price_factor(hints: Sequence[str], rate: float | None, place: str) -> float:
     if currency is None or scale is None:
         lacking = "currency" if currency is None else "unit (per MWh or per kWh)"
         option = "--unit, such as EUR/MWh, SEK/kWh or öre/kWh"
-        raise InputError(f"{place}: the {lacking} is not stated. {settle(option)}")
+        raise InputError(f"{place}: the {lacking} is not stated. {import_hint(option)}")
     factor = scale / 100 if currency in _HUNDREDTHS else scale
     currency = _HUNDREDTHS.get(currency, currency)
     if currency == "EUR":
         return factor
     if rate is None or (currency in ("SEK", "NOK", "DKK") and rate < 1):
         option = f"--rate, the number of {currency} that one euro costs"
-        raise InputError(f"{place}: the prices are in {currency}. {settle(option)}")
+        raise InputError(f"{place}: the prices are in {currency}. {import_hint(option)}")
     return factor / rate

@@ -18,7 +18,7 @@ import pandas as pd
 from pypsa_tcl import __version__
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
-from pypsa_tcl.tables.text import check_size
+from pypsa_tcl.tables.text import check_file_size
 
 Parsed = TypeVar("Parsed")
 
@@ -126,11 +126,13 @@ class Downloader:
                 return False
             if not goes_on:
                 _remember_version(reply, tag)
-            check_size(int(reply.headers.get("Content-Length", 0)), f"The reply to {request.label}")
+            check_file_size(
+                int(reply.headers.get("Content-Length", 0)), f"The reply to {request.label}"
+            )
             with part.open("ab" if goes_on else "wb") as file:
                 for chunk in reply.iter_bytes():
                     file.write(chunk)
-                    check_size(file.tell(), f"The reply to {request.label}")
+                    check_file_size(file.tell(), f"The reply to {request.label}")
         tag.unlink(missing_ok=True)
         if not part.stat().st_size:
             part.unlink()

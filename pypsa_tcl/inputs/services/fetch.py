@@ -8,6 +8,7 @@ from pathlib import Path
 import httpx
 import pandas as pd
 
+from pypsa_tcl.defaults import TIME_ZONE
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import Progress, log_progress, notice
 from pypsa_tcl.inputs.import_files import add_to_folder, read_present
@@ -16,7 +17,6 @@ from pypsa_tcl.inputs.parsing.read_export import Export
 from pypsa_tcl.inputs.services import entsoe, esett, fingrid, mimer, smhi
 from pypsa_tcl.inputs.services.download import Downloader, now
 from pypsa_tcl.inputs.services.query import Order
-from pypsa_tcl.tables.to_utc import SWEDEN
 from pypsa_tcl.timeseries.days import midnight
 
 SERVICES = {"entsoe": entsoe, "esett": esett, "mimer": mimer, "smhi": smhi, "fingrid": fingrid}
@@ -83,13 +83,13 @@ def fetch(
 
 def _period(start: str | dt.date, end: str | dt.date) -> tuple[pd.Timestamp, pd.Timestamp]:
     first, last = _day(start, "--start"), _day(end, "--end")
-    today = now().tz_localize("UTC").tz_convert(SWEDEN).date()
+    today = now().tz_localize("UTC").tz_convert(TIME_ZONE).date()
     if last < first:
         raise InputError(f"--end {last} is before --start {first}. Swap them.")
     if not FIRST_DAY <= first <= today:
         raise InputError(f"--start is {first}. Give a day from {FIRST_DAY} to today.")
     after = min(last, today + dt.timedelta(days=1)) + dt.timedelta(days=1)
-    return midnight(first, SWEDEN), midnight(after, SWEDEN)
+    return midnight(first, TIME_ZONE), midnight(after, TIME_ZONE)
 
 
 def _day(day: str | dt.date, option: str) -> dt.date:

@@ -6,10 +6,10 @@ from typing import TypeVar
 
 import pandas as pd
 
+from pypsa_tcl.defaults import TIME_ZONE
 from pypsa_tcl.feedback import Progress
 from pypsa_tcl.inputs.parsing.read_export import Export
 from pypsa_tcl.inputs.services.download import Downloader
-from pypsa_tcl.tables.to_utc import SWEDEN
 from pypsa_tcl.timeseries.days import clock_time
 
 Item = TypeVar("Item")
@@ -26,7 +26,7 @@ class Order:
     downloader: Downloader
     progress: Progress
 
-    def months(self, zone: str = SWEDEN) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
+    def months(self, zone: str = TIME_ZONE) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
         """Local start and end of the whole months concerned; whole, so that the cache is reused."""
         edges = pd.DatetimeIndex([self.start, self.end - pd.Timedelta(seconds=1)])
         first, last = clock_time(edges, zone)

@@ -8,11 +8,11 @@ import pandas as pd
 import xarray as xr
 from pypsa import Network
 
+from pypsa_tcl.defaults import TIME_ZONE
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.market.timing import contract_starts, day_before
 from pypsa_tcl.plugin.host.pypsa_arrays import hours
-from pypsa_tcl.tables.to_utc import SWEDEN
 from pypsa_tcl.timeseries.days import clock_time
 from pypsa_tcl.timeseries.resample import intervals
 
@@ -50,13 +50,13 @@ def check_weightings(n: Network) -> None:
 def lead_hours(n: Network) -> np.ndarray:
     """Hours from the day-ahead gate closure, noon the day before in Sweden, to each snapshot."""
     stamps = start_times(n)
-    closure = day_before(clock_time(stamps, SWEDEN).normalize(), _GATE_CLOSURE, SWEDEN)
+    closure = day_before(clock_time(stamps, TIME_ZONE).normalize(), _GATE_CLOSURE, TIME_ZONE)
     return ((stamps - closure) / pd.Timedelta(hours=1)).to_numpy()
 
 
 def same_contract(n: Network, contract_hours: float) -> xr.DataArray:
     """Whether each snapshot lies in the same contract period as the one before."""
-    starts = contract_starts(start_times(n), contract_hours, SWEDEN) | _starts_period(n)
+    starts = contract_starts(start_times(n), contract_hours, TIME_ZONE) | _starts_period(n)
     return xr.DataArray(~starts, dims="snapshot")
 
 
@@ -91,7 +91,7 @@ def on_snapshots(n: Network, data: pd.DataFrame, what: str) -> pd.DataFrame:
     return pd.DataFrame(values, n.snapshots, data.columns)
 
 
-def spread(n: Network, values: Any, areas: pd.Series, what: str) -> xr.DataArray:
+def per_area(n: Network, values: Any, areas: pd.Series, what: str) -> xr.DataArray:
     """`Values` as an array over the names in the index of `areas`.
 
     On a network with scenarios, a DataFrame may instead have a column per scenario.

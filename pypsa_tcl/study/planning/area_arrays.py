@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pypsa_tcl.stock.dwelling import Array
+from pypsa_tcl._types import Array
 from pypsa_tcl.stock.envelope import Bounds
 
 Columns = dict[str, Array]

@@ -9,7 +9,7 @@ import xarray as xr
 from pypsa_tcl import __version__
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.results.result import FORMAT_VERSION, Result
-from pypsa_tcl.results.summary import figures
+from pypsa_tcl.results.summary import summarise
 from pypsa_tcl.study.planning.area_arrays import Columns
 from pypsa_tcl.study.planning.prepare import Setup
 
@@ -95,7 +95,7 @@ def _history_notices(data: xr.Dataset, setup: Setup) -> list[str]:
 
 def _end_notices(data: xr.Dataset, setup: Setup) -> list[str]:
     """Heat left in the store or missing from it is in no cost, which matters in a short study."""
-    found = figures(data, setup.calendar.step_hours, setup.settings.alpha)
+    found = summarise(data, setup.calendar.step_hours, setup.settings.alpha)
     energy = found["end_energy_mwh"]
     worth = abs(energy * data["day_ahead_price"].mean().item())
     if worth <= max(_NOTABLE_SHARE * abs(found["saving_eur"]), 1):

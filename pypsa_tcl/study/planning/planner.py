@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from pypsa_tcl._types import Array
 from pypsa_tcl.engines.solution import Solution
 from pypsa_tcl.engines.solve_window import Engine, make_engine, solve_named
 from pypsa_tcl.errors import InputError
@@ -14,7 +15,6 @@ from pypsa_tcl.market.products import Product, activation, needs
 from pypsa_tcl.model.window_data import DIMS, complete_window
 from pypsa_tcl.stock.chance import tighten
 from pypsa_tcl.stock.deliverable import narrowing
-from pypsa_tcl.stock.dwelling import Array
 from pypsa_tcl.stock.envelope import Bounds
 from pypsa_tcl.study.planning.prepare import Setup
 from pypsa_tcl.study.planning.window_inputs import Outlook, outlooks
@@ -28,7 +28,7 @@ SPILL_PRICE = 10_000.0
 _DIMS = DIMS | {"free_heat": ("snapshot",)}
 
 Problem = dict[str, Array]
-"""One area and window: the variables of `model.window` as plain arrays."""
+"""One area and window: the variables of `model.window_data` as plain arrays."""
 
 
 class Plan(NamedTuple):

@@ -13,7 +13,7 @@ from pypsa_tcl.inputs.study_inputs import HOUR, Axis, Inputs
 from pypsa_tcl.market.forecasts import FORECAST_DAYS
 from pypsa_tcl.market.products import Product, paper_fcr_n, read_products
 from pypsa_tcl.market.timing import Calendar, contract_starts, make_windows
-from pypsa_tcl.model.window_data import check_size
+from pypsa_tcl.model.window_data import check_window_size
 from pypsa_tcl.stock.stock import Stock
 from pypsa_tcl.study.planning.gather_series import Purpose, gather_series
 from pypsa_tcl.study.settings import MAX_LEAD_HOURS, Settings
@@ -170,7 +170,7 @@ def _make_windows(settings: Settings, axis: Axis) -> pd.DataFrame:
         settings.look_ahead_hours,
         settings.time_zone,
     )
-    check_size((windows["end"] - windows["start"]).max() // axis.step, settings.scenarios)
+    check_window_size((windows["end"] - windows["start"]).max() // axis.step, settings.scenarios)
     if len(windows) * settings.scenarios > MAX_WINDOW_SCENARIOS:
         raise InputError(
             f"{len(windows):,} contracts with {settings.scenarios} scenarios each are past the "

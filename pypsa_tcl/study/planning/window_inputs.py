@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pypsa_tcl._types import Array
 from pypsa_tcl.market import forecasts
 from pypsa_tcl.market.products import NOMINAL_HZ
 from pypsa_tcl.market.scenarios import draw_scenarios
-from pypsa_tcl.stock.dwelling import Array
 from pypsa_tcl.study.planning.prepare import Setup
 from pypsa_tcl.timeseries.resample import FREQUENCY_BAND
 
