@@ -19,7 +19,7 @@ from pypsa_tcl.tables.records import read_records
 
 NOMINAL_HZ = 50.0
 _VOLUME_2021_MW = 240  # of FCR-N in Sweden; Svenska kraftnät
-_NEEDS = ("power_up", "power_down", "energy_up_hours", "energy_down_hours")
+NEEDS = ("power_up", "power_down", "energy_up_hours", "energy_down_hours")
 _TAKEN_NAMES = ("baseline", "day_ahead", "power", "p_min", "p_max", "activation", "reserve")
 
 
@@ -103,7 +103,7 @@ def product_attribute(products: Sequence[Product], name: str) -> Array:
 def needs(products: Sequence[Product]) -> xr.Dataset:
     """The power and energy needed each way per MW sold, over the dimension `product`."""
     return xr.Dataset(
-        {need: ("product", [getattr(product, need) for product in products]) for need in _NEEDS},
+        {need: ("product", [getattr(product, need) for product in products]) for need in NEEDS},
         coords={"product": [product.product for product in products]},
     )
 

@@ -6,12 +6,7 @@ import numpy as np
 import xarray as xr
 from linopy import LinearExpression, Model, Variable
 
-from pypsa_tcl.model.headroom import (
-    define_contracts,
-    define_energy_headroom,
-    define_narrowing,
-    define_power_headroom,
-)
+from pypsa_tcl.model.headroom import Decisions, define_stock_rules
 from pypsa_tcl.model.linopy_rows import Linear, add_rows
 
 
@@ -40,14 +35,8 @@ def define_market(
     the caller adds it; keeping it out of the CVaR rows makes the problem much sparser.
     """
     copies = define_scenario_copies(m, window, reserve, name)
-    define_power_headroom(m, copies.power, reserve, window, window, f"{name}-power")
-    define_energy_headroom(m, copies.energy, reserve, window, window, f"{name}-energy")
-    if window.attrs["energy_at_start"]:
-        define_energy_headroom(m, copies.start, reserve, window, window, f"{name}-start")
-    if "fill_rate" in window:
-        define_narrowing(m, copies.power, copies.energy, reserve, window, window, f"{name}-narrow")
-    if "same_contract" in window:
-        define_contracts(m, reserve, window["same_contract"], f"{name}-contract")
+    stock = Decisions(copies.power, copies.energy, copies.start, reserve)
+    define_stock_rules(m, stock, window, name)
 
     hourly = define_imbalance(m, window, copies.power, bid, name)
     if window.attrs["settle_activation"]:

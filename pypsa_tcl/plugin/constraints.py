@@ -5,16 +5,16 @@ import warnings
 import numpy as np
 import pandas as pd
 import xarray as xr
-from linopy import LinearExpression, LinopySemanticsWarning, Variable
+from linopy import LinopySemanticsWarning, Variable
 from pypsa import Network
 
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.market.products import NEEDS
 from pypsa_tcl.model.headroom import (
+    Decisions,
     define_contracts,
-    define_energy_headroom,
     define_equal_bids,
-    define_narrowing,
-    define_power_headroom,
+    define_stock_rules,
 )
 from pypsa_tcl.model.linopy_rows import Linear
 from pypsa_tcl.model.two_stage import define_market
@@ -52,12 +52,12 @@ def _define(horizon: Horizon, record: Record) -> None:
     if has_copies:
         _define_market(horizon, record)
     elif record["stocks"]:
-        _define_stock_headroom(horizon, record)
+        _define_stock(horizon, record)
     if market and not has_copies:
         define_equal_bids(n.model, n.model["Link-p"].sel(name=list(record["stocks"])), "tcl-bid")
     if any(entry["hosts"] for entry in reserves.values()):
         provider_constraints.define_provider_headroom(horizon, reserves)
-    _define_reserve_bids(horizon, record, with_stocks=not has_copies)
+    _define_reserve_bids(horizon, record)
 
 
 def _check(n: Network, record: Record) -> None:
@@ -108,90 +108,71 @@ def _generators(horizon: Horizon, stocks: list[str], suffix: str) -> Variable:
     return power.assign_coords(name=stocks)
 
 
-def _reserve(horizon: Horizon, stocks: list[str], products: list[str]) -> Linear:
-    offers = [offer_names(product, stocks) for product in products]
-    return horizon.reserve(pd.DataFrame(offers, products, stocks))
-
-
-def _bounds(horizon: Horizon, names: list[str]) -> xr.Dataset:
-    """The limits of Link and Store in MW and MWh, narrowed by any chance constraints."""
-    bounds = {}
+def _stock_data(horizon: Horizon, record: Record) -> xr.Dataset:
+    """What PyPSA's tables say of the stock, as the variables of a window."""
+    n, names = horizon.n, list(record["stocks"])
+    parts = pd.DataFrame.from_dict(record["stocks"], "index")
+    data = {
+        "baseline": horizon.read("Load", "p_set", names),
+        "p_installed": by_name(parts["p_installed"]),
+        "step_hours": horizon.take(hours(n)),
+        "cost_hours": horizon.take(hours(n, "objective")),
+    }
     for component, x in (("Link", "p"), ("Store", "e")):
         nominal = horizon.read(component, f"{x}_nom", names)
         for side, narrower, wide in (("min", np.maximum, -np.inf), ("max", np.minimum, np.inf)):
             own = horizon.read(component, f"{x}_{side}_pu", names) * nominal
-            bounds[f"{x}_{side}"] = narrower(
+            data[f"{x}_{side}"] = narrower(
                 own, horizon.read("Store", f"tcl_{x}_{side}", names, wide)
             )
-    return xr.Dataset(bounds)
+    if parts["deliverable"].any():
+        data["free_heat"] = horizon.read("Store", "tcl_free_heat", names, default=0.0)
+        data |= {**narrowing(xr.Dataset(data)), "is_narrowed": by_name(parts["deliverable"])}
+    return xr.Dataset(data)
 
 
-def _define_stock_headroom(horizon: Horizon, record: Record) -> None:
+def _with_reserve(horizon: Horizon, record: Record, data: xr.Dataset) -> tuple[Linear, xr.Dataset]:
+    """The stock's reserve. Without any, nothing is sold of one product, as rules sum over them."""
+    names = list(record["stocks"])
+    if not record["reserves"]:
+        nothing = xr.DataArray([0.0], {"product": ["none"]})
+        return horizon.m["Link-p"].sel(name=names) * nothing, data.assign(
+            dict.fromkeys(NEEDS, nothing)
+        )
+    products = list(data.indexes["product"])
+    offers = [offer_names(product, names) for product in products]
+    if "same_contract" in data:
+        data = data.assign(same_contract=_in_contract(horizon, data["same_contract"]))
+    return horizon.reserve(pd.DataFrame(offers, products, names)), data
+
+
+def _define_stock(horizon: Horizon, record: Record) -> None:
     n, m, names = horizon.n, horizon.m, list(record["stocks"])
-    bounds = _bounds(horizon, names)
-    power, energy = m["Link-p"].sel(name=names), m["Store-e"].sel(name=names)
+    data = _stock_data(horizon, record)
     if record["reserves"]:
-        terms = horizon.take(product_terms(n, record["reserves"]))
-        reserve = _reserve(horizon, names, list(record["reserves"]))
-    elif "tcl_p_min" in n.c.stores.dynamic or _deliverable(record):
-        terms, reserve = _no_reserve(horizon, names)
-    else:
-        return
-    define_power_headroom(m, power, reserve, bounds, terms, "tcl-power")
-    define_energy_headroom(m, energy, reserve, bounds, terms, "tcl-energy")
-    _define_deliverable(horizon, record, power, energy, reserve, terms)
-    if terms["at_start"].any():
-        start = energy + m["Store-p"].sel(name=names) * horizon.take(hours(n))
-        define_energy_headroom(m, start, reserve, bounds, terms, "tcl-start")
+        data = data.assign(horizon.take(product_terms(n, record["reserves"])))
+    data.attrs = {
+        "energy_at_start": bool(np.any(data.get("at_start"))),
+        "is_bounded": not record["reserves"] and "tcl_p_min" not in n.c.stores.dynamic,
+    }
+    reserve, data = _with_reserve(horizon, record, data)
+    power, energy = m["Link-p"].sel(name=names), m["Store-e"].sel(name=names)
+    start = energy + m["Store-p"].sel(name=names) * data["step_hours"]
+    define_stock_rules(m, Decisions(power, energy, start, reserve), data, "tcl")
 
 
-def _deliverable(record: Record) -> list[str]:
-    return [name for name, part in record["stocks"].items() if part["deliverable"]]
-
-
-def _define_deliverable(
-    horizon: Horizon,
-    record: Record,
-    power: Linear,
-    energy: Linear,
-    reserve: Linear,
-    needs: xr.Dataset,
-) -> None:
-    """The narrowing power limits of the stocks that were added as deliverable."""
-    if names := _deliverable(record):
-        bounds = _bounds(horizon, names).assign(baseline=horizon.read("Load", "p_set", names))
-        power, energy, reserve = (values.sel(name=names) for values in (power, energy, reserve))
-        bounds["free_heat"] = horizon.read("Store", "tcl_free_heat", names)
-        bounds = bounds.assign(narrowing(bounds))
-        define_narrowing(horizon.m, power, energy, reserve, bounds, needs, "tcl-deliverable")
-
-
-def _no_reserve(horizon: Horizon, names: list[str]) -> tuple[xr.Dataset, LinearExpression]:
-    """One product of which nothing is sold, as the constraints all sum over products."""
-    nothing = xr.DataArray([0.0], {"product": ["none"]})
-    keys = ("power_up", "power_down", "energy_up_hours", "energy_down_hours", "at_start")
-    return xr.Dataset(dict.fromkeys(keys, nothing)), horizon.m["Link-p"].sel(name=names) * nothing
-
-
-def _define_reserve_bids(horizon: Horizon, record: Record, with_stocks: bool) -> None:
-    """Each offer is constant over its contract, and the same in all of PyPSA's scenarios."""
+def _define_reserve_bids(horizon: Horizon, record: Record) -> None:
+    """Providers keep to their contracts, and each offer is the same in all of PyPSA's scenarios."""
     n, m = horizon.n, horizon.m
     of_providers = provider_constraints.provider_offers(record["reserves"])
     for product, entry in record["reserves"].items():
-        names = list(of_providers.index[of_providers["product"] == product])
-        names += offer_names(product, list(record["stocks"])) if with_stocks else []
-        if not names:
-            continue
-        reserve = m["Generator-p"].sel(name=names)
-        same = _in_contract(
-            horizon, horizon.take(product_terms(n, {product: entry})["same_contract"])
-        )
-        if same.any():
-            define_contracts(
-                m, reserve, same.squeeze("product", drop=True), f"tcl-contract-{product}"
-            )
+        if names := list(of_providers.index[of_providers["product"] == product]):
+            same = horizon.take(product_terms(n, {product: entry})["same_contract"])
+            same = _in_contract(horizon, same).squeeze("product", drop=True)
+            define_contracts(m, m["Generator-p"].sel(name=names), same, f"tcl-contract-{product}")
         if n.has_scenarios:
-            define_equal_bids(m, reserve, f"tcl-equal-{product}")
+            names += offer_names(product, list(record["stocks"]))
+            define_equal_bids(m, m["Generator-p"].sel(name=names), f"tcl-equal-{product}")
 
 
 def _in_contract(horizon: Horizon, same_contract: xr.DataArray) -> xr.DataArray:
@@ -203,36 +184,22 @@ def _in_contract(horizon: Horizon, same_contract: xr.DataArray) -> xr.DataArray:
 def _define_market(horizon: Horizon, record: Record) -> None:
     n, m, names = horizon.n, horizon.m, list(record["stocks"])
     window = horizon.label(stored_window(n, record["market"], horizon.positions)).sel(name=names)
-    if record["reserves"]:
-        reserve = _reserve(horizon, names, list(window.indexes["product"]))
-    else:
-        terms, reserve = _no_reserve(horizon, names)
-        window = window.assign(terms)
+    reserve, window = _with_reserve(horizon, record, window.assign(_stock_data(horizon, record)))
     if "activation" not in window:
         window["activation"] = xr.zeros_like(window["power_up"])
-    if "same_contract" in window:
-        window["same_contract"] = _in_contract(horizon, window["same_contract"])
-        window = window if window["same_contract"].any() else window.drop_vars("same_contract")
-
-    step_hours, cost_hours = horizon.take(hours(n)), horizon.take(hours(n, "objective"))
-    retention = (1 - horizon.read("Store", "standing_loss", names)) ** step_hours
-    retention[{"snapshot": 0}] = 1.0  # PyPSA applies no standing loss to e_initial
-    window = window.assign(_bounds(horizon, names)).assign(
-        baseline=horizon.read("Load", "p_set", names),
-        e_initial=horizon.read("Store", "e_initial", names).isel(snapshot=0, drop=True),
-        step_hours=step_hours,
-        cost_hours=cost_hours,
-        retention=retention,
+    step_hours, cost_hours, installed = (
+        window[key] for key in ("step_hours", "cost_hours", "p_installed")
     )
+    window["retention"] = (1 - horizon.read("Store", "standing_loss", names)) ** step_hours
+    window["retention"][{"snapshot": 0}] = 1.0  # PyPSA applies no standing loss to e_initial
+    window["e_initial"] = horizon.read("Store", "e_initial", names).isel(snapshot=0, drop=True)
     for target in ("target_low", "target_high"):
         values = horizon.read("Store", f"tcl_{target}", names, default=0.0)
         window[target] = values.isel(snapshot=-1, drop=True)
 
     no_power = xr.zeros_like(window["baseline"])
-    installed = by_name(pd.DataFrame(record["stocks"]).loc["p_installed"].astype(float))
     bid = m.add_variables(no_power, no_power + installed, name="tcl-bid")
     copies, cost = define_market(m, window, bid, reserve, "tcl")
-    _define_deliverable(horizon, record, copies.power, copies.energy, reserve, window)
 
     # PyPSA's own variables take the expectation. What its Store then misses is the activation.
     power = m["Link-p"].sel(name=names)

@@ -13,6 +13,7 @@ import xarray as xr
 from linopy import Variable
 
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.market.products import NEEDS
 from pypsa_tcl.model.headroom import define_margin
 from pypsa_tcl.model.linopy_rows import Term
 from pypsa_tcl.plugin.add_reserve import offer_names, product_terms
@@ -88,8 +89,7 @@ def _room(horizon: Horizon, offers: pd.DataFrame, terms: xr.Dataset) -> Room:
         table.notna().to_numpy(), [reserve.indexes[d] for d in ("product", "name")]
     )
     needs = horizon.take(terms.sel(product=list(table.index)))
-    keys = ("power_up", "power_down", "energy_up_hours", "energy_down_hours")
-    return Room(reserve, *(needs[key] * sells for key in keys))
+    return Room(reserve, *(needs[key] * sells for key in NEEDS))
 
 
 def _keep(horizon: Horizon, component: str, attribute: str, side: str, *margin: Term) -> None:

@@ -118,8 +118,6 @@ def build_engine(
     )
     if settings.deliverable:
         window = window.assign(narrowing(window)).drop_vars("free_heat")
-    if not window["same_contract"].any():
-        window = window.drop_vars("same_contract")
     return make_engine(complete_window(window, **terms), settings.engine, settings.solver_name)
 
 
