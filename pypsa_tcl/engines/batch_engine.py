@@ -11,15 +11,8 @@ from pypsa_tcl.engines.lp_solvers import InteriorPoint, solve_with_highs
 from pypsa_tcl.engines.solution import Solution
 from pypsa_tcl.engines.split_model import Blocks
 from pypsa_tcl.model.two_stage import define_market
+from pypsa_tcl.model.window_data import VARIABLES
 
-_AMOUNTS = (
-    *("baseline", "p_min", "p_max", "e_min", "e_max", "p_installed", "e_initial"),
-    *("target_low", "target_high", "e_floor", "e_ceiling", "reserve_max", "imbalance_limit"),
-)
-_PRICES = (
-    *("day_ahead_price", "reserve_price", "imbalance_price"),
-    *("imbalance_fee", "terminal_penalty", "spill_price"),
-)
 _WORTH_COLLECTING = 20_000  # steps × scenarios, some 15 MB
 _SPILL = ("tcl-lost", "tcl-made_up")
 
@@ -32,8 +25,12 @@ class BatchEngine:
         mw = mw.where(mw > 0, window["p_installed"]).where(lambda size: size > 0, 1.0)
         eur = abs(window["day_ahead_price"]).mean("snapshot").clip(min=10.0)
         self._mw, self._eur = mw.to_numpy(), eur.to_numpy()
-        units = dict.fromkeys(_AMOUNTS, mw.variable) | dict.fromkeys(_PRICES, eur.variable)
-        scaled = {name: window[name].variable / units[name] for name in units if name in window}
+        units = {"amount": mw.variable, "price": eur.variable}
+        scaled = {
+            name: window[name].variable / units[kind]
+            for name, (_, kind, _) in VARIABLES.items()
+            if kind and name in window
+        }
         self._blocks = Blocks(_build(window.assign(scaled)), "area")
         if window["imbalance_price"].size > _WORTH_COLLECTING:
             gc.collect()  # a linopy model refers to itself, so several would pile up

@@ -12,19 +12,14 @@ import xarray as xr
 from pypsa import Network, option_context
 
 from pypsa_tcl.errors import InputError, SolveError
-from pypsa_tcl.market.products import needs
-from pypsa_tcl.model.window_data import DIMS
+from pypsa_tcl.market.products import NEEDS
+from pypsa_tcl.model.window_data import VARIABLES
 from pypsa_tcl.plugin import add_reserve, add_stock
 from pypsa_tcl.plugin.add_market import attach_market
 from pypsa_tcl.plugin.host.pypsa_arrays import as_frame, read
 from pypsa_tcl.plugin.metadata import Record, extend
 from pypsa_tcl.plugin.optimize import optimize
 
-# What PyPSA's tables hold. The market keeps the rest, also any rule that a window gains later.
-_IN_TABLES = {
-    *("baseline", "p_min", "p_max", "e_min", "e_max", "p_installed", "e_initial", "retention"),
-    *("step_hours", "cost_hours", "target_low", "target_high", "reserve_price", "reserve_max"),
-}
 _TALKATIVE = ("highs", "gurobi")
 
 
@@ -83,8 +78,8 @@ def window_network(window: xr.Dataset) -> Network:
     start = data["e_initial"] * data["retention"].isel(snapshot=0)
     n.c.stores.static.loc[names, "e_initial"] = start.to_numpy()
 
-    kept = [key for key in (*DIMS, *needs([])) if key in data and key not in _IN_TABLES]
-    market = data[kept].reset_coords(drop=True)
+    kept = [key for key, entry in VARIABLES.items() if key in data and not entry.in_tables]
+    market = data[[*kept, *NEEDS]].reset_coords(drop=True)
     market = market.assign_coords(product=products, scenario=np.arange(data.sizes["scenario"]))
     market = market.drop_attrs().assign_attrs(
         {key: float(window.attrs[key]) for key in ("alpha", "beta")}

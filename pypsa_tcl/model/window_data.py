@@ -1,12 +1,12 @@
 """The data of one optimisation window, as a Dataset.
 
-Units are MW, MWh, hours and EUR. `DIMS` lists the variables with their dimensions besides
-`area`. A window also holds the products' needs (`market.products.needs`), and as attributes
+Units are MW, MWh, hours and EUR. `VARIABLES` lists the variables. A window also holds the
+products' needs (`market.products.needs`), and as attributes
 `alpha`, `beta`, `settle_activation` (activated energy is paid at the imbalance price) and
 `energy_at_start` (the reserve's energy must also be there as each step starts).
 """
 
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,33 +17,42 @@ from pypsa_tcl.market.products import needs, paper_fcr_n
 
 MAX_CELLS = 250_000  # steps × scenarios in one window
 
-_STEP = ("snapshot",)
+
+class Entry(NamedTuple):
+    """One variable of a window."""
+
+    dims: tuple[str, ...]
+    """Besides `area`."""
+    kind: Literal["amount", "price"] | None = None
+    """Whether it scales with MW or with EUR."""
+    in_tables: bool = False
+    """Whether PyPSA's own tables hold it when the window is a network."""
+
+
+_STEP, _BY_PRODUCT = ("snapshot",), ("product", "snapshot")
 _REQUIRED = {
-    **dict.fromkeys(("baseline", "p_min", "p_max", "e_min", "e_max", "day_ahead_price"), _STEP),
-    "p_installed": (),
-    "e_initial": (),
-    "reserve_price": ("product", "snapshot"),
-    "imbalance_price": ("scenario", "snapshot"),
-    "activation": ("product", "scenario", "snapshot"),
-    "probability": ("scenario",),
+    **dict.fromkeys(("baseline", "p_min", "p_max", "e_min", "e_max"), Entry(_STEP, "amount", True)),
+    **dict.fromkeys(("p_installed", "e_initial"), Entry((), "amount", True)),
+    **dict.fromkeys(("imbalance_fee", "terminal_penalty"), Entry((), "price")),
+    "day_ahead_price": Entry(_STEP, "price"),
+    "reserve_price": Entry(_BY_PRODUCT, "price", True),
+    "imbalance_price": Entry(("scenario", "snapshot"), "price"),
+    "activation": Entry(("product", "scenario", "snapshot")),
+    "probability": Entry(("scenario",)),
 }
-DIMS = _REQUIRED | {
-    "imbalance_fee": (),
-    "terminal_penalty": (),
-    "step_hours": _STEP,  # by default the spacing of the snapshots
-    "cost_hours": _STEP,  # a step's weight in money; by default its length
-    "retention": _STEP,  # share of the state that a step keeps; by default all
-    "target_low": (),  # quantiles of the end target; by default zero
-    "target_high": (),
+VARIABLES = _REQUIRED | {
+    "step_hours": Entry(_STEP, None, True),  # by default the spacing of the snapshots
+    "cost_hours": Entry(_STEP, None, True),  # a step's weight in money; by default its length
+    "retention": Entry(_STEP, None, True),  # share of the state that a step keeps; by default all
+    # Quantiles of the end target; by default zero.
+    **dict.fromkeys(("target_low", "target_high"), Entry((), "amount", True)),
     # Each of these adds its rule only where it is present.
-    "reserve_max": ("product", "snapshot"),
-    "same_contract": ("product", "snapshot"),
-    "fill_rate": _STEP,  # with the next three, the deliverable envelope
-    "drain_rate": _STEP,
-    "e_floor": _STEP,
-    "e_ceiling": _STEP,
-    "imbalance_limit": (),
-    "spill_price": (),
+    "reserve_max": Entry(_BY_PRODUCT, "amount", True),
+    "same_contract": Entry(_BY_PRODUCT),
+    **dict.fromkeys(("fill_rate", "drain_rate"), Entry(_STEP)),  # the deliverable envelope
+    **dict.fromkeys(("e_floor", "e_ceiling"), Entry(_STEP, "amount")),
+    "imbalance_limit": Entry((), "amount"),
+    "spill_price": Entry((), "price"),
 }
 
 
@@ -78,7 +87,11 @@ def complete_window(window: xr.Dataset, **terms: Any) -> xr.Dataset:
     window = window.assign({name: value for name, value in defaults.items() if name not in window})
     window = window.assign_coords({dim: window[dim] for dim in window.dims})
     window = window.assign(
-        {name: _broadcast(window, name, ("area", *DIMS[name])) for name in DIMS if name in window}
+        {
+            name: _broadcast(window, name, VARIABLES[name].dims)
+            for name in VARIABLES
+            if name in window
+        }
     )
     window.attrs = attrs
     _check_values(window)
@@ -98,7 +111,7 @@ def _check_present(window: xr.Dataset, attrs: dict[str, Any]) -> None:
     missing = [
         f"dimension {d}" for d in ("area", "scenario", "snapshot") if not window.sizes.get(d)
     ]
-    missing += [n for n in (*_REQUIRED, "imbalance_fee", "terminal_penalty") if n not in window]
+    missing += [n for n in _REQUIRED if n not in window]
     missing += [name for name in ("alpha", "beta") if name not in attrs]
     if missing:
         raise InputError(f"The window lacks {', '.join(missing)}. Add what is missing.")
@@ -122,6 +135,7 @@ def _spacing_hours(snapshots: pd.Index | None) -> float:
 
 
 def _broadcast(window: xr.Dataset, name: str, dims: tuple[str, ...]) -> xr.Variable:
+    dims = ("area", *dims)
     extra = [dim for dim in window[name].dims if dim not in dims]
     if extra:
         raise InputError(f"The window's {name} varies by {extra[0]}. It may vary only by {dims}.")
@@ -135,7 +149,7 @@ def _check_values(window: xr.Dataset) -> None:
             place = ", ".join(f"{dim} {window.indexes[dim][at]}" for dim, at in first)
             raise InputError(f"In the window at {place}: {fault}.")
 
-    for name in DIMS:
+    for name in VARIABLES:
         if name in window:
             refuse(~(abs(window[name]) < np.inf), f"{name} is NaN or infinite. Give a number")
     for name in ("imbalance_fee", "terminal_penalty", "probability", "p_installed"):

@@ -12,7 +12,7 @@ from pypsa_tcl.engines.solution import Solution
 from pypsa_tcl.engines.solve_window import Engine, make_engine, solve_named
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.market.products import Product, activation, needs
-from pypsa_tcl.model.window_data import DIMS, complete_window
+from pypsa_tcl.model.window_data import VARIABLES, complete_window
 from pypsa_tcl.stock.chance import tighten
 from pypsa_tcl.stock.deliverable import narrowing
 from pypsa_tcl.stock.envelope import Bounds
@@ -25,7 +25,7 @@ from pypsa_tcl.timeseries.resample import FREQUENCY_BAND
 LOWEST_PENALTY = 1.0
 SPILL_PRICE = 10_000.0
 
-_DIMS = DIMS | {"free_heat": ("snapshot",)}
+_DIMS = {name: entry.dims for name, entry in VARIABLES.items()} | {"free_heat": ("snapshot",)}
 
 Problem = dict[str, Array]
 """One area and window: the variables of `model.window_data` as plain arrays."""
