@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pypsa_tcl._types import Array
-from pypsa_tcl.market.products import Product, product_attribute
+from pypsa_tcl.market.products import Product, needed
 from pypsa_tcl.stock.envelope import Bounds
 
 
@@ -27,20 +27,6 @@ class Operation(NamedTuple):
     """MW of `power` that thermostats forced, against the controller, to stay in the band."""
 
 
-def full_activation(reserve: Array, products: Sequence[Product]) -> tuple[Array, Array]:
-    """MW shed and MW added when all reserve (product × step) is fully activated either way.
-
-    What the rules ask beyond this (0.34 MW per MW of FCR-N) is there to restore the store, so
-    the controller may use it.
-    """
-    shed, added = (
-        np.minimum(product_attribute(products, need), 1)
-        * np.array([product.direction != other for product in products], dtype=float)[:, None]
-        for need, other in (("power_up", "down"), ("power_down", "up"))
-    )
-    return (shed * reserve).sum(axis=0), (added * reserve).sum(axis=0)
-
-
 def operate(
     state: float,
     planned_energy: Array,
@@ -52,7 +38,8 @@ def operate(
     step_hours: float,
 ) -> Operation:
     """Run the steps from `state` (MWh), with `activated` MW of response and the real `bounds`."""
-    shed, added = full_activation(reserve, products)
+    # What the rules ask beyond the response (0.34 MW per MW of FCR-N) is the controller's to use.
+    shed, added = (needed(reserve, products, f"response_{way}") for way in ("up", "down"))
     rows = []
     for step, (baseline, p_min, p_max, e_min, e_max) in enumerate(zip(*bounds, strict=True)):
         start = _clip(retention * state, e_min, e_max)

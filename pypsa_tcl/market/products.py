@@ -62,6 +62,16 @@ class Product(Schema):
             raise ValueError("power_up or power_down must be above zero")
         return self
 
+    @property
+    def response_up(self) -> float:
+        """MW shed per MW sold at full activation. Any further need is there to restore the store."""
+        return min(self.power_up, 1) * (self.direction != "down")
+
+    @property
+    def response_down(self) -> float:
+        """MW added per MW sold at full activation."""
+        return min(self.power_down, 1) * (self.direction != "up")
+
     def activation(self, frequency: Array) -> Array:
         """Response to a frequency in Hz, per MW sold, from -1 to 1; positive means more load."""
         deviation = np.round(frequency - NOMINAL_HZ, 9)  # 50.1 - 50 is a little over 0.1
@@ -98,6 +108,11 @@ def activation(products: Sequence[Product], frequency: Array) -> Array:
 def product_attribute(products: Sequence[Product], name: str) -> Array:
     """One attribute of each product, shaped to multiply reserve (product × step)."""
     return np.array([getattr(product, name) for product in products], dtype=float)[:, None]
+
+
+def needed(reserve: Array, products: Sequence[Product], name: str) -> Array:
+    """MW or MWh by step that all reserve (product × step) takes, at the attribute `name` per MW."""
+    return (product_attribute(products, name) * reserve).sum(axis=0)
 
 
 def needs(products: Sequence[Product]) -> xr.Dataset:

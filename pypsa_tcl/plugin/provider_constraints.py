@@ -13,7 +13,7 @@ import xarray as xr
 from linopy import Variable
 
 from pypsa_tcl.errors import InputError
-from pypsa_tcl.market.products import NEEDS
+from pypsa_tcl.market.products import NEEDS, Product
 from pypsa_tcl.model.headroom import define_margin
 from pypsa_tcl.model.linopy_rows import Term
 from pypsa_tcl.plugin.add_reserve import offer_names, product_terms
@@ -72,10 +72,10 @@ def define_provider_headroom(horizon: Horizon, reserves: Record) -> None:
 
 def _without_energy_limit(terms: xr.Dataset, reserves: Record) -> xr.Dataset:
     """The extra power of today's rules restores a limited store, which a Generator has not."""
-    direction = np.array([entry["rule"]["product"]["direction"] for entry in reserves.values()])
+    products = [Product(**entry["rule"]["product"]) for entry in reserves.values()]
     return terms.assign(
-        power_up=terms["power_up"].clip(max=1) * (direction != "down"),
-        power_down=terms["power_down"].clip(max=1) * (direction != "up"),
+        power_up=("product", [product.response_up for product in products]),
+        power_down=("product", [product.response_down for product in products]),
     )
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from pypsa_tcl._types import Array
 from pypsa_tcl.engines.solve_window import solve_named
-from pypsa_tcl.market.operation import Operation, full_activation, operate
-from pypsa_tcl.market.products import activation, product_attribute
+from pypsa_tcl.market.operation import Operation, operate
+from pypsa_tcl.market.products import activation, needed, product_attribute
 from pypsa_tcl.market.rounding import round_reserve
 from pypsa_tcl.market.settlement import Prices, settle
 from pypsa_tcl.results.result import Result
@@ -123,7 +123,7 @@ def _realise(setup: Setup, area: str, plan: Columns) -> Columns:
     reserve = plan["reserve_mw"]
     costs = _settle(setup, area, plan["day_ahead_mw"], reserve, operation.power, activated)
 
-    shed, added = full_activation(reserve, setup.products)
+    shed, added = (needed(reserve, setup.products, f"response_{way}") for way in ("up", "down"))
     chosen = operation.power - operation.override
     lacks_power = (chosen - shed < bounds.p_min - _NOISE) | (chosen + added > bounds.p_max + _NOISE)
     is_short = (shed + added > 0) & (lacks_power | (np.abs(operation.override) > _NOISE))
