@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pypsa_tcl._types import Array
-from pypsa_tcl.market.products import Product, product_attribute
+from pypsa_tcl.market.products import Product, needed, product_attribute
 from pypsa_tcl.stock.envelope import Bounds
 
 _SOLVER_NOISE = 5e-6  # in bid steps, so that 2.9999999 steps count as three
@@ -36,6 +36,16 @@ def round_energy_bids(bid: Array, step: float, bounds: Bounds) -> Array:
     return rounded
 
 
+def headroom(power: Array, states: Sequence[Array], bounds: Bounds) -> dict[str, Array]:
+    """MW or MWh free for each need of a product, at this power and the worst of these states."""
+    return {
+        "power_up": power - bounds.p_min,
+        "power_down": bounds.p_max - power,
+        "energy_up_hours": np.min(states, axis=0) - bounds.e_min,
+        "energy_down_hours": bounds.e_max - np.max(states, axis=0),
+    }
+
+
 def fit_reserve(
     reserve: Array,
     power: Array,
@@ -48,16 +58,9 @@ def fit_reserve(
 
     `states` are the stored energies per step, MWh, at which the headroom must be there.
     """
-    rooms = {
-        "power_up": power - bounds.p_min,
-        "power_down": bounds.p_max - power,
-        "energy_up_hours": np.min(states, axis=0) - bounds.e_min,
-        "energy_down_hours": bounds.e_max - np.max(states, axis=0),
-    }
-    for name, room in rooms.items():
-        need = product_attribute(products, name)
-        needed = np.maximum((need * reserve).sum(axis=0), 1e-30)
-        reserve = reserve * np.where(need > 0, np.clip(room / needed, 0, 1), 1)
+    for name, room in headroom(power, states, bounds).items():
+        share = np.clip(room / np.maximum(needed(reserve, products, name), 1e-30), 0, 1)
+        reserve = reserve * np.where(product_attribute(products, name) > 0, share, 1)
     return round_reserve(reserve, products, same_contract)
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from pypsa_tcl._types import Array
 from pypsa_tcl.engines.solve_window import solve_named
 from pypsa_tcl.market.operation import Operation, operate
-from pypsa_tcl.market.products import activation, needed, product_attribute
-from pypsa_tcl.market.rounding import round_reserve
+from pypsa_tcl.market.products import activation, needed
+from pypsa_tcl.market.rounding import headroom, round_reserve
 from pypsa_tcl.market.settlement import Prices, settle
 from pypsa_tcl.results.result import Result
 from pypsa_tcl.stock.envelope import Bounds
@@ -123,16 +123,13 @@ def _realise(setup: Setup, area: str, plan: Columns) -> Columns:
     reserve = plan["reserve_mw"]
     costs = _settle(setup, area, plan["day_ahead_mw"], reserve, operation.power, activated)
 
-    shed, added = (needed(reserve, setup.products, f"response_{way}") for way in ("up", "down"))
-    chosen = operation.power - operation.override
-    lacks_power = (chosen - shed < bounds.p_min - _NOISE) | (chosen + added > bounds.p_max + _NOISE)
-    is_short = (shed + added > 0) & (lacks_power | (np.abs(operation.override) > _NOISE))
     start = setup.retention[area] * np.r_[0, operation.energy[:-1]] - operation.spill
-    given, taken = (
-        (product_attribute(setup.products, need) * reserve).sum(axis=0)
-        for need in ("energy_up_hours", "energy_down_hours")
+    rooms = headroom(operation.power - operation.override, [start], bounds)
+    no_up, no_down, *lacks_energy = (
+        needed(reserve, setup.products, need.replace("power", "response")) > room + _NOISE
+        for need, room in rooms.items()
     )
-    lacks_energy = (start - given < bounds.e_min - _NOISE) | (start + taken > bounds.e_max + _NOISE)
+    is_short = reserve.any(axis=0) & (no_up | no_down | (np.abs(operation.override) > _NOISE))
 
     # A window without any past prices had no expectation, and bought its baseline.
     expected = plan["expected_cost_eur"]
@@ -146,7 +143,7 @@ def _realise(setup: Setup, area: str, plan: Columns) -> Columns:
         "spill_mwh": operation.spill,
         "reset_mwh": np.zeros_like(start),
         "shortfall": is_short,
-        "headroom_shortfall": is_short | lacks_energy,
+        "headroom_shortfall": is_short | np.any(lacks_energy, axis=0),
         **costs,
         "terminal_penalty_eur": np.zeros_like(start),
         "expected_cost_eur": expected,
