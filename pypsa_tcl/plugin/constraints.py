@@ -32,7 +32,7 @@ def extra_functionality(n: Network, snapshots: pd.Index) -> None:
     Pass it to `n.optimize`, or call it from your own `extra_functionality`. `optimize` does so.
     """
     record = intact_record(n)
-    if KEY not in n.meta or KEY in n.model.parameters.attrs:
+    if KEY not in n.meta or record.get("is_held") or KEY in n.model.parameters.attrs:
         return
     _check(n, record)
     n.model.parameters = n.model.parameters.assign_attrs({KEY: 1})  # a second call adds nothing

@@ -6,8 +6,9 @@ import xarray as xr
 from pypsa import Network
 
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.plugin.add_market import FLOWS
 from pypsa_tcl.plugin.add_reserve import bus_name, offer_names
-from pypsa_tcl.plugin.host.pypsa_arrays import by_name, hours, read
+from pypsa_tcl.plugin.host.pypsa_arrays import by_name, hours, read, static
 from pypsa_tcl.plugin.metadata import intact_record
 
 
@@ -54,7 +55,7 @@ def statistics(n: Network) -> pd.DataFrame:
     price = result("Bus", "marginal_price", list(parts["bus"])) * per_scenario
     reserve, income, means = 0 * power, 0 * power, {}
     for product, entry in record["reserves"].items():
-        offers = offer_names(product, names)
+        offers = entry.get("offers") or offer_names(product, names)
         sold = result("Generator", "p", offers)
         paid = -result("Generator", "marginal_cost", offers)
         if entry["has_demand"]:
@@ -63,9 +64,12 @@ def statistics(n: Network) -> pd.DataFrame:
         reserve = reserve + sold
         means[f"{product}_mean_mw"] = total(sold) / weight.sum()
     imbalance = settlement = 0 * power
-    if record["market"] and record["market"]["window"]:
-        imbalance = result("Generator", "p", offer_names("imbalance", names))
-        settlement = result("Generator", "p", offer_names("settlement", names))
+    market = record["market"] or {}
+    flows = {flow: offer_names(flow, names) for flow in FLOWS if market.get("window")}
+    for labels in market.get("flows", flows).values():
+        flow, own = result("Generator", "p", labels), static(n, "Generator").loc[labels]
+        imbalance = imbalance + flow * (own["sign"] * own["bus"].isin(parts["bus"])).to_numpy()
+        settlement = settlement + flow * result("Generator", "marginal_cost", labels)
 
     columns = {
         "baseline_energy_mwh": total(baseline),

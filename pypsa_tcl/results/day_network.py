@@ -1,5 +1,7 @@
 """One day of a result as a solved PyPSA network."""
 
+import json
+from collections.abc import Iterator
 from datetime import date
 from typing import Any
 
@@ -8,25 +10,27 @@ import pandas as pd
 import pypsa
 import xarray as xr
 
-from pypsa_tcl.errors import InputError, SolveError
-from pypsa_tcl.market.settlement import COST_PARTS
+from pypsa_tcl.errors import InputError
+from pypsa_tcl.plugin.add_stock import components, entries
+from pypsa_tcl.plugin.host.pypsa_arrays import as_frame
+from pypsa_tcl.plugin.metadata import Addition, extend
+from pypsa_tcl.plugin.optimize import optimize
 from pypsa_tcl.results.summary import energy_before
 from pypsa_tcl.timeseries.days import clock_time
 
+_BOUNDS = ("baseline_mw", "e_min_mwh", "e_max_mwh")
 _CARRIERS = {
     "AC": "#70af1d",
-    "tcl": "#d1495b",
-    "tcl baseline": "#edae49",
-    "tcl spill": "#8d96a3",
     "day-ahead": "#30638e",
     "imbalance": "#56b4e9",
     "activation": "#cc79a7",
     "settlement": "#222222",
 }
-_RESERVE_COLOUR = "#00798c"
 
 
-def day_network(data: xr.Dataset, settings: dict[str, Any], day: date | str) -> pypsa.Network:
+def day_network(
+    data: xr.Dataset, settings: dict[str, Any], installed: pd.Series, day: date | str
+) -> pypsa.Network:
     """The components of `add_stock`, and a Generator per market, all held to the result's values.
 
     Solving it fills PyPSA's tables, and its objective is the day's cost.
@@ -43,89 +47,74 @@ def day_network(data: xr.Dataset, settings: dict[str, Any], day: date | str) -> 
     n.name = f"pypsa_tcl, {days[chosen][0]}" + (f" (synthetic: {synthetic})" if synthetic else "")
     n.set_snapshots(data.indexes["time"].rename("snapshot"))
     n.snapshot_weightings = pd.Series(hours, n.snapshots)
-    products = list(data.indexes["product"])
-    colours = _CARRIERS | dict.fromkeys(products, _RESERVE_COLOUR)
-    n.add("Carrier", list(colours), color=list(colours.values()))
-    _add_stock(n, data, hours)
-    _add_markets(n, data, hours, settings["settle_activation"])
-    status, condition = n.optimize(log_to_console=False, include_objective_constant=False)
-    if status != "ok":
-        raise SolveError(f"The network of {day} ended with {condition!r}. Is the result edited?")
+    n.add("Carrier", list(_CARRIERS), color=list(_CARRIERS.values()))
+    areas = list(data.indexes["area"])
+    n.add("Bus", areas, carrier="AC")
+    parts = pd.DataFrame({"area": areas, "bus": areas}, [f"{area} tcl" for area in areas])
+    parts["p_installed"] = installed[areas].to_numpy()
+    data = data.drop_vars(["time", "area"]).rename(time="snapshot", area="name")
+    data = data.assign_coords(name=list(parts.index))
+    reserves = {
+        rule["product"]: {
+            "rule": {"product": rule, "is_paper": False, "contract_hours": 0},
+            "offers": [f"{area} {rule['product']}" for area in areas],
+            **{"has_demand": False, "has_limit": True, "hosts": {}},
+        }
+        for rule in json.loads(data.attrs["products"])
+    }
+    flows = {flow: [f"{area} {flow}" for area in areas] for flow in list(_CARRIERS)[2:]}
+    additions = [*_stock(n, data, parts, hours), *_trades(n, data, areas, settings)]
+    market = {"window": None, "flows": flows}
+    extend(n, additions, stocks=entries(parts), reserves=reserves, market=market, is_held=True)
+    optimize(n, log_to_console=False, include_objective_constant=False)
     return n
 
 
-def _add_stock(n: pypsa.Network, data: xr.Dataset, hours: float) -> None:
-    areas = list(data.indexes["area"])
-    names = [f"{area} tcl" for area in areas]
-    drawn = data["power_mw"] + data["activation_mw"]
-    p_nom, e_nom = _size(data["p_max_mw"], drawn), _size(2 * data["e_max_mwh"])
-    n.add("Bus", areas, carrier="AC")
-    n.add("Bus", names, carrier="tcl")
-    n.add(
-        "Load",
-        names,
-        bus=names,
-        carrier="tcl baseline",
-        p_set=_table(n, data["baseline_mw"], names),
+def _stock(n: pypsa.Network, data: xr.Dataset, parts: pd.DataFrame, hours: float) -> list[Addition]:
+    names = list(parts.index)
+    drawn = (data["power_mw"] + data["activation_mw"]).clip(min=0)
+    envelope = data.rename({name: name.rpartition("_")[0] for name in _BOUNDS}).assign(
+        standing_loss=1 - data["retention"] ** (1 / hours),
+        # A run's limits leave out the activation, and its powers are means.
+        p_min=data["p_min_mw"].clip(max=drawn),
+        p_max=data["p_max_mw"].clip(min=drawn),
     )
-    n.add(
-        "Link",
-        names,
-        bus0=areas,
-        bus1=names,
-        carrier="tcl",
-        p_nom=p_nom.to_numpy(),
-        p_set=_table(n, drawn.clip(min=0), names),
-    )
-    n.add(
-        "Store",
-        names,
-        bus=names,
-        carrier="tcl",
-        e_nom=e_nom.to_numpy(),
-        e_min_pu=_table(n, data["e_min_mwh"] / e_nom, names),
-        e_max_pu=_table(n, data["e_max_mwh"] / e_nom, names),
-        e_initial=data["start_mwh"].isel(time=0).to_numpy(),
-        e_set=_table(n, data["energy_mwh"], names),
-        standing_loss=1 - data["retention"].to_numpy() ** (1 / hours),
-    )
+    bus, link, store, load = components(n, parts, envelope)
+    link.attributes["p_set"] = as_frame(n, drawn, names)
+    start, energy = data["start_mwh"].isel(snapshot=0), as_frame(n, data["energy_mwh"], names)
+    store.attributes.update(e_cyclic=False, e_initial=start.to_numpy(), e_set=energy)
     # It takes up what the state gains or loses otherwise: spill, and resets between windows.
-    room = _size(2 * e_nom / hours, data["spill_mwh"] / hours).to_numpy()
-    spill = [f"{name} spill" for name in names]
-    n.add("Generator", spill, bus=names, carrier="tcl spill", p_nom=2 * room, p_min_pu=-1)
+    room = _size((4 * data["e_max_mwh"] + abs(data["spill_mwh"])) / hours)
+    spill = {"bus": names, "carrier": "tcl spill", "p_nom": room, "p_min_pu": -1}
+    return [bus, link, store, load, Addition("Generator", [f"{n} spill" for n in names], spill)]
 
 
-def _add_markets(n: pypsa.Network, data: xr.Dataset, hours: float, is_settled: bool) -> None:
-    areas = list(data.indexes["area"])
-    paid = []
-
-    def trade(carrier: str, power: xr.DataArray, price: xr.DataArray, **more: Any) -> None:
+def _trades(
+    n: pypsa.Network, data: xr.Dataset, areas: list[str], settings: dict[str, Any]
+) -> Iterator[Addition]:
+    def trade(carrier: str, power: xr.DataArray, price: xr.DataArray, **more: Any) -> Addition:
         names = [f"{area} {carrier}" for area in areas]
-        fixed = {"bus": areas, "p_set": _table(n, power, names)} | more
-        cost = _table(n, price.broadcast_like(power), names)
-        terms = {"p_nom": 2 * _size(power).to_numpy(), "p_min_pu": -1, "marginal_cost": cost}
-        n.add("Generator", names, carrier=carrier, **terms, **fixed)
-        paid.append(power * price)
+        series = {"p_set": as_frame(n, power, names), "marginal_cost": as_frame(n, price, names)}
+        terms = {"bus": areas, "carrier": carrier, "p_nom": _size(power), "p_min_pu": -1}
+        return Addition("Generator", names, terms | series | more)
 
-    price = data["imbalance_price"]
-    trade("day-ahead", data["day_ahead_mw"], data["day_ahead_price"])
-    trade("activation", data["activation_mw"], price * is_settled)
-    # Left free, it balances the bus, whose price is then the imbalance price.
-    trade("imbalance", data["power_mw"] - data["day_ahead_mw"], price, p_set=np.nan)
+    price, imbalance = data["imbalance_price"], data["power_mw"] - data["day_ahead_mw"]
+    # Left free, it balances the bus, whose price is then the day-ahead price.
+    yield trade("day-ahead", data["day_ahead_mw"], data["day_ahead_price"], p_set=np.nan)
+    yield trade("activation", data["activation_mw"], price * settings["settle_activation"])
+    yield trade("imbalance", imbalance, price)
     # With a sign of zero, a Generator's output enters no balance but its cost counts.
     for product in data.indexes["product"]:
         sold = data.sel(product=product, drop=True)
-        trade(product, sold["reserve_mw"], -sold["reserve_price"], sign=0)
-    # The rest, in EUR per hour: fees, the end penalty and the scenarios' own imbalance prices.
-    rest = data[list(COST_PARTS)].to_dataarray().sum("variable") / hours - sum(paid)
-    trade("settlement", rest, xr.ones_like(rest), sign=0)
+        yield trade(product, sold["reserve_mw"], -sold["reserve_price"], sign=0)
+    # EUR per hour: fees, the end penalty, and how the scenarios' imbalance prices differ from these.
+    rest = data["imbalance_fee_eur"] + data["terminal_penalty_eur"]
+    rest = rest + data["imbalance_cost_eur"] + data["activation_cost_eur"]
+    settled = imbalance + data["activation_mw"] * settings["settle_activation"]
+    rest = rest * 60 / settings["step_minutes"] - settled * price
+    yield trade("settlement", rest, xr.ones_like(rest), sign=0)
 
 
-def _size(*powers: xr.DataArray) -> xr.DataArray:
-    """By area, a rating that holds all of `powers`."""
-    peaks = [abs(power).max("time") if "time" in power.dims else power for power in powers]
-    return xr.concat(peaks, "peak").max("peak").clip(min=1e-3)
-
-
-def _table(n: pypsa.Network, values: xr.DataArray, names: list[str]) -> pd.DataFrame:
-    return pd.DataFrame(values.transpose("time", "area").to_numpy(), n.snapshots, names)
+def _size(power: xr.DataArray) -> np.ndarray:
+    """By area, a rating that holds `power` with room to spare."""
+    return 2 * abs(power).max("snapshot").clip(min=1e-3).to_numpy()

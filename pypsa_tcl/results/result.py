@@ -104,7 +104,7 @@ class Result:
         """One local day as a solved PyPSA network, with this result's schedule and costs."""
         from pypsa_tcl.results.day_network import day_network  # PyPSA takes seconds to import
 
-        return day_network(self.data, self.settings, day)
+        return day_network(self.data, self.settings, self.stock.p_installed, day)
 
     def save(self, folder: str | Path) -> None:
         """Write summary.json, schedule.csv and results.nc: all of them, or none."""

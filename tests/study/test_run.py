@@ -206,7 +206,18 @@ def test_a_day_as_a_solved_network(folder, settings):
     np.testing.assert_allclose(n.generators_t.p["SE3 fcr_n"], rows["fcr_n_mw"], atol=1e-4)
     day = result.daily.loc["2024-01-11"]
     assert n.objective == pytest.approx(day["cost_eur"], rel=1e-6)
-    assert n.statistics.opex()["Generator", "day-ahead"] == pytest.approx(day["day_ahead_cost_eur"])
+    opex = n.statistics.opex()["Generator"]
+    assert opex["day-ahead"] == pytest.approx(day["day_ahead_cost_eur"])
+    assert opex.filter(like="fcr").sum() == pytest.approx(day["reserve_cost_eur"])
+    figures = tcl.statistics(n.copy())
+    assert figures.at["SE3", "fcr_n_mean_mw"] == pytest.approx(rows["fcr_n_mw"].mean())
+    for ours, its in {
+        "cost_eur": day["cost_eur"],
+        "baseline_cost_eur": day["baseline_cost_eur"],
+        "energy_cost_eur": day["day_ahead_cost_eur"],
+        "reserve_income_eur": -day["reserve_cost_eur"],
+    }.items():
+        assert figures[ours].sum() == pytest.approx(its, rel=1e-6)
     with pytest.raises(tcl.InputError, match="from 2024-01-10 to 2024-01-12"):
         result.network("2024-02-01")
 
