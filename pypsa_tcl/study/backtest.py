@@ -16,12 +16,12 @@ from pypsa_tcl.results.result import Result
 from pypsa_tcl.stock.envelope import Bounds
 from pypsa_tcl.study.parallel import Job
 from pypsa_tcl.study.planning.area_arrays import Columns, bound_columns, cut, join
+from pypsa_tcl.study.planning.batches import by_area, make_chains, scenario_costs
 from pypsa_tcl.study.planning.make_bids import make_bids, predict_state
 from pypsa_tcl.study.planning.make_result import make_result
 from pypsa_tcl.study.planning.planner import Planner, build_engine, make_problem, reserve_cap
 from pypsa_tcl.study.planning.prepare import Setup
 from pypsa_tcl.study.planning.window_inputs import Outlook, earlier_temperature
-from pypsa_tcl.study.run import by_area, make_chains, scenario_costs
 
 _NOISE = 1e-6  # MW or MWh
 
