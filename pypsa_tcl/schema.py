@@ -3,7 +3,7 @@
 from difflib import get_close_matches
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, create_model
 
 from pypsa_tcl.errors import InputError
 
@@ -33,3 +33,9 @@ class Schema(BaseModel):
         if fault["type"] == "missing":
             return f"Setting {name} is missing. Give it a value."
         return f"Setting {name} = {fault['input']!r}: {reason}."
+
+
+def checked(name: str, value: Any, kind: Any) -> Any:
+    """One argument as a setting of this `kind`."""
+    fields: dict[str, Any] = {name: (kind, ...)}
+    return getattr(create_model("Argument", __base__=Schema, **fields)(**{name: value}), name)

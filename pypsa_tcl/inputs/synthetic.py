@@ -12,12 +12,11 @@ import pandas as pd
 from scipy.special import ndtr
 
 from pypsa_tcl.resources import DATA
-from pypsa_tcl.timeseries.resample import FREQUENCY_BAND
 
 MONTHS = range(1, 13)
 SCORES = np.arange(-3.5, 3.6, 0.25)  # normal scores at which the residual's quantiles are kept
 _DECIMALS = {"temperature": 1, "frequency": 4}
-_LIMITS = {"frequency": FREQUENCY_BAND, "reserve": (0.0, None)}
+_LIMITS = {"frequency": (49.9, 50.1), "reserve": (0.0, None)}
 
 
 def quantile_levels() -> np.ndarray:

@@ -12,12 +12,12 @@ import xarray as xr
 from pydantic import Field, model_validator
 
 from pypsa_tcl._types import Array
+from pypsa_tcl.defaults import NOMINAL_HZ
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.resources import DATA
 from pypsa_tcl.schema import Schema
 from pypsa_tcl.tables.records import read_records
 
-NOMINAL_HZ = 50.0
 _VOLUME_2021_MW = 240  # of FCR-N in Sweden; Svenska kraftnät
 NEEDS = ("power_up", "power_down", "energy_up_hours", "energy_down_hours")
 _TAKEN_NAMES = ("baseline", "day_ahead", "power", "p_min", "p_max", "activation", "reserve")
@@ -35,7 +35,7 @@ class Product(Schema):
     bid_step_mw, contract_hours
         A bid is a multiple of the step and constant over the contract; zero means no such rule.
     direction, start_hz, full_hz
-        Which way it responds, and the deviations from 50 Hz where the response starts and is full.
+        Which way it responds, and the deviations of frequency where the response starts and is full.
     volume_mw
         What the market buys, where the data does not say.
     """
@@ -72,9 +72,9 @@ class Product(Schema):
         """MW added per MW sold at full activation."""
         return min(self.power_down, 1) * (self.direction != "up")
 
-    def activation(self, frequency: Array) -> Array:
+    def activation(self, frequency: Array, nominal_hz: float = NOMINAL_HZ) -> Array:
         """Response to a frequency in Hz, per MW sold, from -1 to 1; positive means more load."""
-        deviation = np.round(frequency - NOMINAL_HZ, 9)  # 50.1 - 50 is a little over 0.1
+        deviation = np.round(frequency - nominal_hz, 9)  # 50.1 - 50 is a little over 0.1
         depth = np.clip((np.abs(deviation) - self.start_hz) / (self.full_hz - self.start_hz), 0, 1)
         low, high = {"up": (-1, 0), "down": (0, 1), "both": (-1, 1)}[self.direction]
         return np.clip(np.sign(deviation) * depth, low, high)
@@ -99,9 +99,9 @@ def read_products(path: str | Path | None = None) -> dict[str, Product]:
     return products if path is None else products | _read(path)
 
 
-def activation(products: Sequence[Product], frequency: Array) -> Array:
+def activation(products: Sequence[Product], frequency: Array, nominal_hz: float) -> Array:
     """Each product's response to `frequency`, with the products on a new first axis."""
-    responses = [product.activation(frequency) for product in products]
+    responses = [product.activation(frequency, nominal_hz) for product in products]
     return np.reshape(responses, (len(products), *frequency.shape))
 
 

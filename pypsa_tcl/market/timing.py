@@ -1,12 +1,41 @@
 """Contracts and gate closures, in local clock time."""
 
+import re
 from datetime import time
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from pydantic import AfterValidator, BeforeValidator
 
 from pypsa_tcl.timeseries.days import clock_time
+
+MAX_LEAD_HOURS = 168
+
+
+def _clock_or_lead(value: Any) -> str:
+    text = value.isoformat() if isinstance(value, time) else str(value).replace(" ", "")
+    if clock := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(:00)?", text):
+        return f"{int(clock[1]):02}:{clock[2]}"
+    if re.fullmatch(r"\d+(\.\d+)?h", text) and float(text[:-1]) <= MAX_LEAD_HOURS:
+        return text
+    raise ValueError(
+        "give a clock time on the day before, such as '12:00', or a lead time of up to "
+        f"{MAX_LEAD_HOURS} hours, such as '1h'"
+    )
+
+
+def _known_zone(name: str) -> str:
+    try:
+        return ZoneInfo(name).key
+    except (KeyError, ValueError, OSError):
+        raise ValueError("give a time zone's name, such as Europe/Stockholm") from None
+
+
+GateClosure = Annotated[str, BeforeValidator(_clock_or_lead)]
+TimeZone = Annotated[str, AfterValidator(_known_zone)]
 
 
 def contract_starts(times: pd.DatetimeIndex, hours: float, time_zone: str) -> NDArray[np.bool_]:
@@ -37,26 +66,23 @@ def make_windows(
     """
     start = times[contract_starts(times, contract_hours, time_zone)]
     contract_end = start[1:].append(times[-1:] + step)
-    day = clock_time(start, time_zone).normalize()
-    if gate_closure.endswith("h"):
-        gate = start - pd.Timedelta(hours=float(gate_closure[:-1]))
-    else:
-        at = time.fromisoformat(gate_closure)
-        gate = day_before(day, pd.Timedelta(hours=at.hour, minutes=at.minute), time_zone)
     return pd.DataFrame(
         {
-            "gate_closure": gate,
+            "gate_closure": gate_closures(start, gate_closure, time_zone),
             "start": start,
             "contract_end": contract_end,
             "end": contract_end + pd.Timedelta(hours=look_ahead_hours).ceil(step),
-            "day": day,
+            "day": clock_time(start, time_zone).normalize(),
         }
     )
 
 
-def day_before(days: pd.DatetimeIndex, clock: pd.Timedelta, time_zone: str) -> pd.DatetimeIndex:
-    """Naive UTC of a clock time on the day before each of the local `days`."""
-    wall = days - pd.Timedelta(days=1) + clock
+def gate_closures(start: pd.DatetimeIndex, gate_closure: str, time_zone: str) -> pd.DatetimeIndex:
+    """When the bids for contracts from `start` are due. Times are naive UTC."""
+    if gate_closure.endswith("h"):
+        return start - pd.Timedelta(hours=float(gate_closure[:-1]))
+    day_before = clock_time(start, time_zone).normalize() - pd.Timedelta(days=1)
+    wall = day_before + pd.Timedelta(f"{gate_closure}:00")
     is_summer = np.ones(len(wall), dtype=bool)
     return wall.tz_localize(time_zone, is_summer, nonexistent="shift_forward").tz_convert(None)
 

@@ -12,12 +12,15 @@ import pandas as pd
 import xarray as xr
 from pypsa import Network
 
+from pypsa_tcl.defaults import TIME_ZONE
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.market.products import Product, needs, paper_fcr_n, read_products
+from pypsa_tcl.market.timing import TimeZone
 from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.pypsa_arrays import as_frame, hours
 from pypsa_tcl.plugin.metadata import Addition, Record, extend, intact_record
 from pypsa_tcl.plugin.providers import find_providers
+from pypsa_tcl.schema import checked
 
 IDLE = {"p_nom": 0.0, "p_nom_max": 0.0, "p_max_pu": 0.0}
 """The attributes of a Generator that only `extra_functionality` lets run."""
@@ -32,6 +35,7 @@ def add_reserve(
     providers: str | list[str] | None = None,
     limit: timeline.Values | None = None,
     rules: str | Path = "paper",
+    time_zone: str = TIME_ZONE,
 ) -> None:
     """Let the stock sell a reserve product, at a price or towards a demand.
 
@@ -56,9 +60,11 @@ def add_reserve(
         `"paper"`: FCR-N needs its power both ways, and energy for half a step (Herre et al.,
         2021); other products follow `"today"`, the Nordic rules for limited energy reservoirs.
         Or the path of a table of products that extends or replaces today's.
+    time_zone
+        The clock from whose midnight contracts are counted.
     """
     record = intact_record(n)
-    rule = _rule(product, rules)
+    rule = _rule(product, rules) | {"time_zone": checked("time_zone", time_zone, TimeZone)}
     _check(record, product, price, demand, providers)
     found = find_providers(n, providers, record)
     if not record["stocks"] and not found:
@@ -76,7 +82,7 @@ def add_reserve(
     if demand is not None:
         needed = _volume(timeline.over_time(n, demand, "The demand"), "demand")
         # A bid is constant over its contract, so it has to meet the contract's largest demand.
-        contract = (~timeline.same_contract(n, rule["contract_hours"])).cumsum().to_numpy()
+        contract = (~timeline.same_contract(n, rule)).cumsum().to_numpy()
         needed = needed.copy(data=needed.to_series().groupby(contract).transform("max"))
 
     additions = [*market_place(n, product, needed), offers(n, product, list(parts.index), **terms)]
@@ -139,7 +145,7 @@ def product_terms(n: Network, reserves: Record) -> xr.Dataset:
     is_paper = xr.DataArray(np.array([rule["is_paper"] for rule in rules], bool), dims="product")
     for need in ("energy_up_hours", "energy_down_hours"):
         terms[need] = terms[need] * xr.where(is_paper, hours(n), 1.0)
-    same = [timeline.same_contract(n, rule["contract_hours"]) for rule in rules]
+    same = [timeline.same_contract(n, rule) for rule in rules]
     same_contract = np.array(same, bool).reshape(len(rules), len(n.snapshots))
     return terms.assign(same_contract=(("product", "snapshot"), same_contract), at_start=~is_paper)
 

@@ -7,13 +7,16 @@ import pandas as pd
 import xarray as xr
 from pypsa import Network
 
+from pypsa_tcl.defaults import GATE_CLOSURE, TIME_ZONE
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.market.timing import GateClosure, TimeZone
 from pypsa_tcl.plugin import load_offset
 from pypsa_tcl.plugin.add_reserve import offers
 from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.buses import Buses, place
 from pypsa_tcl.plugin.host.pypsa_arrays import as_frame, by_name, hours, static
 from pypsa_tcl.plugin.metadata import Addition, Record, extend, intact_record
+from pypsa_tcl.schema import checked
 from pypsa_tcl.stock.chance import Uncertainty, tighten
 from pypsa_tcl.stock.stock import Stock
 from pypsa_tcl.timeseries.temperature import checked_temperature
@@ -42,6 +45,8 @@ def add_stock(
     deliverable: bool = False,
     uncertainty: Uncertainty | None = None,
     ensemble: Sequence[pd.DataFrame] | None = None,
+    gate_closure: str = GATE_CLOSURE,
+    time_zone: str = TIME_ZONE,
 ) -> None:
     """Add electrically heated dwellings to a network, as a load that can shift in time.
 
@@ -71,6 +76,8 @@ def add_stock(
         Tightens the bounds by chance constraints in `optimize`, also for reserve and market.
     ensemble
         Equally likely temperatures, each like `temperature`, in place of the normal error.
+    gate_closure, time_zone
+        When the forecast is made: a clock time on the day before, or a lead time such as `"1h"`.
     """
     record = intact_record(n)
     if not isinstance(stock, Stock):
@@ -88,7 +95,9 @@ def add_stock(
     parts = place(n, areas, buses, stock.areas)
     parts["p_installed"] = parts["area"].map(stock.p_installed) * parts["share"]
 
-    by_area = _envelope(n, stock, outdoor, uncertainty, ensemble)
+    gate_closure = checked("gate_closure", gate_closure, GateClosure)
+    lead = timeline.lead_hours(n, gate_closure, checked("time_zone", time_zone, TimeZone))
+    by_area = _envelope(n, stock, outdoor, lead, uncertainty, ensemble)
     envelope = by_area.sel(area=by_name(parts["area"])).drop_vars("area") * by_name(parts["share"])
     envelope["standing_loss"] = by_name(
         parts["area"].map(stock.standing_loss) * bool(standing_loss)
@@ -173,6 +182,7 @@ def _envelope(
     n: Network,
     stock: Stock,
     outdoor: pd.DataFrame,
+    lead_hours: np.ndarray,
     uncertainty: Uncertainty | None,
     ensemble: Sequence[pd.DataFrame] | None,
 ) -> xr.Dataset:
@@ -182,7 +192,7 @@ def _envelope(
         return envelope
     members = None if ensemble is None else _members(n, ensemble, list(outdoor.columns))
     # As windows of one step each, so that every step has the end target of a solve ending there.
-    lead, length = timeline.lead_hours(n)[:, None], hours(n).to_numpy()[:, None]
+    lead, length = lead_hours[:, None], hours(n).to_numpy()[:, None]
     tightened = []
     for column, area in enumerate(outdoor.columns):
         bounds, target = tighten(

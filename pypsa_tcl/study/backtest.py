@@ -114,7 +114,9 @@ def _operate(
 
 
 def _real_activation(setup: Setup, frequency: Array) -> Array:
-    return activation(setup.products, frequency) * (not setup.settings.zero_mean_activation)
+    return activation(setup.products, frequency, setup.settings.nominal_hz) * (
+        not setup.settings.zero_mean_activation
+    )
 
 
 def _realise(setup: Setup, area: str, plan: Columns) -> Columns:

@@ -1,21 +1,19 @@
 """The settings of a study, and the two presets. The manual gives each default's source."""
 
-import re
-from datetime import date, time
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from pypsa_tcl.defaults import FREQUENCY_LIMIT_HZ, GATE_CLOSURE, NOMINAL_HZ, TIME_ZONE
+from pypsa_tcl.market.timing import MAX_LEAD_HOURS, GateClosure, TimeZone
 from pypsa_tcl.model.window_data import check_window_size
 from pypsa_tcl.stock.chance import Uncertainty
 from pypsa_tcl.stock.stock import BAND_K, SET_POINTS_C
 from pypsa_tcl.sweden.counties import Zones
+from pypsa_tcl.timeseries.days import Day
 
 MAX_SCENARIOS = 1000
-MAX_LEAD_HOURS = 168
-Day = Annotated[date, Field(ge=date(1900, 1, 1), le=date(2200, 1, 1))]
 
 # The defaults below are the preset `paper`; `today` changes these.
 TODAY = {
@@ -50,7 +48,7 @@ class Settings(Uncertainty):
     start: Day | None = None
     end: Day | None = None
     step_minutes: Literal[15, 30, 60] | None = None
-    time_zone: str = "Europe/Stockholm"
+    time_zone: TimeZone = TIME_ZONE
     max_gap_hours: float = Field(default=3, ge=0)
 
     # The stock
@@ -65,7 +63,7 @@ class Settings(Uncertainty):
     chance_constraints: bool = True
 
     # Timing
-    gate_closure: str = "12:00"
+    gate_closure: GateClosure = GATE_CLOSURE
     contract_hours: float = Field(default=24, ge=0.25, le=168)
     look_ahead_hours: float = Field(default=0, ge=0, le=168)
     carry_state: bool | None = None
@@ -93,6 +91,14 @@ class Settings(Uncertainty):
 
     engine: Literal["batch", "pypsa"] = "batch"
     solver_name: str | None = None
+
+    nominal_hz: float = Field(default=NOMINAL_HZ, ge=50, le=60, multiple_of=10)
+    frequency_limit_hz: float = Field(default=FREQUENCY_LIMIT_HZ, gt=0, le=5)
+
+    @property
+    def frequency_band(self) -> tuple[float, float]:
+        """Hz to which frequency is limited."""
+        return self.nominal_hz - self.frequency_limit_hz, self.nominal_hz + self.frequency_limit_hz
 
     @property
     def carries_state(self) -> bool:
@@ -135,28 +141,6 @@ class Settings(Uncertainty):
         if isinstance(value, str):
             return [part.strip() for part in value.split(",") if part.strip()]
         return [value] if isinstance(value, int | float | Path) else value
-
-    @field_validator("gate_closure", mode="before")
-    @classmethod
-    def _clock_or_lead(cls, value: Any) -> str:
-        text = value.isoformat() if isinstance(value, time) else str(value).replace(" ", "")
-        if clock := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(:00)?", text):
-            return f"{int(clock[1]):02}:{clock[2]}"
-        if re.fullmatch(r"\d+(\.\d+)?h", text) and float(text[:-1]) <= MAX_LEAD_HOURS:
-            return text
-        raise ValueError(
-            "give a clock time on the day before, such as '12:00', or a lead time of up to "
-            f"{MAX_LEAD_HOURS} hours, such as '1h'"
-        )
-
-    @field_validator("time_zone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            raise ValueError("give a time zone's name, such as Europe/Stockholm") from None
-        return name
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

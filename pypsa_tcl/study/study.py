@@ -10,22 +10,19 @@ import pandas as pd
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import Progress, log_progress
 from pypsa_tcl.results.result import Result
-from pypsa_tcl.schema import Schema
+from pypsa_tcl.schema import checked
 from pypsa_tcl.stock.stock import Stock
 from pypsa_tcl.study.backtest import backtest_job
 from pypsa_tcl.study.bid import bid_day
 from pypsa_tcl.study.parallel import Job, count_workers, open_executor, run_jobs
 from pypsa_tcl.study.planning.prepare import prepare
 from pypsa_tcl.study.run import rolling_job
-from pypsa_tcl.study.settings import Day, Settings
+from pypsa_tcl.study.settings import Settings
 from pypsa_tcl.study.study_file import read_study_file
 from pypsa_tcl.study.sweep import CASES, Run, grid, run_all
+from pypsa_tcl.timeseries.days import Day
 
 _STOCK_SETTINGS = ("set_points", "band", "zones")
-
-
-class _Delivery(Schema):
-    day: Day
 
 
 class Study:
@@ -81,8 +78,7 @@ class Study:
         `state` is the energy stored at gate closure, MWh from the middle of the band, by area.
         `earlier_bids` (the table or file for the day before) say what is planned until midnight.
         """
-        given: dict[str, Any] = {"day": day}
-        day = _Delivery(**given).day
+        day = checked("day", day, Day)
         setup = prepare(self._settings("today", start=day, end=day), self._stock, "bid")
         return bid_day(setup, state, earlier_bids)
 

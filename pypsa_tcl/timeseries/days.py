@@ -1,14 +1,17 @@
 """Which days a study covers."""
 
 from datetime import date, timedelta
+from typing import Annotated
 
 import pandas as pd
+from pydantic import Field
 
 from pypsa_tcl.errors import InputError
 
 SEASON_START, SEASON_END = (10, 1), (5, 31)  # month and day; Herre et al. (2021), section 4
 SYNTHETIC_YEAR = 2025  # the autumn in which the default synthetic season starts
 DAY = timedelta(days=1)
+Day = Annotated[date, Field(ge=date(1900, 1, 1), le=date(2200, 1, 1))]
 
 
 def midnight(day: date, time_zone: str) -> pd.Timestamp:

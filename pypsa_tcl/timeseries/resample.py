@@ -6,9 +6,6 @@ import pandas as pd
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 
-FREQUENCY_BAND = (49.9, 50.1)
-"""Hz. FCR-N is fully activated at either end, so a larger deviation counts for no more."""
-
 _HOUR = 3_600_000_000  # times are handled as whole microseconds
 
 
@@ -76,8 +73,6 @@ def on_steps(
     result = pd.DataFrame(np.nan, index=index, columns=frame.columns)
     if index.empty or (frame.empty and not strict):
         return result
-    if quantity == "frequency":
-        frame = frame.clip(*FREQUENCY_BAND)
     length = step // pd.Timedelta(microseconds=1)
     wanted = index.as_unit("us").asi8
     starts, ends = _stretched(*intervals(frame.index), wanted[0], length)

@@ -10,7 +10,6 @@ from pypsa_tcl._types import Array
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.inputs.folder import read_series
-from pypsa_tcl.market.products import NOMINAL_HZ
 from pypsa_tcl.timeseries.resample import finest_step, span
 
 Signal = Callable[[pd.DatetimeIndex], Array]
@@ -24,12 +23,13 @@ def frequency_signal(
     own: pd.Series | None,
     start: pd.Timestamp,
     end: pd.Timestamp,
+    nominal_hz: float,
 ) -> Signal:
-    """The `given` samples if any, otherwise the schedule's `own` means, otherwise 50 Hz."""
+    """The `given` samples if any, otherwise the schedule's `own` means, otherwise nominal."""
     if given is None and own is None:
         notice("There is no frequency, so no reserve is activated. Give one to check the reserve.")
-        return lambda times: np.full(len(times), NOMINAL_HZ)
-    samples = own if given is None else _checked(given)
+        return lambda times: np.full(len(times), nominal_hz)
+    samples = own if given is None else _checked(given, nominal_hz)
     assert samples is not None
     step = finest_step(samples.to_frame())
     if step > _FINE:
@@ -68,12 +68,12 @@ def _shift(
     return None
 
 
-def _checked(given: pd.Series | str | Path) -> pd.Series:
+def _checked(given: pd.Series | str | Path, nominal_hz: float) -> pd.Series:
     if not isinstance(given, pd.Series):
         given = read_series(given, "frequency")["frequency"]
     samples = given.dropna().sort_index()
     if not isinstance(samples.index, pd.DatetimeIndex) or samples.empty:
         raise InputError("The frequency has no samples. Give a Series in Hz, indexed by time.")
-    if not samples.between(45, 55).all() or samples.index.has_duplicates:
-        raise InputError("The frequency must be in Hz, near 50, with one value for each time.")
+    if not samples.between(nominal_hz - 5, nominal_hz + 5).all() or samples.index.has_duplicates:
+        raise InputError(f"The frequency must be in Hz, near {nominal_hz:g}, once for each time.")
     return samples.tz_convert(None) if samples.index.tz else samples

@@ -42,7 +42,9 @@ def replay(
         now, hours = slice(step, step + 1), step_of["hours"][step]
         times = pd.date_range(start, periods=round(hours * 3600 / tick.total_seconds()), freq=tick)
         reserve = step_of["reserve_mw"][:, now]
-        response = (activation(schedule.products, frequency(times)) * reserve).sum(axis=0)
+        response = (
+            activation(schedule.products, frequency(times), schedule.nominal_hz) * reserve
+        ).sum(axis=0)
         operation = operate(
             state,
             step_of["planned_energy_mwh"][now],

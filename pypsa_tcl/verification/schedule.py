@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pypsa_tcl.defaults import NOMINAL_HZ
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.market.products import Product
 from pypsa_tcl.results.result import Result
@@ -27,6 +28,7 @@ class Schedule(NamedTuple):
     and `frequency_hz` if it is known."""
     time_zone: str
     synthetic: list[str]
+    nominal_hz: float = NOMINAL_HZ
 
 
 def result_schedule(result: Result) -> Schedule:
@@ -41,8 +43,8 @@ def result_schedule(result: Result) -> Schedule:
     )
     if result.settings["zero_mean_activation"]:
         schedule = schedule.drop_vars("frequency_hz")
-    time_zone = result.settings["time_zone"]
-    return Schedule(result.stock, result.products, schedule, time_zone, result.synthetic)
+    zone, nominal = result.settings["time_zone"], result.settings.get("nominal_hz", NOMINAL_HZ)
+    return Schedule(result.stock, result.products, schedule, zone, result.synthetic, nominal)
 
 
 def network_schedule(

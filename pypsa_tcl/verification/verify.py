@@ -12,10 +12,9 @@ from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import Progress, collect_notices, log_progress, notice
 from pypsa_tcl.output import staged, write_json
 from pypsa_tcl.results.result import Result, load_result
-from pypsa_tcl.schema import Schema
+from pypsa_tcl.schema import checked
 from pypsa_tcl.stock.stock import Stock
-from pypsa_tcl.study.settings import Day
-from pypsa_tcl.timeseries.days import choose_period, clock_time
+from pypsa_tcl.timeseries.days import Day, choose_period, clock_time
 from pypsa_tcl.verification import scores
 from pypsa_tcl.verification.fleet import Simulation
 from pypsa_tcl.verification.frequency_signal import Signal, frequency_signal
@@ -27,11 +26,6 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _TRACE_ROWS = 11_000  # per area: a week by the minute. Longer traces are averaged down.
-
-
-class _Period(Schema):
-    start: Day | None
-    end: Day | None
 
 
 @dataclass(frozen=True, repr=False)
@@ -93,14 +87,15 @@ def verify(
         schedule = result_schedule(solved)
     else:
         schedule = network_schedule(solved, stock, temperature)
-    days: dict[str, Any] = {"start": start, "end": end}
-    schedule, first, last = _within(schedule, _Period(**days))
+    schedule, first, last = _within(
+        schedule, checked("start", start, Day | None), checked("end", end, Day | None)
+    )
     data, areas = schedule.data, schedule.stock.areas
     times, hours = data.indexes["time"], data["hours"].broadcast_like(data["time"]).to_numpy()
     with collect_notices() as notices:
         own = data["frequency_hz"].to_series() if "frequency_hz" in data else None
         signal = frequency_signal(
-            frequency, own, times[0], times[-1] + pd.Timedelta(hours=hours[-1])
+            frequency, own, times[0], times[-1] + pd.Timedelta(hours=hours[-1]), schedule.nominal_hz
         )
         _note_unchecked(schedule, signal)
 
@@ -131,10 +126,12 @@ def verify(
     return Verification(summary, pd.concat(traces, names=["area", "time"]))
 
 
-def _within(schedule: Schedule, period: _Period) -> tuple[Schedule, date, date]:
+def _within(
+    schedule: Schedule, start: date | None, end: date | None
+) -> tuple[Schedule, date, date]:
     days = clock_time(schedule.data.indexes["time"], schedule.time_zone).date
     covered = days[0], days[-1]
-    first, last = choose_period(period.start or days[0], period.end or days[-1], covered)
+    first, last = choose_period(start or days[0], end or days[-1], covered)
     if first > last:
         raise InputError(f"start = {first} is after end = {last}. Swap them.")
     data = schedule.data.isel(time=(days >= first) & (days <= last))
@@ -148,7 +145,7 @@ def _note_unchecked(schedule: Schedule, signal: Signal) -> None:
     idle = [
         product.product
         for product, total in zip(schedule.products, sold.to_numpy(), strict=True)
-        if total > 0 and not product.activation(frequency).any()
+        if total > 0 and not product.activation(frequency, schedule.nominal_hz).any()
     ]
     if idle:
         notice(f"This frequency never activates {', '.join(idle)}, whose delivery is unchecked.")

@@ -1,6 +1,7 @@
 from datetime import date
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import pypsa_tcl as tcl
@@ -133,3 +134,18 @@ def test_settings_from_text():
 
 def test_repr():
     assert repr(tcl.Study(beta=0.2)) == "Study(data='synthetic', beta=0.2)"
+
+
+@pytest.mark.parametrize(("nominal", "limit", "mean"), [(50, 0.1, 50.025), (60, 0.2, 60.075)])
+def test_frequency_is_limited_before_averaging(folder, nominal, limit, mean):
+    times = pd.date_range("2024-01-09", "2024-01-12", freq="30min", tz="UTC", name="time")
+    samples = nominal + np.resize([0.4, -0.05], len(times))
+    pd.DataFrame({"frequency": samples}, times).to_csv(folder / "frequency.csv")
+    day = {"data": folder, "start": "2024-01-11", "end": "2024-01-11", "scenarios": 1}
+    data = tcl.Study(**day, nominal_hz=nominal, frequency_limit_hz=limit).run(workers=1).data
+    np.testing.assert_allclose(data["frequency_hz"], mean)
+    response = data["reserve_mw"].sum("product") * (mean - nominal) / 0.1
+    np.testing.assert_allclose(data["activation_mw"], response, atol=1e-6)
+    assert response.max() > 1
+    with pytest.raises(tcl.InputError, match=f"Give nominal_hz = {nominal}"):
+        tcl.Study(**day, nominal_hz=110 - nominal).run(workers=1)

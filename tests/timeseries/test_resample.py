@@ -36,11 +36,6 @@ def test_hours_turning_into_quarters():
     assert finest_step(data) == pd.Timedelta(minutes=15)
 
 
-def test_frequency_is_limited_before_averaging():
-    data = frame([0, 15, 30, 45], [49.5, 50, 50, 50.04])
-    assert stepped(data, 1, quantity="frequency") == pytest.approx([49.985])
-
-
 def test_samples_off_the_grid_are_weighted_by_time():
     data = frame(range(1, 30, 3), [10, 0, 0, 0, 30, 0, 0, 0, 0, 0])
     # 10 from minute 0 to 4, and 30 from 13 to 16.

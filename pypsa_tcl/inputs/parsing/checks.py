@@ -9,8 +9,12 @@ from pypsa_tcl.feedback import notice
 from pypsa_tcl.inputs.parsing.units import label_words
 from pypsa_tcl.timeseries.temperature import COLDEST_C, WARMEST_C
 
-FREQUENCY_RANGE = (45.0, 55.0)  # Hz
 LARGEST_PRICE = 1e6  # EUR/MWh; far above any market's cap
+
+
+def nominal_hz(frequency: pd.Series) -> float:
+    """The nominal frequency, 50 or 60 Hz, of the grid that samples come from."""
+    return 60.0 if frequency.between(55, 65).mean() > 0.5 else 50.0
 
 
 def checked_values(values: pd.Series, quantity: str, label: str, place: str) -> pd.Series:
@@ -24,12 +28,16 @@ def checked_values(values: pd.Series, quantity: str, label: str, place: str) -> 
             values, (COLDEST_C, WARMEST_C), label, place, f"temperature in °C. {remedy}"
         )
     elif quantity == "frequency":
-        dropouts = values.notna() & ~values.between(*FREQUENCY_RANGE)
+        nominal = nominal_hz(values)
+        possible = (nominal - 5, nominal + 5)
+        dropouts = values.notna() & ~values.between(*possible)
         if dropouts.mean() > 0.05:
             remedy = "Give the frequency itself, near 50, and not its deviation."
-            _refuse_outside(values, FREQUENCY_RANGE, label, place, f"frequency in Hz. {remedy}")
+            _refuse_outside(values, possible, label, place, f"frequency in Hz. {remedy}")
         if dropouts.any():
-            notice(f"{place}: {dropouts.sum()} frequencies far from 50 Hz were taken as missing.")
+            notice(
+                f"{place}: {dropouts.sum()} frequencies far from {nominal:g} Hz were taken as missing."
+            )
         return values.mask(dropouts)
     else:
         bounds = (-LARGEST_PRICE, LARGEST_PRICE)
@@ -44,12 +52,12 @@ def note_oddities(frame: pd.DataFrame, quantity: str, place: str) -> None:
             f"{place}: all prices are below 2 EUR/MWh. If they are per kWh, say so in the header."
         )
     if quantity == "frequency":
-        mean = frame["frequency"].mean()
-        # The operators keep clocks on time, so over days the mean is within a few mHz of 50.
+        mean, nominal = frame["frequency"].mean(), nominal_hz(frame["frequency"])
+        # The operators keep clocks on time, so over days the mean is within a few mHz of nominal.
         is_long = frame.index[-1] - frame.index[0] >= pd.Timedelta(hours=20)
-        if abs(mean - 50) > (0.01 if is_long else 0.05):
+        if abs(mean - nominal) > (0.01 if is_long else 0.05):
             notice(
-                f"{place}: the mean frequency is {mean:.3f} Hz, far from 50 Hz. "
+                f"{place}: the mean frequency is {mean:.3f} Hz, far from {nominal:g} Hz. "
                 "If the meter is off, reserves will seem activated one way; subtract the offset."
             )
 

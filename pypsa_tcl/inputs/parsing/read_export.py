@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from pypsa_tcl.defaults import FREQUENCY_LIMIT_HZ, NOMINAL_HZ
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.inputs.parsing import checks, labels, publisher_quirks
@@ -18,7 +19,6 @@ from pypsa_tcl.tables.grid import Grid
 from pypsa_tcl.tables.layout import find_table
 from pypsa_tcl.tables.timed import TimedTable
 from pypsa_tcl.timeseries.merge import side_by_side
-from pypsa_tcl.timeseries.resample import FREQUENCY_BAND
 
 
 @dataclass(frozen=True)
@@ -147,7 +147,8 @@ def _values(
 def _averaged(values: pd.DataFrame, times: pd.Series, step: str, place: str) -> pd.DataFrame:
     index = pd.DatetimeIndex(times, name="time").as_unit("us")
     checks.note_oddities(values.set_axis(index), "frequency", place)
-    return values.clip(*FREQUENCY_BAND).groupby(index.floor(step)).mean().round(6)
+    limited = values.clip(NOMINAL_HZ - FREQUENCY_LIMIT_HZ, NOMINAL_HZ + FREQUENCY_LIMIT_HZ)
+    return limited.groupby(index.floor(step)).mean().round(6)
 
 
 def _joined(frames: list[pd.DataFrame], quantity: str, place: str) -> pd.DataFrame:

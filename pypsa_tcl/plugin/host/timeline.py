@@ -11,16 +11,14 @@ from pypsa import Network
 from pypsa_tcl.defaults import TIME_ZONE
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
-from pypsa_tcl.market.timing import contract_starts, day_before
+from pypsa_tcl.market.timing import contract_starts, gate_closures
 from pypsa_tcl.plugin.host.pypsa_arrays import hours
-from pypsa_tcl.timeseries.days import clock_time
 from pypsa_tcl.timeseries.resample import intervals
 
 Values = float | Mapping[str, float] | pd.Series | pd.DataFrame
 """A number, a number per area, a Series over time, or a DataFrame of time × area."""
 
 _HOUR = 3_600_000_000  # times are handled as whole microseconds
-_GATE_CLOSURE = pd.Timedelta(hours=12)  # on the day before delivery; Herre et al. (2021)
 _A_MIDNIGHT = pd.Timestamp("1970-12-31 23:00")  # in Sweden, which then had no summer time
 
 
@@ -47,17 +45,20 @@ def check_weightings(n: Network) -> None:
         )
 
 
-def lead_hours(n: Network) -> np.ndarray:
-    """Hours from the day-ahead gate closure, noon the day before in Sweden, to each snapshot."""
+def lead_hours(n: Network, gate_closure: str, time_zone: str) -> np.ndarray:
+    """Hours from gate closure to each snapshot. A lead time such as "1h" holds for every step."""
     stamps = start_times(n)
-    closure = day_before(clock_time(stamps, TIME_ZONE).normalize(), _GATE_CLOSURE, TIME_ZONE)
-    return ((stamps - closure) / pd.Timedelta(hours=1)).to_numpy()
+    return (
+        (stamps - gate_closures(stamps, gate_closure, time_zone)) / pd.Timedelta("1h")
+    ).to_numpy()
 
 
-def same_contract(n: Network, contract_hours: float) -> xr.DataArray:
-    """Whether each snapshot lies in the same contract period as the one before."""
-    starts = contract_starts(start_times(n), contract_hours, TIME_ZONE) | _starts_period(n)
-    return xr.DataArray(~starts, dims="snapshot")
+def same_contract(n: Network, rule: dict[str, Any]) -> xr.DataArray:
+    """Whether each snapshot lies in the same contract of a reserve rule as the one before."""
+    starts = contract_starts(
+        start_times(n), rule["contract_hours"], rule.get("time_zone", TIME_ZONE)
+    )
+    return xr.DataArray(~(starts | _starts_period(n)), dims="snapshot")
 
 
 def on_snapshots(n: Network, data: pd.DataFrame, what: str) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from pypsa_tcl.defaults import NOMINAL_HZ
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.inputs.folder import read_series
@@ -29,6 +30,8 @@ def gather_series(
     def add(name: str, source: Inputs, quantity: str, strict: bool = True) -> None:
         if quantity in source.frames and columns[quantity]:
             gap = settings.max_gap_hours
+            if quantity == "frequency":
+                source = _limited(source, settings)
             series[name] = source.aligned(quantity, columns[quantity], axis, gap, strict)
             sources[name] = source.places[quantity]
 
@@ -65,7 +68,9 @@ def gather_series(
     if "imbalance" not in series:
         series["imbalance"] = series["day_ahead"] + stand_in("spread", areas, axis, settings.seed)
     if "frequency" not in series:
-        series["frequency"] = stand_in("frequency", [], axis, settings.seed)
+        series["frequency"] = stand_in("frequency", [], axis, settings.seed) + (
+            settings.nominal_hz - NOMINAL_HZ
+        )
     for quantity in ("imbalance", "frequency"):
         if quantity not in sources:
             sources[quantity] = "synthetic"
@@ -73,6 +78,16 @@ def gather_series(
     series.setdefault("reserve", pd.DataFrame(index=axis.times))
     series["volume"] = _volumes(inputs, products, axis, settings.max_gap_hours)
     return series, sources
+
+
+def _limited(inputs: Inputs, settings: Settings) -> Inputs:
+    """The frequency, limited before it is averaged."""
+    frequency, place = inputs.frames["frequency"], inputs.places["frequency"]
+    if place == "synthetic":
+        frequency = frequency + (settings.nominal_hz - NOMINAL_HZ)
+    if abs((mean := frequency["frequency"].mean()) - settings.nominal_hz) > 5:
+        raise InputError(f"{place} has a mean of {mean:.1f} Hz. Give nominal_hz = {mean:.0f}.")
+    return Inputs({"frequency": frequency.clip(*settings.frequency_band)}, inputs.places)
 
 
 def _volumes(inputs: Inputs, products: list[str], axis: Axis, max_gap_hours: float) -> pd.DataFrame:

@@ -18,7 +18,6 @@ from pypsa_tcl.stock.deliverable import narrowing
 from pypsa_tcl.stock.envelope import Bounds
 from pypsa_tcl.study.planning.prepare import Setup
 from pypsa_tcl.study.planning.window_inputs import Outlook, outlooks
-from pypsa_tcl.timeseries.resample import FREQUENCY_BAND
 
 # Our assumptions, EUR/MWh. A penalty at or below zero would make the problem unbounded, and
 # spilling must cost more than anything that the room it makes could earn.
@@ -79,9 +78,10 @@ class Planner:
 def planning_products(setup: Setup) -> list[Product]:
     """The products, with extra room in the store for one step's unforeseen activation."""
     margin = setup.settings.activation_margin * setup.calendar.step_hours
+    band = np.array(setup.settings.frequency_band)
 
     def widened(product: Product) -> Product:
-        shed, added = np.abs(product.activation(np.array(FREQUENCY_BAND))) * margin
+        shed, added = np.abs(product.activation(band, setup.settings.nominal_hz)) * margin
         return product.model_copy(
             update={
                 "energy_up_hours": product.energy_up_hours + shed,
@@ -133,7 +133,7 @@ def make_problem(setup: Setup, area: str, outlook: Outlook, bounds: Bounds) -> P
         "day_ahead_price": np.nan_to_num(day_ahead),
         "reserve_price": np.nan_to_num(reserve_price),
         "imbalance_price": np.nan_to_num(day_ahead) + outlook.spread[row],
-        "activation": activation(setup.products, outlook.frequency),
+        "activation": activation(setup.products, outlook.frequency, settings.nominal_hz),
         "same_contract": setup.series["same_contract"].to_numpy(bool)[outlook.steps].T,
         "terminal_penalty": penalty
         if settings.terminal_penalty is None

@@ -12,11 +12,11 @@ from pypsa_tcl.feedback import collect_notices, notice
 from pypsa_tcl.inputs.study_inputs import HOUR, Axis, Inputs
 from pypsa_tcl.market.forecasts import FORECAST_DAYS
 from pypsa_tcl.market.products import Product, paper_fcr_n, read_products
-from pypsa_tcl.market.timing import Calendar, contract_starts, make_windows
+from pypsa_tcl.market.timing import MAX_LEAD_HOURS, Calendar, contract_starts, make_windows
 from pypsa_tcl.model.window_data import check_window_size
 from pypsa_tcl.stock.stock import Stock
 from pypsa_tcl.study.planning.gather_series import Purpose, gather_series
-from pypsa_tcl.study.settings import MAX_LEAD_HOURS, Settings
+from pypsa_tcl.study.settings import Settings
 from pypsa_tcl.timeseries.days import DAY, choose_period, midnight
 
 MAX_STEPS = 200_000

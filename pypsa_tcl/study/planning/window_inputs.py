@@ -8,10 +8,8 @@ from numpy.typing import NDArray
 
 from pypsa_tcl._types import Array
 from pypsa_tcl.market import forecasts
-from pypsa_tcl.market.products import NOMINAL_HZ
 from pypsa_tcl.market.scenarios import draw_scenarios
 from pypsa_tcl.study.planning.prepare import Setup
-from pypsa_tcl.timeseries.resample import FREQUENCY_BAND
 
 _SCENARIO_STREAM, _WEATHER_STREAM = 1, 2
 _REMEMBERED_HOURS = 168  # a Swedish house keeps 7 % of its free heat for that long
@@ -46,7 +44,7 @@ def outlooks(setup: Setup) -> list[Outlook]:
     settings, calendar, windows = setup.settings, setup.calendar, setup.windows
     series = {name: frame.to_numpy() for name, frame in setup.series.items()}
     spread = series["imbalance"] - series["day_ahead"]
-    deviations = np.hstack([spread, series["frequency"] - NOMINAL_HZ])
+    deviations = np.hstack([spread, series["frequency"] - settings.nominal_hz])
     delay = pd.Timedelta(hours=settings.publication_delay_hours)
     positions = pd.DataFrame(
         {
@@ -72,10 +70,10 @@ def outlooks(setup: Setup) -> list[Outlook]:
             settings.history_days,
             np.random.default_rng([settings.seed, _SCENARIO_STREAM, at.day]),
         )
-        frequency = np.clip(NOMINAL_HZ + drawn[..., -1], *FREQUENCY_BAND)
+        frequency = np.clip(settings.nominal_hz + drawn[..., -1], *settings.frequency_band)
         spread = np.moveaxis(drawn[..., :-1], -1, 0)
         if settings.zero_mean_activation:
-            frequency = np.full_like(frequency, NOMINAL_HZ)
+            frequency = np.full_like(frequency, settings.nominal_hz)
         if settings.deterministic:
             frequency, spread = (x.mean(axis=-2, keepdims=True) for x in (frequency, spread))
         known = {q: series[q][steps] for q in ("temperature", "day_ahead", "reserve", "volume")}
