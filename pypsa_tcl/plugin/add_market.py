@@ -82,31 +82,12 @@ def add_market(
     settle_activation
         Pay for activated energy at the imbalance price.
     """
-    record = intact_record(n)
+    given, record = dict(locals()), intact_record(n)
     _check_network(n, record, imbalance_price)
-    terms = _Terms(
-        alpha=alpha,
-        beta=beta,
-        imbalance_fee=imbalance_fee,
-        terminal_penalty=terminal_penalty,
-        imbalance_limit=imbalance_limit,
-        spill_price=spill_price,
-        settle_activation=settle_activation,
-    )
+    terms = _Terms(**{name: given[name] for name in _Terms.model_fields})
     if imbalance_price is None:
-        given = (
-            activation,
-            probability,
-            terminal_penalty,
-            imbalance_limit,
-            day_ahead_price,
-            spill_price,
-        )
-        if (
-            settle_activation
-            or any(v is not None for v in given)
-            or (alpha, beta, imbalance_fee) != (0.95, 0.5, 0.5)
-        ):
+        defaults = add_market.__kwdefaults__ or {}
+        if not all(np.array_equal(given[name], default) for name, default in defaults.items()):
             raise InputError(
                 "With PyPSA's scenarios add_market takes no terms. Use n.set_risk_preference."
             )

@@ -25,6 +25,8 @@ from pypsa_tcl.study.run import rolling_job
 from pypsa_tcl.study.settings import Settings
 
 MAX_RUNS = 1000
+# Settings that cannot make a run's inputs unusable.
+_OF_SOLVING = {"seed", "alpha", "beta", "terminal_penalty", "imbalance_fee", "dwellings", "band"}
 
 # Herre et al. (2021), table 7, with its dollars read as euros.
 CASES: dict[int, tuple[str, dict[str, Any]]] = {
@@ -88,25 +90,32 @@ def run_all(
     workers = count_workers(workers, executor)
     if keep:
         check_writable(keep)
-    # Every run's inputs are checked before any is solved. Only the keys stay in memory.
-    keys = []
-    for run in runs:
-        keys.append(_key(prepare(run.settings, stock, "run")))
-        progress("Checking inputs", len(keys), len(runs))
-    summaries = {key: found for key in keys if keep and (found := _kept(Path(keep), key))}
-    if summaries:
-        logger.warning("%d of %d runs were kept from before.", len(summaries), len(set(keys)))
-    missing = {key: run for key, run in zip(keys, runs, strict=True) if key not in summaries}
+    # Bad inputs are refused before anything is solved. Runs that share theirs need one check.
+    distinct = {repr(run.settings.model_dump(exclude=_OF_SOLVING)): run for run in runs}
+    for done, run in enumerate(distinct.values(), start=1):
+        prepare(run.settings, stock, "run")
+        progress("Checking inputs", done, len(distinct))
+    keys: dict[int, str] = {}
+    summaries: dict[str, dict[str, Any]] = {}
 
     def jobs() -> Iterator[Job]:
         # The longest first, so that short ones fill the workers at the end.
-        for key, run in sorted(missing.items(), key=lambda item: -_effort(item[1].settings)):
-            job = rolling_job(prepare(run.settings, stock, "run"), f"Case {run.case}")
-            yield replace(job, finish=partial(_finish, job.finish, key, keep))
+        for run in sorted(runs, key=lambda run: -_effort(run.settings)):
+            setup = prepare(run.settings, stock, "run")
+            is_repeated = (key := _key(setup)) in keys.values()
+            keys[run.case] = key
+            if keep and (found := _kept(Path(keep), key)):
+                summaries[key] = found
+            elif not is_repeated:
+                job = rolling_job(setup, f"Case {run.case}")
+                yield replace(job, finish=partial(_finish, job.finish, key, keep))
 
-    with open_executor(workers if missing else 1, executor) as pool:
-        summaries.update(run_jobs(jobs(), pool, workers, progress))
-    rows = [_row(run, summaries[key], key) for run, key in zip(runs, keys, strict=True)]
+    with open_executor(workers, executor) as pool:
+        solved = dict(run_jobs(jobs(), pool, workers, progress))
+    if kept := len(summaries.keys() - solved):
+        logger.warning("%d of %d runs were kept from before.", kept, len(set(keys.values())))
+    summaries |= solved
+    rows = [_row(run, summaries[keys[run.case]], keys[run.case]) for run in runs]
     table = pd.DataFrame(rows, columns=list(dict.fromkeys(n for row in rows[::-1] for n in row)))
     table = table.fillna({name: 0.0 for name in table if name.endswith("_mean_mw")})
     return table if keep else table.drop(columns="file")

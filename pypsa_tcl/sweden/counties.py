@@ -32,10 +32,14 @@ def area_temperature(county_temperature: pd.DataFrame, zones: Zones = "paper") -
     unknown = temperature.columns.difference(shares.index)
     if len(unknown):
         raise InputError(f"{unknown[0]} is no county. Use these: {', '.join(shares.index)}.")
-    weights = pd.get_dummies(county_areas(zones)[temperature.columns]).mul(
-        shares[temperature.columns], axis="index"
-    )
-    return temperature @ (weights / weights.sum())
+    by_area = temperature.T.groupby(county_areas(zones))
+    return pd.DataFrame({area: county_mean(counties.T) for area, counties in by_area})
+
+
+def county_mean(by_county: pd.DataFrame) -> pd.Series:
+    """The mean of the columns that have a value, by dwellings. Other places count as 1 % each."""
+    shares = counties()["dwelling_share_percent"].reindex(by_county.columns).fillna(1.0)
+    return (by_county * shares).sum(axis="columns") / (by_county.notna() @ shares)
 
 
 def design_heat_load(efficiency: float = 1.0, set_point: float = 21.0) -> pd.Series:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
-from pypsa_tcl.sweden.counties import counties
+from pypsa_tcl.sweden.counties import county_mean
 from pypsa_tcl.sweden.geography import locate
 from pypsa_tcl.tables.dialect import import_hint
 from pypsa_tcl.timeseries.resample import on_steps
@@ -55,7 +55,6 @@ def _mean(stations: dict[Position, pd.Series], area: str) -> pd.Series:
     longitudes, latitudes = zip(*stations, strict=True)
     names = [name or "elsewhere" for name in locate(longitudes, latitudes, level="county")]
     by_county = hourly.groupby(pd.Index(names)).mean().T
-    shares = counties()["dwelling_share_percent"].reindex(by_county.columns).fillna(1.0)
     if partial := by_county.isna().any(axis="columns").sum():
         notice(f"{area}: in {partial} hours the temperature rests on only some of its counties.")
-    return ((by_county * shares).sum(axis="columns") / (by_county.notna() @ shares)).round(3)
+    return county_mean(by_county).round(3)

@@ -1,12 +1,12 @@
 """A season from the data services into an input folder."""
 
 import datetime as dt
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import httpx
 import pandas as pd
+from platformdirs import user_cache_dir
 
 from pypsa_tcl.defaults import TIME_ZONE
 from pypsa_tcl.errors import InputError
@@ -68,7 +68,9 @@ def fetch(
     present = read_present(Path(out))
     exports: list[Export] = []
     with httpx.Client(timeout=timeout) as client:
-        downloader = Downloader(client, Path(cache) if cache else _default_cache())
+        downloader = Downloader(
+            client, Path(cache or user_cache_dir("pypsa-tcl", False, opinion=False))
+        )
         for name in sources:
             order = Order(first, until, areas, urls[name].rstrip("/"), downloader, progress)
             found = [order.trimmed(export) for export in SERVICES[name].download(order)]
@@ -106,8 +108,3 @@ def _among(chosen: str | Sequence[str], known: Iterable[str], option: str) -> tu
     if not wanted or wanted.difference(known):
         raise InputError(f"{option} has {', '.join(names)!r}. Choose among {', '.join(known)}.")
     return tuple(name for name in known if name in wanted)
-
-
-def _default_cache() -> Path:
-    base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-    return Path(base or Path.home() / ".cache", "pypsa-tcl")
