@@ -16,7 +16,7 @@ import xarray as xr
 from plain import solve_plainly
 from processes import measure
 
-from pypsa_tcl.model.window_data import DIMS
+from pypsa_tcl.model.window_data import VARIABLES
 from pypsa_tcl.study.planning.planner import Planner
 from pypsa_tcl.study.planning.prepare import prepare
 from pypsa_tcl.study.settings import Settings
@@ -32,7 +32,10 @@ def plain_way(data: Path | None, every: int) -> tuple[float, float]:
         plans = [planner.plan(area, number, 0.0) for area in areas]
         window = xr.Dataset(
             {
-                name: (("area", *DIMS[name]), np.array([plan.problem[name] for plan in plans]))
+                name: (
+                    ("area", *VARIABLES[name].dims),
+                    np.array([plan.problem[name] for plan in plans]),
+                )
                 for name in plans[0].problem
             },
             coords={

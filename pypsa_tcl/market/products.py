@@ -35,7 +35,7 @@ class Product(Schema):
     bid_step_mw, contract_hours
         A bid is a multiple of the step and constant over the contract; zero means no such rule.
     direction, start_hz, full_hz
-        Which way it responds, and the deviations of frequency where the response starts and is full.
+        Which way it responds, and the deviations, Hz, where the response starts and is full.
     volume_mw
         What the market buys, where the data does not say.
     """
@@ -64,7 +64,7 @@ class Product(Schema):
 
     @property
     def response_up(self) -> float:
-        """MW shed per MW sold at full activation. Any further need is there to restore the store."""
+        """MW shed per MW sold at full activation. Any further need restores the store."""
         return min(self.power_up, 1) * (self.direction != "down")
 
     @property

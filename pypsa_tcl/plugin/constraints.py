@@ -1,6 +1,7 @@
 """`extra_functionality`: the constraints that PyPSA's tables cannot express."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -112,7 +113,7 @@ def _stock_data(horizon: Horizon, record: Record) -> xr.Dataset:
     """What PyPSA's tables say of the stock, as the variables of a window."""
     n, names = horizon.n, list(record["stocks"])
     parts = pd.DataFrame.from_dict(record["stocks"], "index")
-    data = {
+    data: dict[Any, Any] = {
         "baseline": horizon.read("Load", "p_set", names),
         "p_installed": by_name(parts["p_installed"]),
         "step_hours": horizon.take(hours(n)),
@@ -127,7 +128,7 @@ def _stock_data(horizon: Horizon, record: Record) -> xr.Dataset:
             )
     if parts["deliverable"].any():
         data["free_heat"] = horizon.read("Store", "tcl_free_heat", names, default=0.0)
-        data |= {**narrowing(xr.Dataset(data)), "is_narrowed": by_name(parts["deliverable"])}
+        data |= dict(narrowing(xr.Dataset(data)).assign(is_narrowed=by_name(parts["deliverable"])))
     return xr.Dataset(data)
 
 

@@ -107,7 +107,7 @@ def _trades(
     for product in data.indexes["product"]:
         sold = data.sel(product=product, drop=True)
         yield trade(product, sold["reserve_mw"], -sold["reserve_price"], sign=0)
-    # EUR per hour: fees, the end penalty, and how the scenarios' imbalance prices differ from these.
+    # EUR per hour: fees, the end penalty, and the scenarios' own imbalance prices.
     rest = data["imbalance_fee_eur"] + data["terminal_penalty_eur"]
     rest = rest + data["imbalance_cost_eur"] + data["activation_cost_eur"]
     settled = imbalance + data["activation_mw"] * settings["settle_activation"]

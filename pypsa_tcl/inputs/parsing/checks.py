@@ -36,7 +36,7 @@ def checked_values(values: pd.Series, quantity: str, label: str, place: str) -> 
             _refuse_outside(values, possible, label, place, f"frequency in Hz. {remedy}")
         if dropouts.any():
             notice(
-                f"{place}: {dropouts.sum()} frequencies far from {nominal:g} Hz were taken as missing."
+                f"{place}: {dropouts.sum()} frequencies far from {nominal:g} Hz count as missing."
             )
         return values.mask(dropouts)
     else:

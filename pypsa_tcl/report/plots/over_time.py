@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
-from pypsa_tcl.market.operation import full_activation
+from pypsa_tcl.market.products import needed
 from pypsa_tcl.report import style
 from pypsa_tcl.report.formatting import product_title
 from pypsa_tcl.report.plots.selection import area_names, is_daily, select, stairs
@@ -69,7 +69,8 @@ def plot_power(
     names = ["power_mw", "baseline_mw", "day_ahead_mw", "p_min_mw", "p_max_mw"]
     total = data[names].sum("area").to_dataframe()
     reserve = data["reserve_mw"].sum("area").transpose("product", "time").to_numpy()
-    total["shed"], total["added"] = full_activation(reserve, result.products)
+    total["shed"] = needed(reserve, result.products, "response_up")
+    total["added"] = needed(reserve, result.products, "response_down")
     table = stairs(total, result, daily)
     power = table["power_mw"]
 
