@@ -1,8 +1,9 @@
-"""The options that all study commands share, and how they become a `Study`."""
+"""The options that all study commands share, and how they become a `Study` and its workers."""
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -22,6 +23,7 @@ Scheduler = Annotated[
 Start = Annotated[str | None, Option(metavar="DATE", help="First day, such as 2024-01-15.")]
 End = Annotated[str | None, Option(metavar="DATE", help="Last day, included.")]
 RESULTS = Path("results")
+_PATIENCE_SECONDS = 15
 
 
 @dataclass
@@ -70,3 +72,30 @@ def study_command(command: Callable[..., None]) -> Callable[..., None]:
     run.__dict__["__signature__"] = inspect.Signature(parameters)
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
+
+
+@contextmanager
+def connect(address: str | None, workers: int | None) -> Iterator[Any]:
+    """A client of the scheduler at `address`; without one, an executor of local `workers`."""
+    if address is None:
+        from pypsa_tcl.study.parallel import count_workers, open_executor
+
+        with open_executor(count_workers(workers)) as pool:
+            yield pool
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask. Install pypsa-tcl with its extra `dask`."
+        ) from None
+    try:
+        client = Client(address, timeout=_PATIENCE_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address}: {error}. Check it.") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_PATIENCE_SECONDS)
+        except TimeoutError:
+            raise InputError(f"The scheduler at {address} has no workers. Start one.") from None
+        yield client

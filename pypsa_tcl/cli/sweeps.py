@@ -8,8 +8,15 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from pypsa_tcl.cli.cluster import connect
-from pypsa_tcl.cli.options import RESULTS, Out, Scheduler, StudyOptions, Workers, study_command
+from pypsa_tcl.cli.options import (
+    RESULTS,
+    Out,
+    Scheduler,
+    StudyOptions,
+    Workers,
+    connect,
+    study_command,
+)
 from pypsa_tcl.cli.terminal import progress_bar, say_written, show_table
 from pypsa_tcl.errors import InputError
 
