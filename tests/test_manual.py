@@ -63,3 +63,12 @@ def test_links_lead_somewhere(page):
 def test_ci_runs_the_readmes_test_command():
     (command,) = [text for text in blocks(ROOT / "README.md", "bash") if "pytest" in text]
     assert command.strip() in (ROOT / ".ci" / "run").read_text()
+
+
+def test_the_modules_that_the_architecture_names_exist():
+    named = re.findall(r"`([\w/]+\.(?:pyi?|csv))`", (ROOT / "docs" / "architecture.md").read_text())
+    paths = [name for name in named if "/" in name]
+    assert paths
+    assert [
+        p for p in paths if not ((ROOT / p).exists() or (ROOT / "pypsa_tcl" / p).exists())
+    ] == []

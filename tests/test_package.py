@@ -3,6 +3,7 @@ import os
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -40,6 +41,12 @@ def test_imports_point_one_way():
     assert "pypsa_tcl.model.two_stage" in graph["pypsa_tcl.engines.batch_engine"]
     assert [(a, b) for a in graph for b in graph[a] if layer(b) > layer(a)] == []
     TopologicalSorter(graph).prepare()  # raises on a cycle
+
+
+def test_packages_are_small_and_no_two_modules_share_a_name():
+    modules = [path for path in (ROOT / "pypsa_tcl").rglob("*.py") if path.stem != "__init__"]
+    assert max(Counter(path.parent for path in modules).values()) < 16  # and its __init__
+    assert [name for name, count in Counter(p.stem for p in modules).items() if count > 1] == []
 
 
 def test_the_wheel_holds_all_that_a_study_needs(tmp_path):

@@ -114,3 +114,27 @@ def test_no_heat_passes_between_investment_periods(semantics):
     assert list(n.generators_t.p["A tcl fcr_d_up"]) == approx([1, 1, 0, 0])
     assert n.objective == approx(8 * 10 - 2 * 3 + 0.5 * (8 * 90 - 2 * 4))
     assert tcl.statistics(n).loc["A", "energy_cost_eur"] == approx(8 * 10 + 0.5 * 8 * 90)
+
+
+def test_contracts_and_gate_closure_follow_the_given_clock(tmp_path):
+    table = tmp_path / "products.csv"
+    table.write_text(
+        "product,power_up,power_down,energy_up_hours,energy_down_hours,contract_hours\nday,1,1,0,0,24"
+    )
+    sold = {}
+    for zone in ("UTC", "America/Noronha"):  # midnight there is at 02:00 UTC
+        n = with_stock([10] * 4, degrees=[0, 0, 10, 10])
+        tcl.add_reserve(n, "day", price=50.0, rules=table, time_zone=zone)
+        tcl.optimize(n)
+        sold[zone] = n.generators_t.p["A tcl day"].round(3).nunique()
+    assert sold == {"UTC": 1, "America/Noronha": 2}
+
+    exact = tcl.Uncertainty(
+        temperature_error_k=0, temperature_error_k_per_hour=0.1, response_error=0
+    )
+    late, early = (
+        with_stock([10], uncertainty=exact, **timing).stores_t.tcl_target_high.iat[0, 0]
+        for timing in ({"gate_closure": "2h"}, {"gate_closure": "20:00", "time_zone": "UTC"})
+    )
+    # 0.2 MW/K times the error's 95 % quantile, which the grid rounds up to 1.8 σ.
+    assert [late, early] == approx([0.2 * 1.8 * 0.2, 0.2 * 1.8 * 0.4], rel=0.02)
