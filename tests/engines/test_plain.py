@@ -32,7 +32,7 @@ def by_area(window):
 def test_the_plain_formulation_reaches_the_reference_optima(name):
     window = reference(name)
     hours = np.diff(window["snapshot"])[0] / np.timedelta64(1, "h")
-    window = window.expand_dims(product=1).assign(step_hours=hours, power_up=1, power_down=1)
+    window = window.assign_coords(product=[0]).assign(step_hours=hours, power_up=1, power_down=1)
     window = window.assign(energy_up_hours=hours / 2, energy_down_hours=hours / 2)
     assert by_area(window) == approx(list(OPTIMA[name][window.indexes["area"]]), rel=1e-6)
 

@@ -10,8 +10,8 @@ from pypsa_tcl.model.linopy_rows import add_rows
 from tests.plugin.cases import full_window, with_stock
 
 
-def half_a_megawatt_above_the_baseline(m, stock, data, name):
-    add_rows(m, [(stock.power, 1.0)], "<=", data["baseline"] + 0.5, name)
+def an_eighth_above_the_baseline(m, stock, data, name):
+    add_rows(m, [(stock.power, 1.0)], "<=", 1.125 * data["baseline"], name)
 
 
 @pytest.mark.parametrize("engine", ["batch", "pypsa"])
@@ -19,16 +19,16 @@ def test_a_new_rule_binds_in_both_engines(engine, monkeypatch):
     window = full_window()
 
     def most_above_baseline():
-        return (tcl.solve_window(window, engine=engine)["power"] - window["baseline"]).max().item()
+        return (tcl.solve_window(window, engine=engine)["power"] / window["baseline"]).max().item()
 
-    assert most_above_baseline() > 0.6
-    monkeypatch.setitem(headroom.STOCK_RULES, "gentle", half_a_megawatt_above_the_baseline)
-    assert most_above_baseline() == approx(0.5, abs=1e-5)
+    assert most_above_baseline() > 1.2
+    monkeypatch.setitem(headroom.STOCK_RULES, "gentle", an_eighth_above_the_baseline)
+    assert most_above_baseline() == approx(1.125, abs=1e-5)
 
 
 @pytest.mark.parametrize("has_market", [False, True])
 def test_a_new_rule_binds_in_the_plug_in(has_market, monkeypatch):
-    monkeypatch.setitem(headroom.STOCK_RULES, "gentle", half_a_megawatt_above_the_baseline)
+    monkeypatch.setitem(headroom.STOCK_RULES, "gentle", an_eighth_above_the_baseline)
     n = with_stock([10, 50])
     if has_market:
         tcl.add_market(n, pd.DataFrame({"only": [10.0, 50.0]}, n.snapshots))

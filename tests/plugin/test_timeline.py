@@ -61,7 +61,7 @@ def test_days_with_a_clock_change_line_up(first_utc, length, day, gate_to_last):
     assert degrees_seen(n, local) == approx(list(local))
     tcl.add_reserve(n, "fcr_n", price=local)
     assert list(-n.generators_t.marginal_cost["A tcl fcr_n"]) == list(local)
-    assert list(lead_hours(n)) == list(range(12, gate_to_last + 1))
+    assert list(lead_hours(n, "12:00", "Europe/Stockholm")) == list(range(12, gate_to_last + 1))
 
 
 def test_quarter_hours_that_weigh_an_hour_are_pointed_out(caplog):

@@ -138,7 +138,7 @@ def test_repr():
 
 @pytest.mark.parametrize(("nominal", "limit", "mean"), [(50, 0.1, 50.025), (60, 0.2, 60.075)])
 def test_frequency_is_limited_before_averaging(folder, nominal, limit, mean):
-    times = pd.date_range("2024-01-09", "2024-01-12", freq="30min", tz="UTC", name="time")
+    times = pd.date_range("2024-01-01", "2024-01-12", freq="30min", tz="UTC", name="time")
     samples = nominal + np.resize([0.4, -0.05], len(times))
     pd.DataFrame({"frequency": samples}, times).to_csv(folder / "frequency.csv")
     day = {"data": folder, "start": "2024-01-11", "end": "2024-01-11", "scenarios": 1}

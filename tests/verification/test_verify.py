@@ -112,7 +112,7 @@ def test_fine_frequency_of_other_days(start, minutes_in, told):
     samples = pd.Series(50 + 1e-5 * np.arange(len(times)), times)
     asked = pd.date_range(start, periods=60, freq="min")
     with collect_notices() as notices:
-        signal = frequency_signal(samples, None, asked[0], asked[-1])
+        signal = frequency_signal(samples, None, asked[0], asked[-1], 50.0)
     np.testing.assert_array_equal(signal(asked), samples.iloc[minutes_in : minutes_in + 60])
     assert len(notices) == len(told)
     assert all(words in notices[0] for words in told)
