@@ -32,15 +32,9 @@ def window_network(window: xr.Dataset) -> Network:
     names = [f"{area} tcl" for area in areas]
     n = Network()
     n.set_snapshots(window.indexes["snapshot"])
-    step_hours = _shared(window, "step_hours")
-    n.snapshot_weightings = pd.DataFrame(
-        {
-            "objective": _shared(window, "cost_hours"),
-            "stores": step_hours,
-            "generators": step_hours,
-        },
-        n.snapshots,
-    )
+    for weighting in n.snapshot_weightings:
+        hours = "cost_hours" if weighting == "objective" else "step_hours"
+        n.snapshot_weightings[weighting] = _shared(window, hours)
     data = window.drop_vars(["snapshot", "scenario"]).rename(area="name").assign_coords(name=names)
     parts = pd.DataFrame({"area": areas, "bus": areas, "p_installed": data["p_installed"]}, names)
 

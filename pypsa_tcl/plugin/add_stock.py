@@ -17,18 +17,12 @@ from pypsa_tcl.plugin.host.buses import Buses, place
 from pypsa_tcl.plugin.host.pypsa_arrays import as_frame, by_name, hours, static
 from pypsa_tcl.plugin.metadata import Addition, Record, extend, intact_record
 from pypsa_tcl.schema import checked
-from pypsa_tcl.stock.chance import Uncertainty, tighten
+from pypsa_tcl.stock.chance import EndTarget, Uncertainty, tighten
+from pypsa_tcl.stock.envelope import Bounds
 from pypsa_tcl.stock.stock import Stock
 from pypsa_tcl.timeseries.temperature import checked_temperature
 
-TIGHTENED = (
-    "tcl_p_min",
-    "tcl_p_max",
-    "tcl_e_min",
-    "tcl_e_max",
-    "tcl_target_low",
-    "tcl_target_high",
-)
+TIGHTENED = [f"tcl_{name}" for name in (*Bounds._fields[1:], *EndTarget._fields)]
 """Series of the Store, in MW and MWh, where chance constraints apply."""
 _SERIES = (*TIGHTENED, "tcl_free_heat")
 

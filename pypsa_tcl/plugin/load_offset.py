@@ -1,8 +1,8 @@
 """Counting the heating once: a negative Load takes the baseline out of the host's own demand."""
 
 from collections.abc import Mapping
+from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 from pypsa import Network
@@ -26,14 +26,10 @@ def offset(n: Network, buses: pd.Series, demand: xr.DataArray) -> Addition:
     load, total = xr.broadcast(load_at(n, total.indexes["name"]), total)
     excess = total * (1 - _TOLERANCE) - load.clip(min=0)
     if (excess > 0).any():
-        worst = dict(
-            zip(
-                excess.dims, np.unravel_index(excess.to_numpy().argmax(), excess.shape), strict=True
-            )
-        )
+        worst: Any = excess.argmax(...)
         raise InputError(
             f"The stock's baseline at the bus {total[worst]['name'].item()!r} is "
-            f"{total[worst].item():,.6g} MW at {n.snapshots[worst['snapshot']]}, above the "
+            f"{total[worst].item():,.6g} MW at {n.snapshots[worst['snapshot'].item()]}, above the "
             f"{load[worst].item():,.6g} MW of load there, so that load cannot hold it. Spread the "
             "area over more buses, use stock.scaled(...), or set in_load=False."
         )

@@ -11,7 +11,7 @@ from pypsa import Network
 from pypsa_tcl.errors import InputError, SolveError
 from pypsa_tcl.feedback import Progress, log_progress, notice
 from pypsa_tcl.plugin.add_reserve import product_terms
-from pypsa_tcl.plugin.host.pypsa_arrays import hours, read
+from pypsa_tcl.plugin.host.pypsa_arrays import ASSETS, hours, read
 from pypsa_tcl.plugin.metadata import Record, intact_record
 from pypsa_tcl.plugin.optimize import optimize
 
@@ -121,15 +121,7 @@ def _check_network(n: Network, record: Record) -> None:
                 f"The {component} {is_cyclic.idxmax()!r} is cyclic, so each window would start "
                 f"from a level of its own choice. Set its {cyclic} to False and give {initial}."
             )
-    for component in (
-        "Generator",
-        "StorageUnit",
-        "Store",
-        "Link",
-        "Process",
-        "Line",
-        "Transformer",
-    ):
+    for component in ASSETS:
         table = n.c[component]
         if len(growing := table.extendables.intersection(table.active_assets)):
             raise InputError(

@@ -8,7 +8,7 @@ from pypsa import Network
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.plugin.add_market import FLOWS
 from pypsa_tcl.plugin.add_reserve import bus_name, offer_names
-from pypsa_tcl.plugin.host.pypsa_arrays import by_name, hours, read, static
+from pypsa_tcl.plugin.host.pypsa_arrays import ASSETS, by_name, hours, read, static
 from pypsa_tcl.plugin.metadata import intact_record
 
 
@@ -105,9 +105,7 @@ def solved_snapshots(n: Network, names: list[str]) -> np.ndarray:
 
 def _has_prices(n: Network) -> bool:
     """A solve with integer variables gives no prices, which PyPSA shows as zeros."""
-    tables = [
-        n.c[name] for name in ("Generator", "Link", "Process", "StorageUnit", "Store", "Line")
-    ]
+    tables = [n.c[name] for name in ASSETS]
     is_integer = any(len(table.committables) or len(table.modulars) for table in tables)
     return not is_integer or n.c.buses.dynamic["marginal_price"].any(axis=None)
 

@@ -39,7 +39,9 @@ def area_temperature(county_temperature: pd.DataFrame, zones: Zones = "paper") -
 def county_mean(by_county: pd.DataFrame) -> pd.Series:
     """The mean of the columns that have a value, by dwellings. Other places count as 1 % each."""
     shares = counties()["dwelling_share_percent"].reindex(by_county.columns).fillna(1.0)
-    return (by_county * shares).sum(axis="columns") / (by_county.notna() @ shares)
+    return (by_county * shares).sum(axis="columns") / (by_county.notna() * shares).sum(
+        axis="columns"
+    )
 
 
 def design_heat_load(efficiency: float = 1.0, set_point: float = 21.0) -> pd.Series:

@@ -16,6 +16,7 @@ from pypsa import Network
 from pypsa_tcl.errors import InputError
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
+ASSETS = ("Generator", "StorageUnit", "Store", "Link", "Process", "Line", "Transformer")
 
 
 def static(n: Network, component: str) -> pd.DataFrame:

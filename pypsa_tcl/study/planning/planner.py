@@ -125,7 +125,8 @@ def make_problem(setup: Setup, area: str, outlook: Outlook, bounds: Bounds) -> P
     """The problem of one area and window, apart from its end targets."""
     settings, row = setup.settings, setup.stock.areas.index(area)
     day_ahead, reserve_price = outlook.day_ahead[row], outlook.reserve_price
-    penalty = max(LOWEST_PENALTY, np.nan_to_num(outlook.day_ahead[:, -1].mean()))
+    if (penalty := settings.terminal_penalty) is None:
+        penalty = max(LOWEST_PENALTY, np.nan_to_num(outlook.day_ahead[:, -1].mean()))
     problem = {
         **bounds._asdict(),
         "p_installed": setup.stock.p_installed[area],
@@ -135,9 +136,7 @@ def make_problem(setup: Setup, area: str, outlook: Outlook, bounds: Bounds) -> P
         "imbalance_price": np.nan_to_num(day_ahead) + outlook.spread[row],
         "activation": activation(setup.products, outlook.frequency, settings.nominal_hz),
         "same_contract": setup.series["same_contract"].to_numpy(bool)[outlook.steps].T,
-        "terminal_penalty": penalty
-        if settings.terminal_penalty is None
-        else settings.terminal_penalty,
+        "terminal_penalty": penalty,
     }
     if np.isnan(day_ahead).any():  # without any past prices there is nothing to go by
         problem["p_min"] = problem["p_max"] = bounds.baseline
