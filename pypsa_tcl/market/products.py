@@ -130,6 +130,7 @@ def _read(path: str | Path) -> dict[str, Product]:
         text=text,
         numbers=[name for name in Product.model_fields if name not in text],
         optional=[name for name, field in Product.model_fields.items() if not field.is_required()],
+        others=["source"],
     )
     products = {}
     for line, row in table.iterrows():

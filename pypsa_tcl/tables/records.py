@@ -1,8 +1,10 @@
 """A plain table with named columns, such as a stock."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
+from difflib import SequenceMatcher
 from pathlib import Path
+from typing import Literal
 
 import pandas as pd
 
@@ -15,16 +17,26 @@ _TOTAL = re.compile(r"(grand )?(totals?|totalt|sum|summa)")
 
 
 def read_records(
-    path: str | Path, *, text: Sequence[str], numbers: Sequence[str], optional: Sequence[str] = ()
+    path: str | Path,
+    *,
+    text: Sequence[str],
+    numbers: Sequence[str],
+    optional: Sequence[str] = (),
+    others: Collection[str] | Literal["any"] = (),
 ) -> pd.DataFrame:
     """The named columns of a CSV or xlsx table, indexed by line number.
 
     Names match whatever their case, spacing and punctuation. The `optional` ones may be absent,
     and are then left out, or have empty cells. Titles, comments, footers and totals are skipped.
+    `others` are columns that are expected but not read; any further ones go to `check_columns`.
     """
     grid = read_grid(path)
     names = [*text, *numbers]
     line, positions = _header(grid, names, [name for name in names if name not in optional])
+    if others != "any":
+        known = {_key(name): name for name in (*names, *others)}
+        found = [known.get(_key(cell), cell) for cell in grid.cells.loc[line] if cell]
+        check_columns([name for name in found if name not in others], names, grid.place)
     rows = _rows(grid, line)
     if len(rows) > 1 and numbers and not any(map(is_number, rows.iloc[0])):
         notice(f"{grid.place}, line {rows.index[0]} has no numbers, and was skipped as units.")
@@ -40,6 +52,28 @@ def read_records(
                 f"{grid.place}, line {empty.idxmax()}, column {name!r}: no value. Fill it in."
             )
     return table
+
+
+def check_columns(found: Iterable[object], known: Collection[str], place: str) -> None:
+    """Refuse a column that looks meant as an absent `known` one; name other unknown ones."""
+    labels = [str(label) for label in found]
+    unknown = [label for label in labels if label not in known]
+    absent = [name for name in known if name not in labels]
+    likeness = {(label, name): _likeness(label, name) for label in unknown for name in absent}
+    if max(likeness.values(), default=0) >= 0.8:
+        label, name = max(likeness, key=likeness.__getitem__)
+        raise InputError(
+            f"{place}: the column {label!r} is unknown. Rename it to {name!r}, or remove it."
+        )
+    if unknown:
+        notice(f"{place}: these columns are unknown, and were not used: {', '.join(unknown)}.")
+
+
+def _likeness(label: str, name: str) -> float:
+    """From 0 to 1. A name ends in its unit, which a label may lack or have otherwise."""
+    stem = words(name.rpartition("_")[0] or name).replace(" ", " ?")
+    holds_stem = re.search(rf"{stem}(s|width)?\b", words(label))
+    return max(0.8 * bool(holds_stem), SequenceMatcher(None, _key(label), _key(name)).ratio())
 
 
 def _key(label: str) -> str:

@@ -2,16 +2,19 @@ import openpyxl
 import pytest
 
 from pypsa_tcl.errors import InputError
-from pypsa_tcl.tables.records import read_records
+from pypsa_tcl.feedback import collect_notices
+from pypsa_tcl.tables.records import check_columns, read_records
 
 
 @pytest.fixture
 def read(tmp_path):
-    def read_table(text=None, name="stock.csv"):
+    def read_table(text=None, name="stock.csv", **terms):
         if text is not None:
             (tmp_path / name).write_text(text, encoding="utf-8")
         numbers = ["dwellings", "rated_kw", "band_k"]
-        return read_records(tmp_path / name, text=["area"], numbers=numbers, optional=["band_k"])
+        return read_records(
+            tmp_path / name, text=["area"], numbers=numbers, optional=["band_k"], **terms
+        )
 
     return read_table
 
@@ -60,9 +63,39 @@ def test_workbook_numbers_are_never_taken_for_thousands(read, tmp_path):
         ("area;dwellings;rated_kw\na;12.500;6\n", "'12.500' may be 12500 or 12.500"),
         ("area,dwellings,rated_kw\na,100,6,5\n", "line 2 has more cells than the header"),
         ("area,dwellings,rated_kw,Dwellings\na,1,2,3\n", "'dwellings' heads two columns"),
+        ("area,dwellings,rated_kw,band\na,1,2,0.5\n", "'band' is unknown. Rename it to 'band_k'"),
         ("area,dwellings,rated_kw\n", "no rows below its header"),
     ],
 )
 def test_faults_are_placed(read, text, cause):
     with pytest.raises(InputError, match=cause):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("others", "named"), [((), "Owner, band"), (["owner"], "band"), ("any", None)]
+)
+def test_unknown_columns_are_named_unless_expected(read, others, named):
+    with collect_notices() as notices:
+        table = read("area,dwellings,rated_kw,Owner,Band (K),band\na,1,2,me,3,4\n", others=others)
+    assert table["band_k"].tolist() == [3]
+    assert [text.rpartition(": ")[2] for text in notices] == ([f"{named}."] if named else [])
+
+
+@pytest.mark.parametrize(
+    ("label", "meant"),
+    [
+        *[(label, "band_k") for label in ("band", "Band_K", "band_c", "bandwidth", "bnad_k")],
+        *[(label, "band_k") for label in ("comfort band", "deadband")],
+        *[(label, "set_point_c") for label in ("set_point", "setpoints", "Indoor setpoint (°C)")],
+    ],
+)
+def test_a_near_miss_is_refused_with_the_right_name(label, meant):
+    with pytest.raises(InputError, match=f"Rename it to '{meant}'"):
+        check_columns(["area", label], ["area", "set_point_c", "band_k"], "The stock")
+
+
+def test_unlike_columns_are_only_named():
+    with collect_notices() as notices:
+        check_columns(["land", "owner", "county", 7], ["set_point_c", "band_k"], "The stock")
+    assert notices[0].endswith("not used: land, owner, county, 7.")
