@@ -34,7 +34,7 @@ def _describe(series: pd.Series) -> dict[str, object]:
     starts, ends = (edge[series.notna().to_numpy()] for edge in intervals(series.index))
     if not len(starts):
         return {}
-    minutes, counts = np.unique((ends - starts) / 60e6, return_counts=True)
+    minutes, counts = np.unique(((ends - starts) / 60e6).round(2), return_counts=True)
     holes = gaps(series)
     longest = max(holes, key=lambda gap: gap[1] - gap[0], default=(pd.NaT, pd.NaT))
     return {

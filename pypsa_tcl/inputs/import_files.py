@@ -17,8 +17,6 @@ from pypsa_tcl.tables.archives import is_table_name, unpacked
 from pypsa_tcl.tables.grid import parse_grid
 from pypsa_tcl.timeseries.merge import aligned, merged
 
-FREQUENCY_STEP = "15min"
-"""The finest step of any market, and so the finest that is kept."""
 _DERIVED_FROM = {"regulating", "day_ahead"}
 
 
@@ -73,21 +71,17 @@ def import_files(
     for done, path in enumerate(paths):
         progress("Reading files", done, len(paths))
         # A folder's own file is mended in place, and keeps its samples.
-        step = None if path.resolve() in own else FREQUENCY_STEP
-        exports += read_file(path, options, progress, step)
+        exports += read_file(path, options, progress, condense=path.resolve() not in own)
     progress("Reading files", len(paths), len(paths))
     return add_to_folder(exports, present, Path(out), replace)
 
 
 def read_file(
-    path: Path,
-    options: Options,
-    progress: Progress,
-    frequency_step: pd.Timedelta | None = FREQUENCY_STEP,
+    path: Path, options: Options, progress: Progress, condense: bool = True
 ) -> Iterator[Export]:
-    """The series in a file, or in each file of an archive, with frequency averaged over a step."""
+    """The series in a file, or in each of an archive. `condense` is that of `read_export`."""
     for place, content in unpacked(path, progress):
-        yield read_export(parse_grid(content, place), options, frequency_step)
+        yield read_export(parse_grid(content, place), options, condense)
 
 
 def read_present(out: Path, sources: Iterable[Path] = ()) -> dict[str, pd.DataFrame]:

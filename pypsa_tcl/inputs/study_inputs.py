@@ -14,6 +14,7 @@ from pypsa_tcl.feedback import notice
 from pypsa_tcl.inputs.folder import folder_files, read_folder
 from pypsa_tcl.inputs.synthetic import synthetic_series
 from pypsa_tcl.timeseries.days import whole_days
+from pypsa_tcl.timeseries.hourly_market import repeats_hours
 from pypsa_tcl.timeseries.resample import finest_step, on_steps, span
 
 HOUR = pd.Timedelta(hours=1)
@@ -80,6 +81,12 @@ class Inputs:
         prices = self.frames["day_ahead"].loc[: end - pd.Timedelta(seconds=1)]
         prices = prices.iloc[min(prices.index.searchsorted(start), max(len(prices) - 24, 0)) :]
         finest = finest_step(prices) if len(prices) else HOUR
+        if finest < HOUR and repeats_hours(prices):
+            notice(
+                f"{self.places['day_ahead']} repeats each hour's price, as the market was hourly "
+                "until 2025-09-30, so the study is hourly. Set `step_minutes` for finer steps."
+            )
+            return HOUR
         return next(step for step in (HOUR, HOUR / 2, HOUR / 4) if step <= max(finest, HOUR / 4))
 
     def aligned(

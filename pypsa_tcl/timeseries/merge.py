@@ -15,16 +15,31 @@ def aligned(frames: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
         return list(frames)
     edges = [intervals(frame.index) for frame in frames]
     times = np.unique(np.concatenate([edge for pair in edges for edge in pair]))
-    rows = [np.searchsorted(starts, times, side="right") - 1 for starts, _ in edges]
-    inside = [(row >= 0) & (times < ends[row]) for row, (_, ends) in zip(rows, edges, strict=True)]
-    is_used = np.any(inside, axis=0)
-    index = pd.DatetimeIndex(times[is_used].astype("datetime64[us]"), name="time")
+    used = np.flatnonzero(np.any([_rows_at(times, *pair) >= 0 for pair in edges], axis=0))
+    index = _without_false_gaps(times[used], times[used + 1])
+    rows = (_rows_at(index.asi8, *pair) for pair in edges)
     return [
-        pd.DataFrame(
-            np.where(has[:, None], frame.to_numpy()[row], np.nan)[is_used], index, frame.columns
-        )
-        for frame, row, has in zip(frames, rows, inside, strict=True)
+        frame.reset_index(drop=True).reindex(row).set_axis(index)
+        for frame, row in zip(frames, rows, strict=True)
     ]
+
+
+def _rows_at(times: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """The row in force at each time, or -1."""
+    rows = np.searchsorted(starts, times, side="right") - 1
+    return np.where(times < np.append(ends, 0)[rows], rows, -1)
+
+
+def _without_false_gaps(starts: np.ndarray, ends: np.ndarray) -> pd.DatetimeIndex:
+    """Rows carry no length, so one that would seem shorter among its new neighbours is divided."""
+    index = pd.DatetimeIndex(starts.astype("datetime64[us]"), name="time")
+    seeming = intervals(index)[1]
+    parts = [
+        np.arange(seeming[row], ends[row], seeming[row] - starts[row])
+        for row in np.flatnonzero(seeming < ends)
+    ]
+    times = np.sort(np.concatenate([starts, *parts]))
+    return pd.DatetimeIndex(times.astype("datetime64[us]"), name="time")
 
 
 def side_by_side(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
@@ -37,7 +52,8 @@ def merged(
 ) -> pd.DataFrame:
     """Both frames as one. Where they differ a notice says so, and `replace` lets `new` win."""
     order = list(dict.fromkeys([*old.columns, *new.columns]))
-    if old.index[-1] < new.index[0] and intervals(old.index[-10:])[1][-1] <= new.index.asi8[0]:
+    spacing = np.diff(old.index[-4:].append(new.index[:4]))
+    if len(spacing) == 7 and (spacing == spacing[0]).all():
         return pd.concat([old, new])[order]  # the usual case, and quick with many files
     old, new = (frame.reindex(columns=order) for frame in aligned([old, new]))
     rounding = 0.00051 if quantity == "frequency" else 0.0051

@@ -6,19 +6,34 @@ import pandas as pd
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 
+QUARTER = pd.Timedelta(minutes=15)
+
 _HOUR = 3_600_000_000  # times are handled as whole microseconds
+_QUARTER = _HOUR // 4
 
 
 def intervals(index: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
     """Start and end of each row, in microseconds since 1970.
 
     A row lasts until the next, unless that is further off than the step in use there: the rest
-    is then a gap. A spacing counts as a step once it comes three times running.
+    is then a gap. A spacing counts as a step once it comes three times running. Rows that divide
+    quarter-hours unevenly, as those of imported frequency do, fill their quarter-hour.
     """
     starts = index.as_unit("us").asi8
+    is_first = starts % _QUARTER == 0
+    has_whole_quarters = is_first[np.diff(starts // _QUARTER, prepend=np.inf) != 0].all()
+    if is_first.all() or not has_whole_quarters or not np.diff(starts, 2).any():
+        return starts, _ends(starts)
+    quarter = np.cumsum(is_first) - 1
+    quarters = starts[is_first]
+    ends = np.where(np.bincount(quarter) > 1, quarters + _QUARTER, _ends(quarters))[quarter]
+    return starts, np.minimum(ends, np.append(starts[1:], ends[-1]))
+
+
+def _ends(starts: np.ndarray) -> np.ndarray:
     spacing = np.diff(starts)
     if not len(spacing):
-        return starts, starts + _HOUR
+        return starts + _HOUR
     run = np.cumsum(np.diff(spacing, prepend=0) != 0) - 1
     is_whole_hour = (spacing == _HOUR) & (starts[:-1] % _HOUR == 0)
     is_step = np.bincount(run)[run] >= np.where(is_whole_hour, 2, 3)
@@ -31,7 +46,7 @@ def intervals(index: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
         usual = np.sort(spacing)[(len(spacing) - 1) // 2]
         step = np.full(len(spacing), usual if usual <= 3 * _HOUR else _HOUR)
     lasts = np.where(spacing < 1.5 * step, spacing, step)  # a late sample is not a gap
-    return starts, starts + np.append(lasts, step[-1])
+    return starts + np.append(lasts, step[-1])
 
 
 def span(frame: pd.DataFrame) -> tuple[pd.Timestamp, pd.Timestamp]:

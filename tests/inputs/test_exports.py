@@ -11,7 +11,7 @@ from pypsa_tcl.tables.grid import parse_grid
 
 def read(text, name="export.csv", **options):
     """{"quantity column": {"day hour:minute" in UTC: value}}"""
-    export = read_export(parse_grid(text.encode(), name), Options(**options), "15min")
+    export = read_export(parse_grid(text.encode(), name), Options(**options), condense=True)
     return {
         f"{quantity} {column}": {
             f"{time:%d %H:%M}": value for time, value in series.dropna().items()
@@ -154,7 +154,7 @@ EXPORTS = {
         {"temperature SE1": {"20 00:00": -12.5}},
     ),
     "Fingrid, ten a second in Finnish time": (
-        "Time,Value\n2024-01-20 02:14:59.700,49.5\n2024-01-20 02:14:59.800,50.04\n"
+        "Time,Value\n2024-01-20 02:14:59.700,49.9\n2024-01-20 02:14:59.800,50.04\n"
         "2024-01-20 02:15:00.000,50.02\n2024-01-20 02:15:00.000,50.04\n",
         {"frequency frequency": {"20 00:00": 49.97, "20 00:15": 50.03}},
     ),

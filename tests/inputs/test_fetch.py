@@ -40,7 +40,7 @@ def esett(path, query):
     if not (query["start"].endswith(".000Z") and query["end"].endswith(".000Z")):
         return 400, {}, b'{"violations": [{"field": "start", "message": "bad format"}]}'
     rows = []
-    for time in hours(query["start"], query["end"]):
+    for time in hours(query["start"], query["end"], "h" if "EXP08" in path else "15min"):
         price = None if time.hour == 12 else 100.0 + time.hour
         row = {"imblSalesPrice": price, "imblSpotDifferencePrice": price and 30.0}
         row = {"consumptionImbalancePrice": price} if "EXP08" in path else row
@@ -177,7 +177,9 @@ def test_a_season_over_the_autumn_change(web, cli, tmp_path):
     series = read_folder(tmp_path / "out")
     every = hours("2024-10-25 22:00", "2024-11-01 23:00")
     published = every[every.hour != 12]
-    assert series["imbalance"]["SE3"].dropna().to_dict() == {t: 100 + t.hour for t in published}
+    assert series["imbalance"]["SE3"].dropna()[::4].to_dict() == {
+        t: 100 + t.hour for t in published
+    }
     assert series["day_ahead"]["SE1"].dropna().to_dict() == {t: 70 + t.hour for t in published}
     assert series["reserve"]["fcr_n"].dropna().to_dict() == {t: t.hour + 0.5 for t in published}
     assert series["temperature"].to_dict() == {
@@ -198,7 +200,7 @@ def test_frequency_in_finnish_time_and_a_month_not_yet_there(web):
     with collect_notices() as notices:
         frequency = web.fetch("fingrid", end="2024-11-02")["frequency"]["frequency"]
     assert frequency.index[0] == pd.Timestamp("2024-10-26 22:00")
-    low = dict.fromkeys(hours("2024-10-27 01:00", "2024-10-27 02:00", "15min"), 49.9)
+    low = dict.fromkeys(hours("2024-10-27 01:00", "2024-10-27 02:00", "15min"), 49.8)
     assert frequency[frequency != 50].to_dict() == low
     assert any("Fingrid 2024-11 was not found" in text for text in notices)
 

@@ -2,13 +2,16 @@ import datetime as dt
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import pypsa_tcl as tcl
 from pypsa_tcl.feedback import collect_notices
 from pypsa_tcl.inputs.folder import read_folder
+from pypsa_tcl.inputs.study_inputs import Inputs
 from pypsa_tcl.sweden.counties import counties
+from pypsa_tcl.timeseries.resample import on_steps
 
 
 @pytest.fixture
@@ -20,9 +23,9 @@ def out(tmp_path):
 def export(tmp_path):
     """Write a file of `header` and one row per value, from `start` o'clock UTC."""
 
-    def write(header, values, start=0, step="h"):
-        times = pd.date_range(f"2024-01-20 {start}:00", periods=len(values), freq=step)
-        rows = "".join(f"{t:%Y-%m-%dT%H:%M}Z,{v}\n" for t, v in zip(times, values, strict=True))
+    def write(header, values, start=0, step="h", day="2024-01-20"):
+        times = pd.date_range(f"{day} {start}:00", periods=len(values), freq=step)
+        rows = "".join(f"{t:%Y-%m-%dT%H:%M:%S}Z,{v}\n" for t, v in zip(times, values, strict=True))
         path = tmp_path / f"export-{len(list(tmp_path.iterdir()))}.csv"
         path.write_text(f"{header}\n{rows}", encoding="utf-8")
         return path
@@ -169,3 +172,68 @@ def test_mending_a_folders_frequency_keeps_its_samples(export, out):
     file = export("time,frequency", samples, step="3min").rename(out / "frequency.csv")
     tcl.import_files(file, out)
     assert read_folder(out)["frequency"]["frequency"].tolist() == samples
+
+
+@pytest.mark.parametrize("nominal", [50, 60])
+@pytest.mark.parametrize(("step", "per_quarter"), [("s", 900), ("3min", 5)])
+def test_imported_frequency_gives_the_activation_of_its_samples(
+    export, out, nominal, step, per_quarter
+):
+    phase = np.linspace(0, 2 * np.pi, 16 * per_quarter)
+    swing = (0.7 * np.sin(37 * phase) * np.sin(phase) ** 8).round(3)
+    first, second = np.split(nominal + swing, 2)
+    files = [export("time,frequency", first, 0, step), export("time,frequency", second, 2, step)]
+    quarters = pd.date_range("2024-01-20", periods=16, freq="15min")
+    with collect_notices() as notices:
+        tcl.import_files(files, out)
+        kept = read_folder(out)["frequency"] - nominal
+        for low, high in [(-0.1, 0.1), (-0.5, -0.1), (0.1, 0.5), (-0.2, 0.2)]:
+            terms = {"quantity": "frequency", "place": ""}
+            found = on_steps(kept.clip(low, high), quarters, quarters[1] - quarters[0], **terms)
+            expected = swing.clip(low, high).reshape(16, -1).mean(axis=1)
+            assert found["frequency"].tolist() == pytest.approx(expected, abs=1e-6)
+    assert notices == []
+    assert len(kept) < min(len(swing), 1000)
+
+
+def test_a_quarter_hour_without_samples_is_a_gap(export, out):
+    samples = [50, 50.3, 50, 50, 50] * 2 + [""] * 5 + [50] * 5
+    coverage = tcl.import_files(export("time,frequency", samples, step="3min"), out)
+    row = coverage.set_index("quantity").loc["frequency"]
+    assert (row["missing_hours"], row["end"]) == (0.25, pd.Timestamp("2024-01-20 01:00"))
+
+
+@pytest.mark.parametrize("order", [(0, 1, 2), (1, 0, 2), (2, 1, 0), (0, 2, 1)])
+def test_a_lone_hour_among_quarters_leaves_no_gap(export, out, order):
+    files = [
+        export(SE3, [1] * 4, 0, "15min"),
+        export(SE3, [2], 1),
+        export(SE3, [3] * 4, 2, "15min"),
+    ]
+    for position in order:
+        tcl.import_files(files[position], out)
+    assert held(out) == {"SE3": [1] * 4 + [2] * 4 + [3] * 4}
+
+
+def test_implied_day_ahead_prices_are_hourly_while_the_market_was(export, out):
+    header = "time,SE3 Imbalance Price (EUR),SE3 Imbalance and Spot Price Difference (EUR)"
+    rows = ["50,10", "60,20.01", "70,", "80,40"] * 2 + ["50,1", "50,2", "50,3", "50,4"]
+    tcl.import_files(export(header, rows, 20, "15min", "2025-09-30"), out)
+    assert held(out) == {"SE3": [40, 40, 49, 48, 47, 46]}
+    assert len(held(out, "imbalance")["SE3"]) == 12
+
+
+@pytest.mark.parametrize(
+    ("day", "hour", "minutes"),
+    [
+        ("2025-09-29", [40, 40.01, "", 39.99], 60),
+        ("2025-09-29", [40, 41, 42, 43], 15),
+        ("2025-10-01", [40, 40, 40, 40], 15),
+    ],
+)
+def test_repeated_hourly_prices_make_no_quarter_hour_market(export, out, day, hour, minutes):
+    out.mkdir()
+    export("time,SE3", hour * 24, step="15min", day=day).rename(out / "day_ahead.csv")
+    start = pd.Timestamp(day)
+    step = Inputs.read(out).market_step(start, start + pd.Timedelta(days=1))
+    assert step == pd.Timedelta(minutes=minutes)

@@ -2,11 +2,13 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.inputs.parsing.units import label_words
+from pypsa_tcl.timeseries.resample import intervals
 from pypsa_tcl.timeseries.temperature import COLDEST_C, WARMEST_C
 
 LARGEST_PRICE = 1e6  # EUR/MWh; far above any market's cap
@@ -51,8 +53,9 @@ def note_oddities(frame: pd.DataFrame, quantity: str, place: str) -> None:
         notice(
             f"{place}: all prices are below 2 EUR/MWh. If they are per kWh, say so in the header."
         )
-    if quantity == "frequency":
-        mean, nominal = frame["frequency"].mean(), nominal_hz(frame["frequency"])
+    if quantity == "frequency" and len(known := frame["frequency"].dropna()):
+        starts, ends = intervals(known.index)
+        mean, nominal = np.average(known, weights=ends - starts), nominal_hz(known)
         # The operators keep clocks on time, so over days the mean is within a few mHz of nominal.
         is_long = frame.index[-1] - frame.index[0] >= pd.Timedelta(hours=20)
         if abs(mean - nominal) > (0.01 if is_long else 0.05):

@@ -13,6 +13,7 @@ from pypsa_tcl.tables.grid import words
 from pypsa_tcl.tables.numbers import is_number
 from pypsa_tcl.tables.timed import TimedTable
 from pypsa_tcl.timeseries.days import clock_time
+from pypsa_tcl.timeseries.hourly_market import as_traded
 
 MIMER_CLOCK_TIME_FROM = pd.Timestamp("2019-05-08")
 """Mimer's earlier times are UTC+1 all year; inferred from its data."""
@@ -71,6 +72,14 @@ def mended_reserve(frame: pd.DataFrame, place: str) -> pd.DataFrame:
             frame.loc[around.index[1:3], doubled] /= 2
             notice(f"{place}: both 02:00 hours of {second:%Y-%m-%d} held their sum; it was halved.")
     return frame
+
+
+def with_implied_day_ahead(series: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Series by quantity, with day-ahead prices in place of eSett's difference from imbalance."""
+    found = {name: frame for name, frame in series.items() if name != "difference"}
+    if {"imbalance", "difference"} <= set(series):
+        found.setdefault("day_ahead", as_traded(series["imbalance"] - series["difference"]))
+    return found
 
 
 def _with_autumn_hours(frame: pd.DataFrame) -> pd.DataFrame:

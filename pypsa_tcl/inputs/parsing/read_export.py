@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from pypsa_tcl.defaults import FREQUENCY_LIMIT_HZ, NOMINAL_HZ
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.inputs.parsing import checks, labels, publisher_quirks
@@ -18,6 +17,7 @@ from pypsa_tcl.tables.dialect import import_hint
 from pypsa_tcl.tables.grid import Grid
 from pypsa_tcl.tables.layout import find_table
 from pypsa_tcl.tables.timed import TimedTable
+from pypsa_tcl.timeseries.excursions import condensed
 from pypsa_tcl.timeseries.merge import side_by_side
 
 
@@ -30,10 +30,10 @@ class Export:
     position: tuple[float, float] | None = None
 
 
-def read_export(grid: Grid, options: Options, frequency_step: str | None = None) -> Export:
+def read_export(grid: Grid, options: Options, condense: bool = False) -> Export:
     """Read a table into the input folder's units, names and UTC times.
 
-    With a `frequency_step`, frequency is limited to FCR-N's band and averaged over such steps.
+    With `condense`, frequency keeps only its quarter-hour means and its excursions.
     """
     table = find_table(grid)
     options = publisher_quirks.with_habits(table, options)
@@ -49,21 +49,19 @@ def read_export(grid: Grid, options: Options, frequency_step: str | None = None)
     for quantity, values, times in _parts(table, columns, options):
         if times.isna().all():
             continue
-        if quantity == "frequency" and frequency_step:
-            parts[quantity].append(_averaged(values, times, frequency_step, table.place))
-            continue
-        parts[quantity].append(checks.by_time(values, times, table.place))
-        checks.note_oddities(parts[quantity][-1], quantity, table.place)
+        if quantity == "frequency" and condense:
+            samples = values["frequency"].set_axis(pd.DatetimeIndex(times))
+            frame = condensed(samples, checks.nominal_hz(samples)).to_frame()
+        else:
+            frame = checks.by_time(values, times, table.place)
+        checks.note_oddities(frame, quantity, table.place)
+        parts[quantity].append(frame)
     series = {
         quantity: _joined(frames, quantity, table.place) for quantity, frames in parts.items()
     }
     if "reserve" in series and any(labels.is_price(column.label) for column in columns):
         series["reserve"] = publisher_quirks.mended_reserve(series["reserve"], table.place)
-    if "difference" in series:
-        difference = series.pop("difference")
-        if "imbalance" in series and "day_ahead" not in series:
-            series["day_ahead"] = (series["imbalance"] - difference).round(6)
-    return Export(table.place, series, position)
+    return Export(table.place, publisher_quirks.with_implied_day_ahead(series), position)
 
 
 def _with_areas(
@@ -142,13 +140,6 @@ def _values(
             series = values[column.name].fillna(series)
         values[column.name] = series
     return pd.DataFrame(values)
-
-
-def _averaged(values: pd.DataFrame, times: pd.Series, step: str, place: str) -> pd.DataFrame:
-    index = pd.DatetimeIndex(times, name="time").as_unit("us")
-    checks.note_oddities(values.set_axis(index), "frequency", place)
-    limited = values.clip(NOMINAL_HZ - FREQUENCY_LIMIT_HZ, NOMINAL_HZ + FREQUENCY_LIMIT_HZ)
-    return limited.groupby(index.floor(step)).mean().round(6)
 
 
 def _joined(frames: list[pd.DataFrame], quantity: str, place: str) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from pypsa_tcl.inputs.parsing.labels import EIC_CODES
+from pypsa_tcl.inputs.parsing.publisher_quirks import with_implied_day_ahead
 from pypsa_tcl.inputs.parsing.read_export import Export
 from pypsa_tcl.inputs.services.download import Request
 from pypsa_tcl.inputs.services.query import Order
@@ -28,7 +29,8 @@ def download(order: Order) -> Iterator[Export]:
         label = f"eSett {area} {start:%Y-%m}"
         request = Request(label, f"{order.url}/{table}/Prices", parameters, until)
         if (prices := order.downloader.get(request, _prices)) is not None:
-            yield Export(label, {name: series.to_frame(area) for name, series in prices.items()})
+            series = {name: column.to_frame(area) for name, column in prices.items()}
+            yield Export(label, with_implied_day_ahead(series))
 
 
 def _prices(path: Path) -> pd.DataFrame | None:
@@ -39,6 +41,5 @@ def _prices(path: Path) -> pd.DataFrame | None:
     rows = rows.set_axis(times.tz_convert(None).as_unit("us"))[~times.duplicated()].sort_index()
     if "consumptionImbalancePrice" in rows:
         return rows["consumptionImbalancePrice"].astype(float).to_frame("imbalance")
-    imbalance = rows["imblSalesPrice"].astype(float)
-    day_ahead = (imbalance - rows["imblSpotDifferencePrice"].astype(float)).round(6)
-    return pd.DataFrame({"imbalance": imbalance, "day_ahead": day_ahead})
+    names = {"imblSalesPrice": "imbalance", "imblSpotDifferencePrice": "difference"}
+    return rows[list(names)].astype(float).rename(columns=names)
