@@ -235,13 +235,13 @@ def test_retries_honour_retry_after(web):
         (500, {}, b""),
         (503, {"Retry-After": later}, b""),
     ]
-    assert len(web.fetch()["imbalance"]) == 24  # of 25 hours, one is null
+    assert len(web.fetch()["day_ahead"]) == 24  # of 25 hours, one is null
     assert web.waits == [17, 2, pytest.approx(470, abs=30)]
 
 
 def test_a_cut_download_goes_on_where_it_stopped(web):
     web.faults = ["cut"]
-    assert len(web.fetch()["imbalance"]) == 24
+    assert len(web.fetch()["day_ahead"]) == 24
     assert [asked for _, asked in web.seen] == [None, "bytes=1000-"]
 
 
@@ -250,7 +250,7 @@ def test_a_cut_download_starts_again_if_the_file_has_changed(web):
     web.faults = [old, (429, {"Retry-After": 9999}, b"")]
     with pytest.raises(tcl.InputError, match="asks us to wait 167 minutes"):
         web.fetch()
-    assert len(web.fetch()["imbalance"]) == 24
+    assert len(web.fetch()["day_ahead"]) == 24
 
 
 def test_a_failed_fetch_writes_nothing_and_resumes_from_the_cache(web, tmp_path):
@@ -260,7 +260,7 @@ def test_a_failed_fetch_writes_nothing_and_resumes_from_the_cache(web, tmp_path)
     assert not (tmp_path / "out").exists()
     assert web.waits == [1, 2, 4, 8]
     web.seen.clear()
-    assert len(web.fetch(end="2024-11-01")["imbalance"]) == 6 * 23 + 1
+    assert len(web.fetch(end="2024-11-01")["day_ahead"]) == 6 * 23 + 1
     assert len(web.seen) == 1
 
 
