@@ -11,6 +11,7 @@ Progress = Callable[[str, int, int], None]
 """Called with what is being done, the units done and the units in all."""
 
 _collectors: ContextVar[tuple[list[str], ...]] = ContextVar("notices", default=())
+_is_held: ContextVar[bool] = ContextVar("held", default=False)
 
 
 def log_progress(task: str, done: int, total: int) -> None:
@@ -21,7 +22,7 @@ def log_progress(task: str, done: int, total: int) -> None:
 def notice(message: str) -> None:
     """Log something that was assumed or repaired, and keep it for the result."""
     collectors = _collectors.get()
-    if not any(message in collected for collected in collectors):
+    if not _is_held.get() and not any(message in collected for collected in collectors):
         logger.warning(message)
     for collected in collectors:
         if message not in collected:
@@ -37,3 +38,14 @@ def collect_notices() -> Iterator[list[str]]:
         yield collected
     finally:
         _collectors.reset(token)
+
+
+@contextmanager
+def hold_notices() -> Iterator[None]:
+    """Notices inside the block are neither logged nor passed out, so the caller must give them."""
+    collectors, is_held = _collectors.set(()), _is_held.set(True)
+    try:
+        yield
+    finally:
+        _collectors.reset(collectors)
+        _is_held.reset(is_held)

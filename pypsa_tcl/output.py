@@ -1,17 +1,22 @@
 """Writing files: all or nothing, and safe to open in a spreadsheet."""
 
 import json
+import os
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
+from uuid import uuid4
 
 import pandas as pd
 
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.interrupts import finally_call, uninterrupted
 
+_SCRATCH = ".writing-"
 UTC_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
@@ -19,36 +24,36 @@ _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 def check_writable(folder: str | Path) -> None:
     """Refuse a folder that cannot be written, before any long work is spent on it."""
     folder = Path(folder).absolute()
-    nearest = next(path for path in (folder, *folder.parents) if path.exists())
     try:
-        with tempfile.TemporaryFile(dir=nearest):
-            pass
+        nearest = next(path for path in (folder, *folder.parents) if path.exists())
+        with tempfile.TemporaryFile(dir=nearest) as file:
+            file.write(b"A full disk still takes an empty file.")
     except OSError as error:
         raise _unwritable(folder, error) from error
 
 
 @contextmanager
-def staged(folder: str | Path) -> Iterator[Path]:
+def staged(folder: str | Path, moves: Mapping[Path, Path] | None = None) -> Iterator[Path]:
     """Yield a scratch folder whose files move into `folder` if the block ends without error.
 
-    Files of the same name are replaced, others stay. On any failure `folder` is as it was.
+    Files of the same name are replaced, others stay. Before that, those among `moves` that exist
+    are moved. On any failure `folder` is as it was, but for what others wrote there meanwhile.
     """
     folder = Path(folder)
-    is_new = not folder.exists()
+    scratch = folder / f"{_SCRATCH}{uuid4().hex[:8]}"
+    new, old = scratch / "new", scratch / "old"
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as scratch:
-            new, old = Path(scratch, "new"), Path(scratch, "old")
-            new.mkdir()
+        made = [path for path in (folder, *folder.parents) if not path.exists()]
+        with finally_call(partial(_discard, scratch, made)):
+            new.mkdir(parents=True)
             old.mkdir()
             yield new
-            _swap(new, folder, old)
-    except BaseException as error:
-        if is_new:
-            shutil.rmtree(folder, ignore_errors=True)
-        if isinstance(error, OSError):
-            raise _unwritable(folder, error) from error
-        raise
+            with uninterrupted():
+                _swap(new, folder, old, moves or {})
+    except OSError as error:
+        if _SCRATCH in str(folder):  # the enclosing block names the user's folder
+            raise
+        raise _unwritable(folder, error) from error
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
@@ -69,25 +74,40 @@ def _as_text(value: object) -> object:
     return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
 
 
-def _swap(new: Path, folder: Path, old: Path) -> None:
+def _discard(scratch: Path, made: list[Path]) -> None:
+    shutil.rmtree(scratch, ignore_errors=True)
+    with suppress(OSError):  # only empty folders go: another command may have finished in one
+        for folder in made:
+            folder.rmdir()
+
+
+def _swap(new: Path, folder: Path, old: Path, moves: Mapping[Path, Path]) -> None:
     names = sorted(path.name for path in new.iterdir())
     for name in names:
         if (folder / name).is_dir():
             raise InputError(f"{folder / name} is a folder. Move it, or write somewhere else.")
-    try:
+    with ExitStack() as undo:
+        for source, target in moves.items():
+            if source.exists():
+                if not target.parent.exists():
+                    target.parent.mkdir()
+                    undo.callback(target.parent.rmdir)
+                source.replace(target)
+                undo.callback(target.replace, source)
         for name in names:
-            if (folder / name).exists():
-                (folder / name).replace(old / name)
-            (new / name).replace(folder / name)
-    except BaseException:
-        for name in names:
-            if (old / name).exists():
-                (old / name).replace(folder / name)
-            elif not (new / name).exists():
-                (folder / name).unlink()
-        raise
+            target = folder / name
+            if target.exists():
+                try:  # a link leaves the file in its place, should we be killed just now
+                    os.link(target, old / name)
+                except OSError:
+                    target.replace(old / name)
+                undo.callback((old / name).replace, target)
+            else:
+                undo.callback(target.unlink, missing_ok=True)
+            (new / name).replace(target)
+        undo.pop_all()
 
 
 def _unwritable(folder: Path, error: OSError) -> InputError:
     reason = error.strerror or error
-    return InputError(f"Cannot write to {folder}: {reason}. Choose another output folder.")
+    return InputError(f"Cannot write to {folder}: {reason}. Mend that, or choose another folder.")

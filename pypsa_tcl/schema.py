@@ -17,8 +17,14 @@ class Schema(BaseModel):
         try:
             super().__init__(**values)
         except ValidationError as error:
-            faults = dict.fromkeys(self._describe(fault) for fault in error.errors())
-            raise InputError(" ".join(faults)) from None
+            # A list whose items were refused is also reported as too short, which it is not.
+            of_items = {fault["loc"][:-1] for fault in error.errors()}
+            faults = [
+                self._describe(fault)
+                for fault in error.errors()
+                if not (fault["type"] == "too_short" and fault["loc"] in of_items)
+            ]
+            raise InputError(" ".join(dict.fromkeys(faults))) from None
 
     @classmethod
     def _describe(cls, fault: Any) -> str:

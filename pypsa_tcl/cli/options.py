@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.feedback import notice
 
 if TYPE_CHECKING:
     from pypsa_tcl.study.study import Study
@@ -83,6 +84,10 @@ def connect(address: str | None, workers: int | None) -> Iterator[Any]:
         with open_executor(count_workers(workers)) as pool:
             yield pool
         return
+    if workers is not None:
+        notice(
+            "With --scheduler, --workers starts no process. It only limits the tasks sent at once."
+        )
     try:
         from distributed import Client
     except ImportError:

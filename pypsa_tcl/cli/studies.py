@@ -16,7 +16,6 @@ from pypsa_tcl.cli.options import (
 )
 from pypsa_tcl.cli.terminal import progress_bar, say, say_written, show_table
 from pypsa_tcl.errors import InputError
-from pypsa_tcl.feedback import notice
 
 if TYPE_CHECKING:
     from pypsa_tcl.results.result import Result
@@ -85,18 +84,13 @@ def _solve(
 ) -> None:
     # The workers come first: they then start up while this process imports and reads.
     with connect(scheduler, workers) as executor, progress_bar() as progress:
-        from pypsa_tcl.output import check_writable, staged
-        from pypsa_tcl.report.html.page import write_report
+        from pypsa_tcl.cli.out_folder import write_study
+        from pypsa_tcl.output import check_writable
 
         check_writable(out)
         solve = getattr(options.study(), method)
         result: Result = solve(workers=workers, executor=executor, progress=progress)
-    with staged(out) as scratch:
-        result.save(scratch)
-        write_report(result, scratch / "report.html")
-
-    if (out / "verify.json").exists():
-        notice(f"{out / 'verify.json'} is the check of an earlier result. Run `verify` again.")
+    write_study(result, out)
 
     columns = result.by_area.to_dict("index")
     if len(columns) > 1:

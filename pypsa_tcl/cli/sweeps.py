@@ -61,14 +61,11 @@ def sweep(
 def _solve(
     solve: Callable[..., Any], out: Path, workers: int | None, scheduler: str | None
 ) -> None:
-    from pypsa_tcl.output import staged, write_csv
-    from pypsa_tcl.report.html.page import write_report
+    from pypsa_tcl.cli.out_folder import write_study
 
     with connect(scheduler, workers) as executor, progress_bar() as progress:
         table = solve(keep=out / "runs", workers=workers, executor=executor, progress=progress)
-    with staged(out) as scratch:
-        write_csv(table, scratch / "cases.csv")
-        write_report(table, scratch / "report.html")
+    write_study(table, out)
     rows = (
         [
             f"{row.case} {row.description}",

@@ -1,5 +1,6 @@
 """What commands show: messages, a progress bar and tables."""
 
+import logging
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,6 +10,7 @@ from rich.console import Console
 from rich.table import Table
 
 from pypsa_tcl.feedback import Progress
+from pypsa_tcl.interrupts import finally_call
 
 # Markup is off so that names from users' files are shown as they are.
 stdout = Console(markup=False, highlight=False, emoji=False)
@@ -18,6 +20,18 @@ stderr = Console(markup=False, highlight=False, emoji=False, stderr=True)
 def say(message: str) -> None:
     """Show a line on standard output, unwrapped so that paths can be copied."""
     stdout.print(message, soft_wrap=True)
+
+
+def warn(message: str) -> None:
+    """As `say`, on standard error."""
+    stderr.print(message, soft_wrap=True)
+
+
+class Notices(logging.Handler):
+    """Shows what the library logs."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        warn(f"Notice: {record.getMessage()}")
 
 
 def say_written(folder: Path, synthetic: Sequence[str]) -> None:
@@ -57,7 +71,8 @@ def progress_bar() -> Iterator[Progress]:
         tenth = 10 * done // max(total, 1)
         if not stderr.is_terminal and tenths.get(task) != tenth:
             tenths[task] = tenth
-            stderr.print(f"{task}: {done} of {total}", soft_wrap=True)
+            warn(f"{task}: {done} of {total}")
 
-    with bars:
+    with finally_call(bars.stop):  # which shows the cursor again
+        bars.start()
         yield update

@@ -12,7 +12,9 @@ import xarray as xr
 
 from pypsa_tcl.engines.solution import SOLUTION_DIMS, Solution
 from pypsa_tcl.errors import InputError, SolveError
-from pypsa_tcl.model.window_data import complete_window
+from pypsa_tcl.feedback import notice
+from pypsa_tcl.market.products import NEEDS
+from pypsa_tcl.model.window_data import VARIABLES, complete_window
 
 
 class Engine(Protocol):
@@ -84,6 +86,8 @@ def solve_window(
         `baseline`, `p_min`, `p_max`, `e_min`, `e_max`, `day_ahead_price` (area, snapshot),
         `p_installed`, `e_initial` (area), `reserve_price` (snapshot), `imbalance_price` (area,
         scenario, snapshot), `activation` (scenario, snapshot) and `probability` (scenario).
+        It sells FCR-N under the paper's rule, unless it has the dimension `product`. Then it also
+        needs `power_up`, `power_down` (MW per MW sold), `energy_up_hours` and `energy_down_hours`.
     alpha, beta, imbalance_fee, terminal_penalty
         The last two in EUR/MWh. By default the window's attributes of these names.
     engine, solver_name
@@ -101,6 +105,8 @@ def solve_window(
         imbalance_fee=imbalance_fee,
         terminal_penalty=terminal_penalty,
     )
+    if unknown := [str(name) for name in window.data_vars if name not in (*VARIABLES, *NEEDS)]:
+        notice(f"A window has no use for {', '.join(unknown)}. Check the spelling.")
     solver = make_engine(full, engine, solver_name)
     start = full.indexes["snapshot"][0]
     solutions = []

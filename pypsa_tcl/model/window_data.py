@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from pypsa_tcl.errors import InputError
-from pypsa_tcl.market.products import needs, paper_fcr_n
+from pypsa_tcl.market.products import NEEDS, needs, paper_fcr_n
 
 MAX_CELLS = 250_000  # steps × scenarios in one window
 
@@ -30,6 +30,7 @@ class Entry(NamedTuple):
 
 
 _STEP, _BY_PRODUCT = ("snapshot",), ("product", "snapshot")
+_DELIVERABLE = ("fill_rate", "drain_rate", "e_floor", "e_ceiling")
 _REQUIRED = {
     **dict.fromkeys(("baseline", "p_min", "p_max", "e_min", "e_max"), Entry(_STEP, "amount", True)),
     **dict.fromkeys(("p_installed", "e_initial"), Entry((), "amount", True)),
@@ -112,6 +113,11 @@ def _check_present(window: xr.Dataset, attrs: dict[str, Any]) -> None:
         f"dimension {d}" for d in ("area", "scenario", "snapshot") if not window.sizes.get(d)
     ]
     missing += [n for n in _REQUIRED if n not in window]
+    if "product" in window.dims or any(name in window for name in NEEDS):
+        missing += [f"{name} (by product)" for name in NEEDS if name not in window]
+        missing += ["dimension product"] * ("product" not in window.dims)
+    if any(name in window for name in _DELIVERABLE):
+        missing += [name for name in _DELIVERABLE if name not in window]
     missing += [name for name in ("alpha", "beta") if name not in attrs]
     if missing:
         raise InputError(f"The window lacks {', '.join(missing)}. Add what is missing.")
@@ -149,10 +155,10 @@ def _check_values(window: xr.Dataset) -> None:
             place = ", ".join(f"{dim} {window.indexes[dim][at]}" for dim, at in first)
             raise InputError(f"In the window at {place}: {fault}.")
 
-    for name in VARIABLES:
+    for name in (*VARIABLES, *NEEDS):
         if name in window:
             refuse(~(abs(window[name]) < np.inf), f"{name} is NaN or infinite. Give a number")
-    for name in ("imbalance_fee", "terminal_penalty", "probability", "p_installed"):
+    for name in ("imbalance_fee", "terminal_penalty", "probability", "p_installed", *NEEDS):
         refuse(window[name] < 0, f"{name} is negative. Give zero or more")
     for low, high in (("p_min", "p_max"), ("e_min", "e_max")):
         refuse(window[low] > window[high], f"{low} is above {high}. Correct the bounds")

@@ -1,6 +1,7 @@
 """`Result`: what a run or a backtest found, and its files."""
 
 import json
+import os
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -10,7 +11,9 @@ import pandas as pd
 import xarray as xr
 
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.feedback import notice
 from pypsa_tcl.market.products import Product
+from pypsa_tcl.netcdf import read_netcdf, write_netcdf
 from pypsa_tcl.output import staged, write_csv, write_json
 from pypsa_tcl.results import summary
 from pypsa_tcl.stock.stock import Stock
@@ -113,7 +116,7 @@ class Result:
             schedule = self.schedule
             numbers = schedule.select_dtypes("float").round(9) + 0.0  # no "-0.0"
             write_csv(schedule.assign(**numbers), scratch / "schedule.csv")
-            self.data.to_netcdf(scratch / _FILE)
+            write_netcdf(self.data, scratch / _FILE)
 
     def __repr__(self) -> str:
         figures, settings = self.summary, self.settings
@@ -144,9 +147,13 @@ def reserve_columns(reserve: xr.DataArray) -> dict[str, xr.DataArray]:
 def load_result(path: str | Path) -> Result:
     """The result that was saved in a folder, or in one netCDF file."""
     file = Path(path) / _FILE if Path(path).is_dir() else Path(path)
+    moved = Path(path).glob(f"earlier-run-*/{_FILE}")
+    if not file.exists() and (last := max(moved, key=os.path.getmtime, default=None)):
+        notice(f"{path} now holds cases, so the result in {last.parent} is read.")
+        file = last
     remedy = "Give a folder that `pypsa-tcl run` or `pypsa-tcl backtest` wrote."
     try:
-        data = xr.load_dataset(file, engine="netcdf4")
+        data = read_netcdf(file)
     except (OSError, ValueError, RuntimeError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {file}: {reason}. {remedy}") from error

@@ -1,11 +1,11 @@
 """Run jobs' tasks in this process, in local processes or on any executor."""
 
 import gc
-import signal
+import multiprocessing
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any
@@ -14,9 +14,11 @@ import loky
 
 from pypsa_tcl.errors import InputError, SolveError
 from pypsa_tcl.feedback import Progress
+from pypsa_tcl.interrupts import follow_parent, starting_workers
 
 MAX_WORKERS = 1024
 _MOST_BY_DEFAULT = 8  # a season has too few tasks for more, and each process takes 0.5 GB
+_LONG_SOLVE = 10_000  # steps × scenarios; a second or two
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 Task = Callable[[Any], tuple[Any, Any]]
@@ -31,6 +33,8 @@ class Job:
     chains: Sequence[Sequence[Task]]
     finish: Callable[[list[list[Any]]], Any]
     """Makes the job's result from each chain's parts."""
+    largest: int = 0
+    """Steps × scenarios of its largest problem."""
     parts: list[list[Any]] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -62,17 +66,8 @@ def open_executor(workers: int, executor: Any = None) -> Iterator[Executor]:
     elif workers == 1:
         yield _InProcess()
     else:
-        # loky needs no `if __name__ == "__main__"` in users' scripts, and unlike a fork it is safe
-        # after HiGHS has started threads. The timeout ends workers whose parent was killed.
-        pool = loky.ProcessPoolExecutor(
-            workers, timeout=60, initializer=_leave_interrupts_to_parent, env=_ONE_THREAD
-        )
-        try:
-            for _ in range(workers):  # they load the engine while the caller gets ready
-                pool.submit(_load_engine)
+        with _local_pool(workers) as pool:
             yield pool
-        finally:
-            pool.shutdown(kill_workers=True)
 
 
 def run_jobs(
@@ -83,6 +78,7 @@ def run_jobs(
     ready: deque[tuple[Job, int, Any]] = deque()
     running: dict[Future, tuple[Job, int]] = {}
     width = 1 if isinstance(executor, _InProcess) else 2 * workers
+    stack, aside = ExitStack(), None
     try:
         while True:
             while len(running) < width and (
@@ -92,7 +88,10 @@ def run_jobs(
                 if chain == 0 and not any(job.parts):
                     progress(job.name, 0, sum(map(len, job.chains)))
                 task = job.chains[chain][len(job.parts[chain])]
-                running[executor.submit(task, handed)] = job, chain
+                pool = executor
+                if _would_block_interrupts(job, executor):
+                    pool = aside = aside or stack.enter_context(_local_pool(1))
+                running[pool.submit(task, handed)] = job, chain
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -113,10 +112,31 @@ def run_jobs(
     finally:
         for future in running:
             future.cancel()
+        stack.close()
 
 
-def _leave_interrupts_to_parent() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _would_block_interrupts(job: Job, executor: Executor) -> bool:
+    """Python sees Ctrl-C only between solves, so a long one needs a process that can be ended."""
+    may_have_children = not multiprocessing.current_process().daemon
+    return isinstance(executor, _InProcess) and job.largest > _LONG_SOLVE and may_have_children
+
+
+@contextmanager
+def _local_pool(workers: int) -> Iterator[Executor]:
+    # loky needs no `if __name__ == "__main__"` in users' scripts, and unlike a fork it is safe
+    # after HiGHS has started threads.
+    theirs, ours = multiprocessing.Pipe(duplex=False)
+    with theirs, ours:
+        pool = loky.ProcessPoolExecutor(
+            workers, initializer=follow_parent, initargs=(theirs,), env=_ONE_THREAD
+        )
+        try:
+            with starting_workers():
+                for _ in range(workers):  # they load the engine while the caller gets ready
+                    pool.submit(_load_engine)
+            yield pool
+        finally:
+            pool.shutdown(kill_workers=True)
 
 
 def _load_engine() -> None:

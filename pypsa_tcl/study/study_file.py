@@ -20,7 +20,7 @@ def read_study_file(path: str | Path) -> tuple[dict[str, Any], dict[str, list[An
             f"{path} is not valid TOML: {error}. Write lines such as beta = 0.5, with a decimal "
             "point, and text and paths in straight single quotes."
         ) from None
-    values = {name.lower(): value for name, value in values.items()}
+    values = _lowered(values, path)
     version = values.pop("format_version", FORMAT_VERSION)
     if version != FORMAT_VERSION:
         raise InputError(
@@ -31,7 +31,7 @@ def read_study_file(path: str | Path) -> tuple[dict[str, Any], dict[str, list[An
     if not isinstance(sweep, dict) or not all(isinstance(each, list) for each in sweep.values()):
         raise InputError(f"{path}: [sweep] must hold lists, such as beta = [0, 0.5, 1].")
     folder = Path(path).parent
-    return _anchored(values, folder), _anchored(sweep, folder)
+    return _anchored(values, folder), _anchored(_lowered(sweep, path), folder)
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
@@ -46,6 +46,13 @@ def parse_variation(text: str) -> tuple[str, list[Any]]:
     if values.startswith("[") and isinstance(parsed := _parse_value("", values), list):
         return name, parsed
     return name, [_parse_value(name, value.strip()) for value in values.split(",")]
+
+
+def _lowered(values: dict[str, Any], path: str | Path) -> dict[str, Any]:
+    names = [name.lower() for name in values]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"{path} sets {twice[0]} twice. Keep one.")
+    return dict(zip(names, values.values(), strict=True))
 
 
 def _split(text: str) -> tuple[str, str]:

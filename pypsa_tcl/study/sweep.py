@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -15,7 +16,8 @@ import pandas as pd
 
 from pypsa_tcl import __version__
 from pypsa_tcl.errors import InputError
-from pypsa_tcl.feedback import Progress, collect_notices, logger
+from pypsa_tcl.feedback import Progress, hold_notices, logger, notice
+from pypsa_tcl.netcdf import write_netcdf
 from pypsa_tcl.output import check_writable, staged
 from pypsa_tcl.results.result import FORMAT_VERSION, Result, load_result
 from pypsa_tcl.stock.stock import Stock
@@ -25,8 +27,8 @@ from pypsa_tcl.study.run import rolling_job
 from pypsa_tcl.study.settings import Settings
 
 MAX_RUNS = 1000
-# Settings that cannot make a run's inputs unusable.
-_OF_SOLVING = {"seed", "alpha", "beta", "terminal_penalty", "imbalance_fee", "dwellings", "band"}
+# Settings that play no part in reading and checking a run's inputs.
+_OF_SOLVING = {"seed", "alpha", "beta", "terminal_penalty", "imbalance_fee", "dwellings"}
 
 # Herre et al. (2021), table 7, with its dollars read as euros.
 CASES: dict[int, tuple[str, dict[str, Any]]] = {
@@ -77,7 +79,6 @@ def grid(vary: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
     return [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
 
 
-@collect_notices()
 def run_all(
     runs: Sequence[Run],
     stock: Stock | None,
@@ -90,18 +91,16 @@ def run_all(
     workers = count_workers(workers, executor)
     if keep:
         check_writable(keep)
-    # Bad inputs are refused before anything is solved. Runs that share theirs need one check.
-    distinct = {repr(run.settings.model_dump(exclude=_OF_SOLVING)): run for run in runs}
-    for done, run in enumerate(distinct.values(), start=1):
-        prepare(run.settings, stock, "run")
-        progress("Checking inputs", done, len(distinct))
+    told = _check_inputs(runs, stock, progress)
+    _tell(told)
     keys: dict[int, str] = {}
     summaries: dict[str, dict[str, Any]] = {}
 
     def jobs() -> Iterator[Job]:
         # The longest first, so that short ones fill the workers at the end.
         for run in sorted(runs, key=lambda run: -_effort(run.settings)):
-            setup = prepare(run.settings, stock, "run")
+            with hold_notices():
+                setup = prepare(run.settings, stock, "run")
             is_repeated = (key := _key(setup)) in keys.values()
             keys[run.case] = key
             if keep and (found := _kept(Path(keep), key)):
@@ -115,10 +114,67 @@ def run_all(
     if kept := len(summaries.keys() - solved):
         logger.warning("%d of %d runs were kept from before.", kept, len(set(keys.values())))
     summaries |= solved
-    rows = [_row(run, summaries[keys[run.case]], keys[run.case]) for run in runs]
+    by_case = {run.case: summaries[keys[run.case]] for run in runs}
+    _tell({c: [n for n in s["notices"] if n not in told[c]] for c, s in by_case.items()})
+    for cases, message in _same_figures(runs, by_case):
+        notice(message)
+        for case in cases:
+            by_case[case] = by_case[case] | {"notices": [*by_case[case]["notices"], message]}
+    rows = [_row(run, by_case[run.case], keys[run.case]) for run in runs]
     table = pd.DataFrame(rows, columns=list(dict.fromkeys(n for row in rows[::-1] for n in row)))
     table = table.fillna({name: 0.0 for name in table if name.endswith("_mean_mw")})
     return table if keep else table.drop(columns="file")
+
+
+def _check_inputs(
+    runs: Sequence[Run], stock: Stock | None, progress: Progress
+) -> dict[int, Sequence[str]]:
+    """Refuse bad inputs before anything is solved, and give each case's notices."""
+    alike = defaultdict(list)  # runs that share their inputs need one check
+    for run in runs:
+        terms = run.settings.model_dump(exclude=_OF_SOLVING), run.settings.idle(is_forecast=False)
+        alike[repr(terms)].append(run)
+    notices: dict[int, Sequence[str]] = {}
+    for done, group in enumerate(alike.values(), start=1):
+        cases = [run.case for run in group]
+        try:
+            with hold_notices():
+                notices |= dict.fromkeys(cases, prepare(group[0].settings, stock, "run").notices)
+        except InputError as error:
+            raise InputError(f"{_named(cases)}: {error}") from None
+        progress("Checking inputs", done, len(alike))
+    return notices
+
+
+def _tell(notices: Mapping[int, Sequence[str]]) -> None:
+    """Give each notice once, with the cases that it is about."""
+    for message in dict.fromkeys(message for each in notices.values() for message in each):
+        notice(f"{_named([case for case in notices if message in notices[case]])}: {message}")
+
+
+def _named(cases: Sequence[int]) -> str:
+    first, last = min(cases), max(cases)
+    if len(cases) == last - first + 1 > 2:
+        return f"Cases {first} to {last}"
+    return f"Case{'s' * (len(cases) > 1)} {', '.join(map(str, sorted(cases)))}"
+
+
+def _same_figures(
+    runs: Sequence[Run], summaries: Mapping[int, dict[str, Any]]
+) -> Iterator[tuple[list[int], str]]:
+    """Each group of cases that came out the same, with a notice of the settings that differ."""
+    alike = defaultdict(list)
+    for run in runs:
+        figures = (x for x in summaries[run.case].values() if isinstance(x, float))
+        alike[tuple(f"{x:.9g}" for x in figures)].append(run)
+    for first, *others in alike.values():
+        if others:
+            cases = [run.case for run in (first, *others)]
+            names = [
+                n for n, x in first.settings if any(getattr(r.settings, n) != x for r in others)
+            ]
+            why = f"changing {', '.join(names)} has no effect" if names else "so are their settings"
+            yield cases, f"{_named(cases)} are identical: {why}."
 
 
 def _effort(settings: Settings) -> float:
@@ -145,10 +201,11 @@ def _kept(keep: Path, key: str) -> dict[str, Any] | None:
 def _finish(
     finish: Any, key: str, keep: str | Path | None, parts: list
 ) -> tuple[str, dict[str, Any]]:
-    result: Result = finish(parts)
+    with hold_notices():
+        result: Result = finish(parts)
     if keep:
         with staged(keep) as scratch:
-            result.data.to_netcdf(scratch / f"{key}.nc")
+            write_netcdf(result.data, scratch / f"{key}.nc")
     return key, result.summary
 
 

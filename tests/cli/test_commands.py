@@ -1,8 +1,11 @@
+import errno
 import json
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
+import netCDF4
 import pandas as pd
 import pytest
 import xarray as xr
@@ -186,3 +189,68 @@ def test_other_files_are_not_taken_for_results(tmp_path, attrs, message):
     xr.Dataset(attrs=attrs).to_netcdf(tmp_path / "results.nc")
     with pytest.raises(tcl.InputError, match=message):
         tcl.load_result(tmp_path)
+
+
+def test_the_version(cli):
+    assert cli("--version").out == f"pypsa-tcl {tcl.__version__}\n"
+
+
+@pytest.mark.parametrize("setting", ["epsilon=0", "epsilon=[0.1,0.1,0.1,0.1,0.1,2]", "areas=[1]"])
+def test_one_fault_gives_one_error(cli, setting):
+    assert cli("run", "--set", setting, "--workers", 1).err.count("Setting") == 1
+
+
+def test_an_interrupted_write_leaves_what_another_command_finished(tmp_path):
+    out = tmp_path / "new" / "out"
+    with pytest.raises(KeyboardInterrupt), staged(out):
+        raise KeyboardInterrupt
+    assert not out.parent.exists()
+    with pytest.raises(KeyboardInterrupt), staged(out):
+        with staged(out) as theirs:
+            (theirs / "a").write_text("finished")
+        raise KeyboardInterrupt
+    assert contents(out) == {"a": b"finished"}
+
+
+def test_a_run_and_cases_in_one_folder_are_kept_apart(cli, tmp_path):
+    out, options = tmp_path, [*DAY, "--set", "scenarios=2", "--out", tmp_path]
+    cli("run", *options)
+    of_run = contents(out)
+    assert "moved to" in cli("cases", "--only", "9", *options).err
+    assert contents(out / "earlier-run-1") == of_run
+    of_cases = {path.name: path.read_bytes() for path in out.glob("*.*")}
+    assert set(of_cases) == {"cases.csv", "report.html"}
+    assert tcl.load_result(out).summary == json.loads(of_run["summary.json"])
+    cli("run", *options)
+    assert contents(out / "earlier-cases-1") == of_cases
+    assert {path.name for path in out.glob("*.*")} == FILES
+
+
+@pytest.mark.parametrize("command", [["run"], ["cases", "--only", "9"]])
+def test_a_full_disk_is_named(cli, tmp_path, monkeypatch, command):
+    vague, full = RuntimeError("NetCDF: HDF error"), OSError(errno.ENOSPC, "No space left")
+    monkeypatch.setattr(xr.Dataset, "to_netcdf", Mock(side_effect=vague))
+    monkeypatch.setattr(Path, "write_bytes", Mock(side_effect=full))
+    done = cli(*command, *DAY, "--set", "scenarios=2", "--out", tmp_path / "out")
+    assert done.code == 2
+    assert f"Cannot write to {tmp_path / 'out'}" in done.err
+    assert "No space left" in done.err
+    assert ".writing" not in done.err
+    assert not (tmp_path / "out").exists()
+
+
+def test_netcdf4_never_gets_a_swedish_path(tmp_path, monkeypatch):
+    class AsOnWindows(netCDF4.Dataset):
+        def __init__(self, name, *arguments, **keywords):
+            assert str(name).isascii()
+            super().__init__(name, *arguments, **keywords)
+
+    study = tcl.Study(start="2024-01-10", end="2024-01-10", areas="SE3", scenarios=2)
+    result = study.run(workers=1)
+    (tmp_path / "Växjö").mkdir()
+    monkeypatch.chdir(tmp_path / "Växjö")
+    monkeypatch.setattr(netCDF4, "Dataset", AsOnWindows)
+    result.save("out")
+    xr.testing.assert_identical(tcl.load_result("out").data, result.data)
+    kept = study.cases([2], keep="år", workers=1).at[0, "file"]
+    assert tcl.load_result(Path("år", kept)).summary == result.summary

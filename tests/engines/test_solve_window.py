@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import pypsa_tcl as tcl
 from pypsa_tcl.engines import lp_solvers
+from pypsa_tcl.market.products import NEEDS
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 OPTIMA = pd.read_csv(REFERENCE / "window-optima.csv", index_col=["file", "area"])["objective_eur"]
@@ -17,6 +18,10 @@ TERMS = ("alpha", "beta", "imbalance_fee", "terminal_penalty")
 
 def reference(name="window-winter.nc"):
     return xr.load_dataset(REFERENCE / name)
+
+
+def needs_of(value):
+    return xr.Dataset(dict.fromkeys(NEEDS, ("product", [value])), {"product": ["a"]})
 
 
 def assert_optimal(result, name="window-winter.nc"):
@@ -114,6 +119,11 @@ def test_an_infeasible_window_names_its_place(engine):
         (lambda w: w.assign(probability=w.probability * 2), {}, "add up to 1"),
         (lambda w: w.assign(p_min=w.p_max + 1), {}, "p_min is above p_max"),
         (lambda w: w.isel(snapshot=[0, 2, 1]), {}, "evenly rising"),
+        (lambda w: w.expand_dims(product=["a"]), {}, "lacks power_up .*energy_down_hours"),
+        (lambda w: w.assign(power_up=2), {}, "lacks power_down .*dimension product"),
+        (lambda w: w.assign(fill_rate=1), {}, "lacks drain_rate, e_floor, e_ceiling"),
+        (lambda w: w.assign(needs_of(np.nan)), {}, "product a: power_up is NaN"),
+        (lambda w: w.assign(needs_of(-1)), {}, "product a: power_up is negative"),
         (lambda w: w, {"alpha": 1}, "alpha"),
         (lambda w: w, {"terminal_penalty": -1}, "terminal_penalty is negative"),
         (lambda w: w, {"engine": "fast"}, "'batch' or 'pypsa'"),
@@ -122,3 +132,8 @@ def test_an_infeasible_window_names_its_place(engine):
 def test_bad_windows_are_refused(change, options, message):
     with pytest.raises(tcl.InputError, match=message):
         tcl.solve_window(change(reference()), **options)
+
+
+def test_a_variable_without_a_use_is_named(caplog):
+    tcl.solve_window(reference("window-small.nc").assign(reserve_cap=0))
+    assert "no use for reserve_cap" in caplog.text

@@ -116,17 +116,79 @@ def test_a_bad_sweep_is_refused_before_anything_is_solved(folder, tmp_path, vary
     assert not (tmp_path / "runs").exists()
 
 
-@pytest.mark.parametrize("blow", ["interrupt", "killed worker"])
-def test_the_same_command_completes_the_rest(folder, tmp_path, cli, blow):
-    out = tmp_path / "out"
-    arguments = sweep_arguments(folder, out)
-    process = subprocess.Popen(
-        [COMMAND, *arguments, "--workers=2"],
+def test_notices_name_their_cases(folder, caplog):
+    study = tcl.Study(data=folder, **SMALL, chance_constraints=False)
+    table = study.sweep({"history_days": [3, 9], "epsilon": [0.1, 0.2]}, workers=1)
+    assert all(message.startswith("Case") for message in caplog.messages)
+    assert "Cases 1, 2: 1 of 1 windows had fewer days of history" in caplog.text
+    same = "Cases 3, 4 are identical: changing epsilon has no effect."
+    assert same in caplog.messages
+    assert [same in notices for notices in table["notices"]] == [False, False, True, True]
+
+
+def start(*command):
+    return subprocess.Popen(
+        command,
+        stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
+
+
+def last_words(process):
+    """Its standard error, which stays open until it and all that it started have ended."""
+    try:
+        return process.communicate(timeout=60)[1]
+    except subprocess.TimeoutExpired:
+        os.killpg(process.pid, signal.SIGKILL)
+        raise
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere a worker ends its solve first")
+@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_an_endless_solve_ends_with_the_main_process(blow):
+    code = """if True:
+        from pypsa_tcl.study import parallel
+
+        def solve(_):
+            print("solving", flush=True)
+            sum(range(10**15))  # like PIQP, this holds the GIL and sees no signal
+
+        parallel._load_engine = int
+        job = parallel.Job("", [[solve]], list, largest=10**6)
+        with parallel.open_executor(1) as pool:
+            list(parallel.run_jobs([job], pool, 1, lambda *_: None))
+    """
+    process = start(sys.executable, "-c", code)
+    assert process.stdout.readline() == "solving\n"
+    process.send_signal(blow)
+    last_words(process)
+    assert process.returncode == -blow
+
+
+def test_ctrl_c_during_start_up_is_quiet():
+    code = """if True:
+        import signal, sys
+        from pypsa_tcl.cli.app import main
+
+        def interrupt(event, details):
+            if event == "import" and details[0] == "typer":
+                signal.raise_signal(signal.SIGINT)
+
+        sys.addaudithook(interrupt)
+        main()
+    """
+    process = start(sys.executable, "-c", code, "run")
+    assert (last_words(process), process.returncode) == ("", 130)
+
+
+@pytest.mark.parametrize("blow", ["interrupt", "killed worker"])
+def test_the_same_command_completes_the_rest(folder, tmp_path, cli, blow):
+    out = tmp_path / "out"
+    arguments = sweep_arguments(folder, out)
+    process = start(COMMAND, *arguments, "--workers=2")
     wait_for_a_run(process, out)
     if blow == "interrupt":
         os.killpg(process.pid, signal.SIGINT)
@@ -134,8 +196,8 @@ def test_the_same_command_completes_the_rest(folder, tmp_path, cli, blow):
         max(
             psutil.Process(process.pid).children(), key=lambda child: child.memory_info().rss
         ).kill()
-    assert "Traceback" not in process.communicate(timeout=60)[1]
-    assert process.returncode != 0
+    assert "Traceback" not in last_words(process)
+    assert process.returncode == (130 if blow == "interrupt" else 1)
     assert not (out / "cases.csv").exists()
 
     kept = {file: file.stat().st_mtime_ns for file in out.glob("runs/*.nc")}
