@@ -240,16 +240,21 @@ def test_a_full_disk_is_named(cli, tmp_path, monkeypatch, command):
 
 
 def test_netcdf4_never_gets_a_swedish_path(tmp_path, monkeypatch):
-    class AsOnWindows(netCDF4.Dataset):
-        def __init__(self, name, *arguments, **keywords):
+    real = netCDF4.Dataset
+
+    class AsOnWindows(type):  # a plain subclass of Dataset crashes when it is collected
+        def __call__(cls, name, *arguments, **keywords):
             assert str(name).isascii()
-            super().__init__(name, *arguments, **keywords)
+            return real(name, *arguments, **keywords)
+
+        def __instancecheck__(cls, value):
+            return isinstance(value, real)
 
     study = tcl.Study(start="2024-01-10", end="2024-01-10", areas="SE3", scenarios=2)
     result = study.run(workers=1)
     (tmp_path / "Växjö").mkdir()
     monkeypatch.chdir(tmp_path / "Växjö")
-    monkeypatch.setattr(netCDF4, "Dataset", AsOnWindows)
+    monkeypatch.setattr(netCDF4, "Dataset", AsOnWindows("Dataset", (), {}))
     result.save("out")
     xr.testing.assert_identical(tcl.load_result("out").data, result.data)
     kept = study.cases([2], keep="år", workers=1).at[0, "file"]
