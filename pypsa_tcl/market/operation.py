@@ -34,16 +34,19 @@ def operate(
     activated: Array,
     bounds: Bounds,
     products: Sequence[Product],
-    retention: float,
+    retention: Array,
     step_hours: float,
 ) -> Operation:
-    """Run the steps from `state` (MWh), with `activated` MW of response and the real `bounds`."""
+    """Run the steps from `state` (MWh), with `activated` MW of response and the real `bounds`.
+
+    `retention` is the share of the state that each step takes over from the one before.
+    """
     # What the rules ask beyond the response (0.34 MW per MW of FCR-N) is the controller's to use.
     shed, added = (needed(reserve, products, f"response_{way}") for way in ("up", "down"))
     rows = []
     for step, (baseline, p_min, p_max, e_min, e_max) in enumerate(zip(*bounds, strict=True)):
-        start = _clip(retention * state, e_min, e_max)
-        spill = retention * state - start
+        start = _clip(retention[step] * state, e_min, e_max)
+        spill = retention[step] * state - start
         wanted = baseline + (_clip(planned_energy[step], e_min, e_max) - start) / step_hours
         chosen = _clip(_clip(wanted, p_min + shed[step], p_max - added[step]), p_min, p_max)
 

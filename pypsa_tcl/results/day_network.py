@@ -40,7 +40,7 @@ def day_network(
     if not chosen.any():
         raise InputError(f"The result has no day {day}. Give one from {days[0]} to {days[-1]}.")
     hours = settings["step_minutes"] / 60
-    data = data.assign(start_mwh=energy_before(data) * data["retention"]).isel(time=chosen)
+    data = data.assign(start_mwh=energy_before(data) * data["step_retention"]).isel(time=chosen)
 
     n = pypsa.Network()
     synthetic = data.attrs["synthetic"]
@@ -74,7 +74,7 @@ def _stock(n: pypsa.Network, data: xr.Dataset, parts: pd.DataFrame, hours: float
     names = list(parts.index)
     drawn = (data["power_mw"] + data["activation_mw"]).clip(min=0)
     envelope = data.rename({name: name.rpartition("_")[0] for name in _BOUNDS}).assign(
-        standing_loss=1 - data["retention"] ** (1 / hours),
+        standing_loss=1 - data["step_retention"] ** (1 / hours),
         # A run's limits leave out the activation, and its powers are means.
         p_min=data["p_min_mw"].clip(max=drawn),
         p_max=data["p_max_mw"].clip(min=drawn),

@@ -21,7 +21,7 @@ from pypsa_tcl.stock.stock import Stock
 if TYPE_CHECKING:
     import pypsa
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _FILE = "results.nc"
 _JSON_ATTRS = ("settings", "products", "sources", "notices", "versions")
 _SCHEDULE = (
@@ -159,9 +159,18 @@ def load_result(path: str | Path) -> Result:
         raise InputError(f"Cannot read {file}: {reason}. {remedy}") from error
     if not {"format_version", *_JSON_ATTRS} <= set(data.attrs):
         raise InputError(f"{file} is no result of pypsa_tcl. {remedy}")
+    if data.attrs["format_version"] == 1:
+        data = _from_version_1(data)
     if data.attrs["format_version"] != FORMAT_VERSION:
         raise InputError(
             f"{file} has format version {data.attrs['format_version']}, but this pypsa_tcl reads "
-            f"{FORMAT_VERSION}. Upgrade the package."
+            f"up to {FORMAT_VERSION}. Upgrade the package."
         )
     return Result(data)
+
+
+def _from_version_1(data: xr.Dataset) -> xr.Dataset:
+    """Version 1 knew no calibrated stock, and its retention was the same in every step."""
+    settings = json.loads(data.attrs["settings"]) | {"calibrated": False, "usable_mass": 1.0}
+    data = data.assign(step_retention=xr.ones_like(data["energy_mwh"]) * data["retention"])
+    return data.assign_attrs(format_version=2, settings=json.dumps(settings))

@@ -35,21 +35,23 @@ def narrowing(envelope: xr.Dataset) -> xr.Dataset:
 def free_heat(classes: pd.DataFrame, outdoor: Array, step_hours: Array | float) -> Array:
     """The share of the band's upper half that warm weather has filled, after each step.
 
-    Outdoor air (°C, by step) above a set point warms the house, which the store does not count,
-    and the house keeps that heat for days. Steps without a temperature bring none.
+    Outdoor air (°C, by step) and gains may warm a house above its set point, which the store does
+    not count, and the house keeps that heat for days. Steps without a temperature bring none.
     """
-    if not np.any(outdoor > classes["set_point_c"].min()):
+    houses = physics(classes)
+    balance_c = classes["set_point_c"] - houses.gains_k
+    if not np.any(outdoor > balance_c.min()):
         return np.zeros(len(outdoor))
-    alike = classes.assign(rate=classes["dwellings"] / physics(classes).time_constant)
+    alike = classes.assign(rate=classes["dwellings"] / houses.time_constant)
     # To half a kelvin, so that a table of single dwellings is no slower.
-    groups = alike.groupby([(2 * classes[name]).round() / 2 for name in ("set_point_c", "band_k")])
+    groups = alike.groupby([(2 * kelvin).round() / 2 for kelvin in (balance_c, classes["band_k"])])
     sums = groups[["dwellings", "rate"]].sum()
-    set_point, band = (sums.index.get_level_values(level).to_numpy() for level in (0, 1))
+    balance, band = (sums.index.get_level_values(level).to_numpy() for level in (0, 1))
 
-    excess = np.nan_to_num(outdoor[:, None] - set_point).clip(min=0)
+    excess = np.nan_to_num(outdoor[:, None] - balance).clip(min=0)
     time_constant = sums["dwellings"].sum() / sums["rate"].sum()
     hours = np.r_[0, np.broadcast_to(step_hours, len(outdoor)).cumsum()]
-    gained = pd.DataFrame(np.vstack([0 * set_point, excess])).ewm(
+    gained = pd.DataFrame(np.vstack([0 * balance, excess])).ewm(
         halflife=pd.Timedelta(hours=time_constant * np.log(2)),
         times=pd.to_datetime(hours, unit="h"),
         adjust=False,

@@ -1,12 +1,15 @@
 """Many dwellings as one store: the bounds on their power and energy."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from pypsa_tcl._types import Array
-from pypsa_tcl.stock.dwelling import Band, cycle
+from pypsa_tcl.stock.dwelling import Band, Cycle, cycle
+from pypsa_tcl.stock.heaters import HEATERS, relative_cop
 
 _CELLS_AT_ONCE = 100_000  # temperatures × classes; small enough to stay in the processor's cache
 
@@ -21,37 +24,130 @@ class Bounds(NamedTuple):
     e_max: Array
 
 
+class Stage(NamedTuple):
+    """The heater that the thermostat switches at one outdoor temperature, and what it adds to.
+
+    It is the main heater. Where that cannot hold the bottom of the band and there is a backup,
+    the main heater runs all the time, and the thermostat switches the backup.
+    """
+
+    ambient: Array
+    """Where the indoor temperature would settle with this heater off, °C."""
+    lift: Array
+    """How much higher it would settle with this heater on, K."""
+    rating: Array
+    """Electric, kW."""
+    efficiency: Array
+    steady: Array
+    """Electric power that is drawn all the time, kW."""
+    steady_heat: Array
+    """The heat that it gives, kW."""
+
+
 class Physics(NamedTuple):
-    """What the dwelling model needs of each class."""
+    """What the dwelling model needs of each class, in the units of `Stock.classes`."""
 
     time_constant: Array
     band: Band
-    lift: Array
+    resistance: Array
+    capacitance: Array
+    rating: Array
+    efficiency: Array
+    gains_k: Array
+    backup: Array
+    heater: NDArray[np.intp]
+    """Position in `HEATERS`."""
+
+    def stage(self, outdoor: Array) -> Stage:
+        """The switched heaters at `outdoor` (°C), with the classes on a further, last axis."""
+        cop, none = self.efficiency, np.zeros(())
+        if self.heater.any():
+            curves = np.stack([relative_cop(heater, outdoor) for heater in HEATERS], axis=-1)
+            # No heat pump does worse than a resistor.
+            cop = np.maximum(cop * curves[..., self.heater], np.minimum(cop, 1))
+        ambient, lift = outdoor[..., None] + self.gains_k, self.resistance * self.rating * cop
+        if not self.backup.any():
+            return Stage(ambient, lift, self.rating, cop, none, none)
+        is_helped = (self.backup > 0) & (ambient + lift < self.band.lower)
+        return Stage(
+            ambient + lift * is_helped,
+            np.where(is_helped, self.resistance * self.backup, lift),
+            np.where(is_helped, self.backup, self.rating),
+            np.where(is_helped, 1.0, cop),
+            self.rating * is_helped,
+            self.rating * cop * is_helped,
+        )
+
+    def cycle(self, stage: Stage) -> Cycle:
+        """How the switched heaters run when left to their thermostats."""
+        return cycle(self.time_constant, self.band, stage.ambient, stage.lift)
 
 
 def physics(classes: pd.DataFrame) -> Physics:
-    """Time constant (h), band (°C) and lift (K) of each row of `Stock.classes`."""
-    resistance = classes["resistance_k_per_kw"].to_numpy()
-    set_point, half_band = classes["set_point_c"].to_numpy(), classes["band_k"].to_numpy() / 2
+    """The physics of each row of `Stock.classes`."""
+
+    def column(name: str) -> Array:
+        return classes[name].to_numpy() if name in classes else np.zeros(len(classes))
+
+    resistance, capacitance = column("resistance_k_per_kw"), column("capacitance_kwh_per_k")
+    set_point, half_band = column("set_point_c"), column("band_k") / 2
+    heater = np.zeros(len(classes), dtype=np.intp)
+    if "heater" in classes:
+        heater = pd.Index(HEATERS).get_indexer(classes["heater"])
     return Physics(
-        resistance * classes["capacitance_kwh_per_k"].to_numpy(),
+        resistance * capacitance,
         Band(set_point - half_band, set_point + half_band),
-        resistance * classes["rating_kw"].to_numpy() * classes["efficiency"].to_numpy(),
+        resistance,
+        capacitance,
+        column("rating_kw"),
+        column("efficiency"),
+        resistance * column("gains_kw"),
+        column("backup_kw"),
+        heater,
     )
 
 
 def aggregate(classes: pd.DataFrame, outdoor: Array) -> Bounds:
     """The bounds of all `classes` together, at outdoor temperatures (°C) of any shape."""
-    time_constant, band, lift = physics(classes)
-    rating_mw = (classes["dwellings"] * classes["rating_kw"]).to_numpy() / 1000
+
+    def terms(houses: Physics, stage: Stage) -> list[Array]:
+        run = houses.cycle(stage)
+        shares = (run.duty, run.is_flat_out, run.is_heated)
+        powers = [stage.steady + share * stage.rating for share in shares]
+        return [*powers, run.storage_hours * stage.rating]
+
+    baseline, p_min, p_max, capacity = _totals(classes, outdoor, terms)
+    return Bounds(baseline, p_min, p_max, -capacity / 2, capacity / 2)
+
+
+def total_heat(classes: pd.DataFrame, outdoor: Array) -> Array:
+    """The heat, MW, that the baseline of all `classes` gives at `outdoor`, °C."""
+
+    def terms(houses: Physics, stage: Stage) -> list[Array]:
+        return [stage.steady_heat + houses.cycle(stage).duty * stage.rating * stage.efficiency]
+
+    return _totals(classes, outdoor, terms)[0]
+
+
+def total_storage(classes: pd.DataFrame, outdoor: Array) -> Array:
+    """The electricity, MWh, that warms all `classes` by one kelvin at `outdoor`, °C."""
+
+    def terms(houses: Physics, stage: Stage) -> list[Array]:
+        return [np.broadcast_to(houses.capacitance / stage.efficiency, stage.ambient.shape)]
+
+    return _totals(classes, outdoor, terms)[0]
+
+
+def _totals(
+    classes: pd.DataFrame, outdoor: Array, terms: Callable[[Physics, Stage], Sequence[Array]]
+) -> Array:
+    """Each of `terms` (kW or kWh per dwelling) over all dwellings, in MW or MWh."""
+    houses, thousands = physics(classes), classes["dwellings"].to_numpy() / 1000
 
     def sums(temperatures: Array) -> Array:
-        run = cycle(time_constant, band, temperatures[:, None], lift)
-        shares = (run.duty, run.is_flat_out, run.is_heated, run.storage_hours)
-        return np.array([(share * rating_mw).sum(axis=1) for share in shares])
+        found = terms(houses, houses.stage(temperatures))
+        return np.array([(term * thousands).sum(axis=1) for term in found])
 
     distinct, position = np.unique(outdoor, return_inverse=True)
     parts = np.array_split(distinct, 1 + len(distinct) * len(classes) // _CELLS_AT_ONCE)
-    totals = np.hstack([sums(part) for part in parts])
-    baseline, p_min, p_max, capacity = totals[:, position.reshape(np.shape(outdoor))]
-    return Bounds(baseline, p_min, p_max, -capacity / 2, capacity / 2)
+    return np.hstack([sums(part) for part in parts])[:, position.reshape(np.shape(outdoor))]

@@ -1,7 +1,6 @@
 """`Stock`: the electrically heated dwellings of one or more areas."""
 
 from collections.abc import Iterable, Sequence
-from functools import cached_property
 from pathlib import Path
 from typing import Self
 
@@ -12,7 +11,9 @@ import xarray as xr
 from pypsa_tcl._types import Array
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.stock.deliverable import free_heat, narrowing
-from pypsa_tcl.stock.envelope import Bounds, aggregate, physics
+from pypsa_tcl.stock.envelope import Bounds, aggregate, physics, total_heat, total_storage
+from pypsa_tcl.stock.heaters import HEATERS
+from pypsa_tcl.stock.swedish_calibration import calibrate
 from pypsa_tcl.sweden.counties import Zones
 from pypsa_tcl.sweden.inventory import swedish_classes
 from pypsa_tcl.tables.records import read_records
@@ -31,7 +32,10 @@ _RANGES = {
     "efficiency": (0.1, 10.0),
     "set_point_c": (0.0, 40.0),
     "band_k": (0.0, 20.0),
+    "gains_kw": (0.0, 100.0),
+    "backup_kw": (0.0, 2000.0),
 }
+_OPTIONAL = {"gains_kw": 0.0, "backup_kw": 0.0, "heater": "constant"}  # and what empty cells mean
 _COMFORT = ("set_point_c", "band_k")
 
 
@@ -43,8 +47,18 @@ class Stock:
     classes
         A row per class, with the columns `area`, `dwellings`, `resistance_k_per_kw`,
         `capacitance_kwh_per_k`, `rating_kw` (electric), `efficiency`, `set_point_c` and `band_k`
-        (the band's whole width).
+        (the band's whole width). These are optional: `gains_kw`, the heat from people, appliances
+        and sun; `backup_kw`, a resistive heater that helps when the main one cannot keep up; and
+        `heater`. For an `"air_source"` or `"ground_source"` heater, `efficiency` is the COP at 0 °C
+        outdoors; for a `"resistive"` or `"constant"` one, it holds in all weather.
+
+    Attributes
+    ----------
+    zones
+        How `Stock.sweden` grouped the counties; None for any other stock.
     """
+
+    zones: Zones | None = None
 
     def __init__(self, classes: pd.DataFrame) -> None:
         self.classes = _checked(classes, "The stock, row")
@@ -56,6 +70,7 @@ class Stock:
         set_points: float | Sequence[float] = SET_POINTS_C,
         band: float = BAND_K,
         zones: Zones = "paper",
+        calibrated: bool = False,
     ) -> Self:
         """Sweden's one- and two-family dwellings, after Herre et al. (2021).
 
@@ -67,8 +82,15 @@ class Stock:
             Whole width of the thermostat's band, K.
         zones
             Group the counties as the paper does, or into the `"actual"` price areas.
+        calibrated
+            Add gains, fitted to the national statistic, and give the heat pumps a COP that follows
+            the weather, the usual size and a backup heater. By default the stock is as published.
         """
-        return cls(_with_comfort(swedish_classes(zones), set_points, band))
+        classes = swedish_classes(zones)
+        classes = calibrate(classes, zones) if calibrated else classes
+        stock = cls(_with_comfort(classes, set_points, band))
+        stock.zones = zones
+        return stock
 
     @classmethod
     def from_csv(
@@ -82,23 +104,26 @@ class Stock:
 
         `set_points` (°C) and `band` (K) serve the rows that give no `set_point_c` or `band_k`.
         """
-        table = read_records(path, text=["area"], numbers=list(_RANGES), optional=_COMFORT)
+        table = read_records(
+            path, text=["area", "heater"], numbers=list(_RANGES), optional=[*_COMFORT, *_OPTIONAL]
+        )
         return cls(_checked(_with_comfort(table, set_points, band), f"{path}, line"))
 
-    @cached_property
+    @property
     def areas(self) -> list[str]:
         """The areas' names, sorted."""
-        return list(self.dwellings.index)
+        return sorted(self.classes["area"].unique())
 
-    @cached_property
+    @property
     def dwellings(self) -> pd.Series:
         """Number of dwellings by area."""
         return self._sum(1.0).rename("dwellings")
 
-    @cached_property
+    @property
     def p_installed(self) -> pd.Series:
-        """Installed electric power by area, MW."""
-        return self._sum(self.classes["rating_kw"] / 1000).rename("p_installed")
+        """Installed electric power by area, MW, with the backup heaters."""
+        rating = self.classes["rating_kw"] + self.classes.get("backup_kw", 0)
+        return self._sum(rating / 1000).rename("p_installed")
 
     @property
     def standing_loss(self) -> pd.Series:
@@ -110,18 +135,33 @@ class Stock:
         rate = self._sum(storage / physics(self.classes).time_constant) / self._sum(storage)
         return (1 - np.exp(-rate)).rename("standing_loss")
 
+    @property
+    def has_varying_efficiency(self) -> bool:
+        """Whether `storage` may change with the weather."""
+        return "heater" in self.classes or "backup_kw" in self.classes
+
     def select(self, areas: Iterable[str]) -> Self:
         """The part of the stock in `areas`."""
         areas = [areas] if isinstance(areas, str) else list(areas)
         self._check_areas(areas)
-        return type(self)(self.classes[self.classes["area"].isin(areas)])
+        return self._with(self.classes[self.classes["area"].isin(areas)])
 
     def scaled(self, dwellings: float) -> Self:
         """The same mix of dwellings, `dwellings` of them in all."""
         if not 0 < dwellings < np.inf:
             raise InputError(f"dwellings is {dwellings}. Give a number above zero.")
         counts = self.classes["dwellings"]
-        return type(self)(self.classes.assign(dwellings=counts * dwellings / counts.sum()))
+        return self._with(self.classes.assign(dwellings=counts * dwellings / counts.sum()))
+
+    def with_usable_mass(self, share: float) -> Self:
+        """The same dwellings with `share` of their capacitance, from 0.01 to 1.
+
+        Over a few hours, rooms warm and cool faster than the whole building does.
+        """
+        if not 0.01 <= share <= 1:
+            raise InputError(f"usable_mass is {share}. Give a share from 0.01 to 1.")
+        usable = self.classes["capacitance_kwh_per_k"] * share
+        return self._with(self.classes.assign(capacitance_kwh_per_k=usable))
 
     def envelope(self, temperature: pd.DataFrame, *, deliverable: bool = False) -> xr.Dataset:
         """The stock as one store per area, at outdoor temperatures (time × area, °C).
@@ -154,17 +194,37 @@ class Stock:
 
     def bounds(self, area: str, outdoor: Array) -> Bounds:
         """The envelope of one area as plain arrays, at temperatures (°C) of any shape."""
-        return aggregate(self.classes[self.classes["area"] == area], outdoor)
+        return aggregate(self._of(area), outdoor)
+
+    def heat(self, area: str, outdoor: Array) -> Array:
+        """The baseline of one area as heat, MW, at temperatures (°C) of any shape."""
+        return total_heat(self._of(area), outdoor)
+
+    def storage(self, area: str, outdoor: Array) -> Array:
+        """MWh of electricity that one kelvin indoors is worth in one area, at `outdoor` (°C).
+
+        It follows the efficiency of the heaters that would supply that kelvin. The stored energy
+        divided by it is the mean indoor temperature less the set point, K.
+        """
+        return total_storage(self._of(area), outdoor)
 
     def free_heat(self, area: str, outdoor: Array, step_hours: Array | float) -> Array:
         """Share of the band's upper half that warm weather (°C by step) has filled in one area."""
-        return free_heat(self.classes[self.classes["area"] == area], outdoor, step_hours)
+        return free_heat(self._of(area), outdoor, step_hours)
 
     def __repr__(self) -> str:
         return (
             f"Stock({self.dwellings.sum():,.0f} dwellings in {', '.join(self.areas)}; "
             f"{self.p_installed.sum():,.1f} MW installed)"
         )
+
+    def _of(self, area: str) -> pd.DataFrame:
+        return self.classes[self.classes["area"] == area]
+
+    def _with(self, classes: pd.DataFrame) -> Self:
+        stock = type(self)(classes)
+        stock.zones = self.zones
+        return stock
 
     def _sum(self, per_dwelling: pd.Series | float) -> pd.Series:
         return (self.classes["dwellings"] * per_dwelling).groupby(self.classes["area"]).sum()
@@ -185,20 +245,24 @@ def _with_comfort(
         low, high = _RANGES[column]
         if not np.size(values) or not np.all((low <= values) & (values <= high)):
             raise InputError(f"{name} is {values}. Give values from {low:g} to {high:g}.")
-    classes = classes.reindex(columns=["area", *_RANGES]).fillna({"band_k": band})
+    classes = classes.assign(**{name: np.nan for name in _COMFORT if name not in classes})
+    classes = classes.fillna({"band_k": band})
     is_open = classes["set_point_c"].isna()
     share = classes[is_open].assign(dwellings=lambda rows: rows["dwellings"] / len(points))
     return pd.concat([classes[~is_open], *(share.assign(set_point_c=point) for point in points)])
 
 
 def _checked(classes: pd.DataFrame, place: str) -> pd.DataFrame:
-    missing = [column for column in ("area", *_RANGES) if column not in classes]
+    missing = [column for column in ("area", *_RANGES) if column not in {*classes, *_OPTIONAL}]
     if missing:
         raise InputError(f"The stock lacks the columns {', '.join(missing)}. Add them.")
     if classes["area"].isna().any():
         raise InputError(f"{place} {classes['area'].isna().idxmax()}: the area is empty. Name it.")
-    checked = classes[list(_RANGES)].apply(pd.to_numeric, errors="coerce").astype(float)
-    for column, (low, high) in _RANGES.items():
+    classes = classes.fillna(_OPTIONAL)
+    numbers = [column for column in _RANGES if column in classes]
+    checked = classes[numbers].apply(pd.to_numeric, errors="coerce").astype(float)
+    for column in numbers:
+        low, high = _RANGES[column]
         bad = classes[column][~checked[column].between(low, high)]
         if len(bad):
             raise InputError(
@@ -206,7 +270,19 @@ def _checked(classes: pd.DataFrame, place: str) -> pd.DataFrame:
                 f"Give a number from {low:g} to {high:g}, in the unit that the name ends with."
             )
     checked.insert(0, "area", classes["area"].astype(str).to_numpy())
+    if "heater" in classes:
+        checked["heater"] = _heaters(classes["heater"], place)
     checked = checked[checked["dwellings"] > 0].reset_index(drop=True)
     if checked.empty:
         raise InputError("The stock has no dwellings. Give at least one row with some.")
     return checked
+
+
+def _heaters(given: pd.Series, place: str) -> Array:
+    names = given.astype(str).str.strip().str.lower().str.replace("[ -]", "_", regex=True)
+    names = names.replace("", _OPTIONAL["heater"])
+    if len(bad := given[~names.isin(HEATERS)]):
+        raise InputError(
+            f"{place} {bad.index[0]}: heater is {bad.iloc[0]!r}. Use: {', '.join(HEATERS)}."
+        )
+    return names.to_numpy()

@@ -56,7 +56,7 @@ def _bid_batch(
         e_initial = 0.0
         if position is not None:
             position = _advance(setup, area, position, gate, outlook.steps.start)
-            e_initial = predict_state(setup, area, *position)
+            e_initial = predict_state(setup, area, outlook, *position)
         plan = planner.plan(area, number, e_initial)
         bids = make_bids(setup, plan, e_initial)
 
@@ -106,7 +106,7 @@ def _operate(
     frequency = setup.series["frequency"]["frequency"].to_numpy()[steps]
     reserve, step_hours = plan["reserve_mw"], setup.calendar.step_hours
     activated = (_real_activation(setup, frequency) * reserve).sum(axis=0)
-    target, retention = plan["planned_energy_mwh"], setup.retention[area]
+    target, retention = plan["planned_energy_mwh"], setup.real_retention(area, steps)
     operation = operate(
         state, target, reserve, activated, bounds, setup.products, retention, step_hours
     )
@@ -125,7 +125,8 @@ def _realise(setup: Setup, area: str, plan: Columns) -> Columns:
     reserve = plan["reserve_mw"]
     costs = _settle(setup, area, plan["day_ahead_mw"], reserve, operation.power, activated)
 
-    start = setup.retention[area] * np.r_[0, operation.energy[:-1]] - operation.spill
+    retention = setup.real_retention(area, setup.steps)
+    start = retention * np.r_[0, operation.energy[:-1]] - operation.spill
     rooms = headroom(operation.power - operation.override, [start], bounds)
     no_up, no_down, *lacks_energy = (
         needed(reserve, setup.products, need.replace("power", "response")) > room + _NOISE

@@ -10,7 +10,7 @@ from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.market.forecasts import FORECAST_DAYS
 from pypsa_tcl.study.planning.area_arrays import BOUND_NAMES, Columns, join
-from pypsa_tcl.study.planning.make_bids import make_bids, predict_state
+from pypsa_tcl.study.planning.make_bids import make_bids, predict_state, retention_until
 from pypsa_tcl.study.planning.planner import Planner
 from pypsa_tcl.study.planning.prepare import Setup
 from pypsa_tcl.study.planning.window_inputs import Outlook
@@ -34,7 +34,8 @@ def bid_day(
     _check_history(setup, planner.outlooks[0])
     tables = []
     for area in areas:
-        e_initial, windows = _state_at_midnight(setup, area, states[area], earlier), []
+        e_initial = _state_at_midnight(setup, area, planner.outlooks[0], states[area], earlier)
+        windows = []
         for number in range(len(setup.windows)):
             windows.append(make_bids(setup, planner.plan(area, number, e_initial), e_initial))
             e_initial = windows[-1]["planned_energy_mwh"][-1]
@@ -89,12 +90,12 @@ def _check_history(setup: Setup, outlook: Outlook) -> None:
 
 
 def _state_at_midnight(
-    setup: Setup, area: str, state: float, earlier: pd.DataFrame | None
+    setup: Setup, area: str, outlook: Outlook, state: float, earlier: pd.DataFrame | None
 ) -> float:
     gate = setup.calendar.position(setup.windows["gate_closure"])[0]
     times = setup.calendar.times[gate : setup.steps.start]
     if earlier is None:  # left to their thermostats, the dwellings draw their baseline
-        return state * setup.retention[area] ** len(times)
+        return state * retention_until(setup, area, outlook, len(times)).prod()
     rows = earlier[earlier["area"] == area].set_index("time").reindex(times)
     if rows["energy_mwh"].isna().any():
         raise InputError(
@@ -104,7 +105,7 @@ def _state_at_midnight(
     pending = {name: rows[name].to_numpy() for name in BOUND_NAMES}
     pending["planned_energy_mwh"] = rows["energy_mwh"].to_numpy()
     pending["reserve_mw"] = rows[_product_columns(setup)].to_numpy().T
-    return predict_state(setup, area, state, pending)
+    return predict_state(setup, area, outlook, state, pending)
 
 
 def _read_bids(setup: Setup, bids: pd.DataFrame | str | Path) -> pd.DataFrame:

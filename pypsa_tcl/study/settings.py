@@ -18,6 +18,7 @@ MAX_SCENARIOS = 1000
 # The defaults below are the preset `paper`; `today` changes these.
 TODAY = {
     "zones": "actual",
+    "calibrated": True,
     "deliverable": True,
     "standing_loss": True,
     "look_ahead_hours": 12,
@@ -56,6 +57,8 @@ class Settings(Uncertainty):
     areas: tuple[str, ...] | None = Field(default=None, min_length=1)
     dwellings: float | None = Field(default=None, gt=0, le=1e9)
     zones: Zones = "paper"
+    calibrated: bool = False
+    usable_mass: float = Field(default=1, ge=0.01, le=1)
     set_points: tuple[float, ...] = SET_POINTS_C
     band: float = Field(default=BAND_K, ge=0, le=20)
     deliverable: bool = False
@@ -133,6 +136,8 @@ class Settings(Uncertainty):
             name: nothing.get(name) if isinstance(value, str) and value.lower() == "none" else value
             for name, value in values.items()
         }
+        if values.get("stock"):  # it is used as it is, whatever the preset
+            values = {"calibrated": False} | values
         return TODAY | values if values.get("preset") == "today" else values
 
     @field_validator("areas", "products", "set_points", "ensemble", mode="before")

@@ -133,6 +133,8 @@ class Study:
             raise InputError(
                 f"{clash[0]} cannot change a given Stock. Make the Stock with it instead."
             )
+        if self._stock:
+            values.setdefault("calibrated", False)
         return Settings(**values)
 
 

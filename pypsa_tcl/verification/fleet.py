@@ -13,7 +13,7 @@ from pypsa_tcl.schema import Schema
 from pypsa_tcl.stock.dwelling import next_temperature, thermostat
 from pypsa_tcl.stock.stock import Stock
 from pypsa_tcl.timeseries.temperature import COLDEST_C, WARMEST_C
-from pypsa_tcl.verification.houses import Houses, Mask, charged, sample, steady_state
+from pypsa_tcl.verification.houses import Houses, Mask, Sample, charged, steady_state
 
 SPREAD_QUANTILES = (0.01, 0.25, 0.5, 0.75, 0.99)
 _SPREAD_HOUSES = 1000
@@ -96,10 +96,11 @@ class Fleet:
         if energy is not None and not np.isfinite(energy):
             raise InputError(f"The fleet's starting energy is {energy}. Give a number in MWh.")
         self._random = np.random.default_rng(simulation.seed)
-        self.houses = sample(classes, simulation.houses, self._random)
-        self.indoor, self.is_on, since_switch = steady_state(self.houses, outdoor, self._random)
+        self._sample = Sample(classes, simulation.houses, self._random)
+        self.houses, self._outdoor = self._sample.at(outdoor), outdoor
+        self.indoor, self.is_on, since_switch = steady_state(self.houses, self._random)
         if energy is not None:
-            self.indoor = charged(self.houses, self.indoor, outdoor, energy)
+            self.indoor = charged(self.houses, self.indoor, energy)
 
         step_hours = simulation.step_seconds / 3600
         self._retention = np.exp(-step_hours / self.houses.time_constant)
@@ -134,7 +135,7 @@ class Fleet:
         # for each step's temporary arrays anew, which took 40 % of the time at 100,000 houses.
         np.empty(30_000_000, dtype=np.uint8)
 
-        steps, houses = len(outdoor), self.houses
+        steps = len(outdoor)
         trace = Trace(
             power=np.empty(steps),
             energy=np.empty(steps),
@@ -143,25 +144,35 @@ class Fleet:
             spread=np.empty((steps, len(SPREAD_QUANTILES))),
         )
         for step, now in enumerate(outdoor):
-            trace.switchings[step] = self._switch(now, None if target is None else target[step])
-            trace.power[step] = (houses.rating * self.is_on).sum()
+            if now != self._outdoor:
+                self._change_weather(now)
+            houses = self.houses
+            steady = houses.steady.sum()
+            trace.switchings[step] = self._switch(None if target is None else target[step] - steady)
+            trace.power[step] = steady + (houses.rating * self.is_on).sum()
             heating = houses.lift * self.is_on
-            self.indoor = next_temperature(self.indoor, now, heating, self._retention)
+            self.indoor = next_temperature(self.indoor, houses.ambient, heating, self._retention)
             trace.excursion[step] = self._excursion()  # before the noise, which is not control
             if self._noise_k:
                 self.indoor += self._random.normal(0, self._noise_k, len(self.indoor))
-            trace.energy[step] = houses.stored_energy(self.indoor, now)
+            trace.energy[step] = houses.stored_energy(self.indoor)
             offsets = self.indoor[self._watched] - houses.set_point[self._watched]
             trace.spread[step] = np.sort(offsets)[self._quantile_ranks]
             self._step += 1
         return trace
 
-    def _switch(self, outdoor: float, target: float | None) -> int:
+    def _change_weather(self, outdoor: float) -> None:
+        was_helped = self.houses.steady > 0
+        self.houses, self._outdoor = self._sample.at(outdoor), outdoor
+        # Where the thermostat passes from one heater to the other, the main one is left running.
+        self.is_on = np.where(was_helped == (self.houses.steady > 0), self.is_on, was_helped)
+
+    def _switch(self, target: float | None) -> int:
         """Let the thermostats act, then the controller on the rest; count the switchings."""
         is_on = thermostat(self.indoor, self.houses.band, self.is_on)
         if target is not None:
             is_free = self._free_from_step <= self._step
-            is_on = self._controller.choose(self.indoor, is_on, is_free, outdoor, target)
+            is_on = self._controller.choose(self.houses, self.indoor, is_on, is_free, target)
         switched = np.flatnonzero(is_on != self.is_on)
         self._free_from_step[switched] = self._step + self._lockout_steps
         self.is_on = is_on
@@ -194,29 +205,28 @@ class Controller:
     """
 
     def __init__(self, houses: Houses, step_hours: float, hold_hours: float) -> None:
-        self._houses = houses
         self._step_retention = np.exp(-step_hours / houses.time_constant)
         self._hold_retention = np.exp(-hold_hours / houses.time_constant)
         width = houses.band.upper - houses.band.lower
         self._ranks_per_k = _RANKS_PER_BAND / np.maximum(width, 1e-9)
 
     def choose(
-        self, indoor: Array, is_on: Mask, is_free: Mask, outdoor: float, target: float
+        self, houses: Houses, indoor: Array, is_on: Mask, is_free: Mask, target: float
     ) -> Mask:
         """The heaters to run for the power nearest to `target`, MW; only free ones are changed."""
-        houses, band = self._houses, self._houses.band
+        band, ambient = houses.band, houses.ambient
         is_free = is_free & (band.lower <= indoor) & (indoor <= band.upper)
 
         # Switch a step before the thermostat would, as it acts only once the band is left.
-        ahead = next_temperature(indoor, outdoor, houses.lift * is_on, self._step_retention)
+        ahead = next_temperature(indoor, ambient, houses.lift * is_on, self._step_retention)
         is_due = is_free & (thermostat(ahead, band, is_on) != is_on)
         chosen = is_on ^ is_due
 
         # A switch must keep the house in its band for the whole lock-out. Nor may it heat a house
         # that the weather keeps warm, or stop one that could not catch up again.
-        held = next_temperature(indoor, outdoor, houses.lift * ~is_on, self._hold_retention)
-        may_start = ~is_on & (held <= band.upper) & houses.needs_heat(outdoor)
-        may_stop = is_on & (held >= band.lower) & houses.has_spare_heat(outdoor)
+        held = next_temperature(indoor, ambient, houses.lift * ~is_on, self._hold_retention)
+        may_start = ~is_on & (held <= band.upper) & houses.needs_heat()
+        may_stop = is_on & (held >= band.lower) & houses.has_spare_heat()
         movable = np.flatnonzero(is_free & ~is_due & (may_start | may_stop))
 
         rank = (indoor - band.lower) * self._ranks_per_k - _SWAP_MARGIN * _RANKS_PER_BAND * is_on

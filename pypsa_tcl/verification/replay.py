@@ -33,9 +33,6 @@ def replay(
     bounds = schedule.stock.bounds(area, outdoor)
     fleet = Fleet(schedule.stock, area, simulation, outdoor=outdoor[0], energy=state)
     alone = Fleet(schedule.stock, area, simulation, outdoor=outdoor[0])
-    # A simulated house stands for many dwellings. Misses of up to half a house count with
-    # their sign, so that the sample's coarseness cancels out but a missing response does not.
-    resolution = fleet.houses.rating.max() / 2
     tick = pd.Timedelta(seconds=simulation.step_seconds)
 
     for step, start in enumerate(data.indexes["time"]):
@@ -52,7 +49,7 @@ def replay(
             response.mean(keepdims=True),
             Bounds(*(bound[now] for bound in bounds)),
             schedule.products,
-            step_of["retention"][step],
+            step_of["retention"][now],
             hours,
         )
         state, set_point = operation.energy[0], operation.power[0] - operation.override[0]
@@ -60,6 +57,9 @@ def replay(
         trace = fleet.run(weather, set_point + response)
         # Only an error against the response's direction leaves reserve undelivered.
         against = (set_point + response - trace.power) * np.sign(response)
+        # A simulated house stands for many dwellings. Misses of up to half a house count with
+        # their sign, so that the sample's coarseness cancels out but a missing response does not.
+        resolution = fleet.houses.rating.max() / 2
         missed = np.where(np.abs(against) > resolution, against.clip(0, np.abs(response)), against)
         yield pd.DataFrame(
             {

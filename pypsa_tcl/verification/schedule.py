@@ -34,10 +34,9 @@ class Schedule(NamedTuple):
 def result_schedule(result: Result) -> Schedule:
     """The schedule of a run or a backtest."""
     data = result.data
-    schedule = data[
-        ["retention", "temperature_c", "power_mw", "reserve_mw", "frequency_hz"]
-    ].assign(
+    schedule = data[["temperature_c", "power_mw", "reserve_mw", "frequency_hz"]].assign(
         hours=result.step_hours,
+        retention=data["step_retention"],
         start_mwh=energy_before(data),
         planned_energy_mwh=data.get("planned_energy_mwh", data["energy_mwh"]),
     )

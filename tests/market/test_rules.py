@@ -97,7 +97,7 @@ def test_reserve_is_lowered_to_its_headroom_its_contract_and_its_step():
 
 def test_the_controller_makes_up_for_activation_one_step_late():
     activated, reserve = np.array([1.5, 0, 0]), np.full((1, 3), 3.0)
-    done = operate(0.0, np.zeros(3), reserve, activated, bounds(3), FCR_N, 1.0, 1.0)
+    done = operate(0.0, np.zeros(3), reserve, activated, bounds(3), FCR_N, np.ones(3), 1.0)
     assert list(done.power) == [4, 3, 3.5]  # it may not go below the 3 MW of reserve
     assert list(done.energy) == [1.5, 0.5, 0]
 
@@ -105,7 +105,7 @@ def test_the_controller_makes_up_for_activation_one_step_late():
 def test_thermostats_override_at_the_bands_edge_and_a_shrinking_band_spills():
     shrinking = bounds(2)._replace(e_max=np.array([6.0, 2.0]))
     planned, activated = np.array([6.0, 2.0]), np.array([2.0, 0])
-    done = operate(5.0, planned, np.full((1, 2), 2.0), activated, shrinking, FCR_N, 1.0, 1.0)
+    done = operate(5.0, planned, np.full((1, 2), 2.0), activated, shrinking, FCR_N, np.ones(2), 1.0)
     assert list(done.override) == [-2, 0]
     assert list(done.spill) == [0, 4]
     assert list(done.energy) == [6, 2]

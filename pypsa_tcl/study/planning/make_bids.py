@@ -2,14 +2,25 @@
 
 import numpy as np
 
+from pypsa_tcl._types import Array
 from pypsa_tcl.market.operation import operate
 from pypsa_tcl.market.rounding import fit_reserve, round_energy_bids
 from pypsa_tcl.study.planning.area_arrays import Columns, bound_columns, column_bounds
 from pypsa_tcl.study.planning.planner import Plan
 from pypsa_tcl.study.planning.prepare import Setup
+from pypsa_tcl.study.planning.window_inputs import Outlook
 
 
-def predict_state(setup: Setup, area: str, state: float, pending: Columns) -> float:
+def retention_until(setup: Setup, area: str, outlook: Outlook, steps: int) -> Array:
+    """The retention that is expected in each of the last `steps` steps before a window."""
+    outdoor = outlook.earlier_temperature[setup.stock.areas.index(area)]
+    outdoor = np.r_[np.full(steps + 1, np.nan), outdoor]  # the steps may reach further back
+    return setup.step_retention(area, outdoor[-steps - 1 :])
+
+
+def predict_state(
+    setup: Setup, area: str, outlook: Outlook, state: float, pending: Columns
+) -> float:
     """MWh stored after the `pending` steps of earlier plans, if there is no activation."""
     target = pending["planned_energy_mwh"]
     if not len(target):
@@ -21,7 +32,7 @@ def predict_state(setup: Setup, area: str, state: float, pending: Columns) -> fl
         np.zeros_like(target),
         column_bounds(pending),
         setup.products,
-        setup.retention[area],
+        retention_until(setup, area, outlook, len(target)),
         setup.calendar.step_hours,
     )
     return operation.energy[-1]

@@ -50,6 +50,7 @@ def make_result(setup: Setup, columns: dict[str, Columns]) -> Result:
         frequency_hz=("time", real["frequency"][:, 0]),
         dwellings=("area", setup.stock.dwellings.to_numpy()),
         retention=("area", setup.retention.to_numpy()),
+        step_retention=(("area", "time"), [setup.real_retention(a, setup.steps) for a in areas]),
     )
     data = data.assign(
         {f"class_{n}": ("dwelling_class", v.to_numpy()) for n, v in setup.stock.classes.items()}

@@ -127,10 +127,11 @@ def make_problem(setup: Setup, area: str, outlook: Outlook, bounds: Bounds) -> P
     day_ahead, reserve_price = outlook.day_ahead[row], outlook.reserve_price
     if (penalty := settings.terminal_penalty) is None:
         penalty = max(LOWEST_PENALTY, np.nan_to_num(outlook.day_ahead[:, -1].mean()))
+    outdoor = np.r_[outlook.earlier_temperature[row], outlook.temperature[row]]
     problem = {
         **bounds._asdict(),
-        "p_installed": setup.stock.p_installed[area],
-        "retention": np.full(len(day_ahead), setup.retention[area]),
+        "p_installed": setup.p_installed[area],
+        "retention": setup.step_retention(area, outdoor[-len(day_ahead) - 1 :]),
         "day_ahead_price": np.nan_to_num(day_ahead),
         "reserve_price": np.nan_to_num(reserve_price),
         "imbalance_price": np.nan_to_num(day_ahead) + outlook.spread[row],
@@ -141,7 +142,6 @@ def make_problem(setup: Setup, area: str, outlook: Outlook, bounds: Bounds) -> P
     if np.isnan(day_ahead).any():  # without any past prices there is nothing to go by
         problem["p_min"] = problem["p_max"] = bounds.baseline
     if settings.deliverable:
-        outdoor = np.r_[outlook.earlier_temperature[row], outlook.temperature[row]]
         filled = setup.stock.free_heat(area, outdoor, setup.calendar.step_hours)
         problem["free_heat"] = filled[-len(day_ahead) :]
     if settings.volume_share is not None:
@@ -165,7 +165,7 @@ def reserve_cap(setup: Setup, area: str, volume: Array) -> Array:
                 f"The cap on {product.product} needs the volume bought, zero or more. Give it as "
                 f"{product.product}_volume in reserve.csv, or as the product's volume_mw."
             )
-    installed = setup.stock.p_installed
+    installed = setup.p_installed
     return volume * (setup.settings.volume_share * installed[area] / installed.sum())
 
 

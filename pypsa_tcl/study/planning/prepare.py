@@ -5,8 +5,10 @@ from datetime import date
 from functools import cached_property
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
+from pypsa_tcl._types import Array
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import collect_notices, notice
 from pypsa_tcl.inputs.study_inputs import HOUR, Axis, Inputs
@@ -56,10 +58,32 @@ class Setup:
         return [name for name, source in self.sources.items() if source == "synthetic"]
 
     @cached_property
+    def p_installed(self) -> pd.Series:
+        """Installed power by area, MW."""
+        return self.stock.p_installed
+
+    @cached_property
     def retention(self) -> pd.Series:
-        """Share of the stored energy that one step keeps, by area."""
+        """Share of the stored heat that one step keeps, by area."""
         loss = self.stock.standing_loss * self.settings.standing_loss
         return (1 - loss) ** self.calendar.step_hours
+
+    def step_retention(self, area: str, outdoor: Array) -> Array:
+        """Share of the stored energy that each step but the first of `outdoor` (°C) takes over.
+
+        The store counts electricity, so the same heat is worth more as the COP falls. Steps
+        without a temperature count as their neighbours.
+        """
+        kept = np.full(len(outdoor) - 1, self.retention[area])
+        if not self.stock.has_varying_efficiency:
+            return kept
+        storage = self.stock.storage(area, pd.Series(outdoor).ffill().bfill().fillna(0).to_numpy())
+        return kept * storage[1:] / storage[:-1]
+
+    def real_retention(self, area: str, steps: slice) -> Array:
+        """`step_retention` in some steps of the axis, at the real temperatures."""
+        outdoor = self.series["temperature"][area].to_numpy()
+        return self.step_retention(area, outdoor[steps.start - 1 : steps.stop])
 
     def part(self, rows: slice) -> Self:
         """Some of the windows, with only the series that they need; small enough to send."""
@@ -77,6 +101,8 @@ def prepare(settings: Settings, stock: Stock | None, purpose: Purpose) -> Setup:
         for reason in settings.idle(is_forecast=purpose != "run"):
             notice(reason)
         inputs = Inputs.read(settings.data, _required(settings, purpose)) if settings.data else None
+        if settings.calibrated and (stock or settings.stock):
+            notice("calibrated has no effect on a given stock, which is used as it is.")
         stock = _choose_stock(settings, stock, inputs)
         start, end = _choose_days(settings, inputs, purpose)
         axis = _make_axis(settings, inputs, start, end)
@@ -113,7 +139,9 @@ def _choose_stock(settings: Settings, stock: Stock | None, inputs: Inputs | None
     if stock is None and settings.stock:
         stock = Stock.from_csv(settings.stock, set_points=points, band=band)
     elif stock is None:
-        stock = Stock.sweden(set_points=points, band=band, zones=settings.zones)
+        stock = Stock.sweden(
+            set_points=points, band=band, zones=settings.zones, calibrated=settings.calibrated
+        )
     if settings.areas:
         known = {area.casefold(): area for area in stock.areas}
         stock = stock.select(known.get(area.casefold(), area) for area in settings.areas)
@@ -127,6 +155,7 @@ def _choose_stock(settings: Settings, stock: Stock | None, inputs: Inputs | None
             f"{settings.data} has no data for {', '.join(absent)}, so the study leaves them out."
         )
         stock = stock.select(set(stock.areas) - set(absent))
+    stock = stock.with_usable_mass(settings.usable_mass)
     return stock.scaled(settings.dwellings) if settings.dwellings else stock
 
 

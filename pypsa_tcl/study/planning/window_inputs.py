@@ -79,15 +79,17 @@ def outlooks(setup: Setup) -> list[Outlook]:
         known = {q: series[q][steps] for q in ("temperature", "day_ahead", "reserve", "volume")}
         if setup.purpose != "run":
             known = _forecast(setup, series, at, steps, lead_hours)
-        # From gate closure until the window, the forecast is off as it is in the first step.
+        # From gate closure until the window, our forecast is off as it is in the first step.
         earlier = earlier_temperature(setup, at.start)
-        is_ahead = np.arange(at.start - earlier.shape[1], at.start) >= at.known
-        error = known["temperature"][0] - series["temperature"][at.start]
+        before = np.arange(at.start - earlier.shape[1], at.start)
+        ahead = earlier + (known["temperature"][0] - series["temperature"][at.start])[:, None]
+        if "forecast_temperature" in series and setup.purpose == "backtest":
+            ahead = series["forecast_temperature"][before].T
         return Outlook(
             slice(at.start, at.end),
             at.contract_end - at.start,
             lead_hours,
-            earlier + error[:, None] * is_ahead,
+            np.where(before >= at.known, ahead, earlier),
             known["temperature"].T,
             known["day_ahead"].T,
             known["reserve"].T,

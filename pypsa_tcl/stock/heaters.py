@@ -1,0 +1,25 @@
+"""Kinds of heater, and how their efficiency follows the outdoor temperature."""
+
+import numpy as np
+
+from pypsa_tcl._types import Array
+
+HEATERS = ("constant", "resistive", "air_source", "ground_source")
+
+# When2Heat (Ruhnau et al. 2019): COP = a + b ΔT + c ΔT², with radiators at 40 °C less the outdoor
+# temperature. The source is the outdoor air, or brine at 0 °C, so ΔT = 40 - slope × outdoor.
+_CURVES = {
+    "air_source": (6.08, -0.0941, 0.000464, 2),
+    "ground_source": (10.29, -0.2084, 0.001322, 1),
+}
+_RISE_AT_ZERO_K, _LEAST_RISE_K = 40.0, 15.0
+
+
+def relative_cop(heater: str, outdoor: Array) -> Array:
+    """A heater's COP at `outdoor`, °C, as a multiple of its COP at 0 °C."""
+    if heater not in _CURVES:
+        return np.ones_like(outdoor, dtype=float)
+    a, b, c, slope = _CURVES[heater]
+    # Past its vertex, the parabola would make a pump better as the cold deepens.
+    rise = np.clip(_RISE_AT_ZERO_K - slope * outdoor, _LEAST_RISE_K, -b / (2 * c))
+    return np.polyval([c, b, a], rise) / np.polyval([c, b, a], _RISE_AT_ZERO_K)
