@@ -67,6 +67,13 @@ def test_the_study_file_and_input_folder_give_the_old_run():
         assert_holds(study.run(workers=1, executor=None).summary, figures(old))
 
 
+def test_the_settings_of_an_old_result_keep_the_papers_stock():
+    result = tcl.load_result("backtest")
+    assert (result.data["step_retention"] == result.data["retention"]).all()
+    swedish = tcl.Study(**result.settings | {"stock": None}).settings
+    assert swedish.preset == "today" and not swedish.calibrated and swedish.usable_mass == 1
+
+
 def test_kept_runs_open_and_a_sweep_beside_them_gives_the_old_rows():
     old = pd.read_csv("sweep/cases.csv")
     for row in old.itertuples():

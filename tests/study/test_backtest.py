@@ -55,6 +55,15 @@ def test_bids_do_not_look_ahead(folder, rewrite, settings):
     assert not np.allclose(honest.loc[~is_bid, bids], spoilt.loc[~is_bid, bids], atol=1)
 
 
+def test_bids_from_the_users_forecast_know_no_later_temperature(folder, rewrite, read, tmp_path):
+    (forecasts := tmp_path / "forecasts").mkdir()
+    read(folder, "temperature").tz_localize("UTC").to_csv(forecasts / "temperature.csv")
+    honest = backtest(folder, forecasts=forecasts, end="2024-01-12", look_ahead_hours=0).schedule
+    rewrite(folder, "temperature", lambda t: t.sub(8.0 * (t.index >= "2024-01-11 11:00"), axis=0))
+    colder = backtest(folder, forecasts=forecasts, end="2024-01-12", look_ahead_hours=0).schedule
+    pd.testing.assert_frame_equal(honest[BIDS], colder[BIDS], atol=1e-9)
+
+
 def test_the_controller_does_not_look_ahead(folder, rewrite):
     honest = backtest(folder).schedule.set_index("time")["power_mw"]
     spoil(rewrite, folder, {"frequency": "2024-01-12 05:00"})
@@ -81,7 +90,7 @@ def test_real_seasons(shared, read, season, tmp_path):
     assert summary["realised_cost_eur"] == pytest.approx(cost, abs=0.005)
     assert summary["saving_eur"] == pytest.approx(summary["baseline_cost_eur"] - cost, abs=0.005)
     drawn = hours * (schedule["power_mw"] + schedule["activation_mw"] - schedule["baseline_mw"])
-    loss = (1 - result.data["retention"].item()) * schedule["energy_mwh"].iloc[:-1].sum()
+    loss = (1 - result.data["step_retention"].values[1:, 0]) @ schedule["energy_mwh"].iloc[:-1]
     kept = drawn.sum() - loss - schedule["spill_mwh"].sum()
     assert kept == pytest.approx(schedule["energy_mwh"].iloc[-1], abs=1e-5)
 
@@ -197,7 +206,7 @@ def test_bad_bids_are_refused(tomorrow, day, state, message):
 
 
 @pytest.mark.parametrize("dwellings", [10, 300])
-@pytest.mark.parametrize("outdoor", [-2.0, 17.0])
+@pytest.mark.parametrize("outdoor", [-2.0, 13.0])
 def test_small_portfolios_stay_feasible_and_buy_what_they_need(folder, rewrite, dwellings, outdoor):
     rewrite(folder, "temperature", lambda table: table * 0 + outdoor)
     bids = tcl.Study(data=folder, areas="SE3", dwellings=dwellings).bid("2024-01-15", state=0)

@@ -119,8 +119,42 @@ def test_todays_rules_hold(folder, read, deterministic):
     cap = 0.2 * read(folder, "reserve").filter(like="volume").loc[national.index.floor("h")]
     assert (national.to_numpy() <= cap.to_numpy() + 1e-6).all()
     assert (national.to_numpy() > cap.to_numpy() - 0.2).mean() > 0.5
-    assert_balance(schedule.query("area == 'SE3'"), 0.25, result.data["retention"].item(0))
+    assert_balance(
+        schedule.query("area == 'SE3'"), 0.25, result.data["step_retention"][:, 0].values
+    )
     assert result.data["retention"].item(0) ** 4 == pytest.approx(1 - 0.016, abs=1e-3)
+
+
+def test_stored_heat_is_worth_more_electricity_as_the_cop_falls(folder, rewrite, tmp_path):
+    cold = "2024-01-10 23:00"  # the first hour of the second window
+    rewrite(
+        folder, "temperature", lambda table: table.mul(0).sub(7.0 * (table.index >= cold), axis=0)
+    )
+    house = {"resistance_k_per_kw": 6, "capacitance_kwh_per_k": 10, "rating_kw": 5, "efficiency": 3}
+    rest = {"area": "SE3", "dwellings": 1e4, "set_point_c": 21, "band_k": 2, "heater": "air_source"}
+    stock = tcl.Stock(pd.DataFrame([house | rest]))
+    run(folder, stock=stock, preset="today", standing_loss=False).save(tmp_path / "kept")
+    result = tcl.load_result(tmp_path / "kept")
+    # When2Heat's COP is 2.60 at 0 °C and 2.00 at -7 °C.
+    expected = np.where(result.data.indexes["time"] == cold, 2.60 / 2.00, 1)
+    np.testing.assert_allclose(result.data["step_retention"][:, 0], expected, rtol=2e-3)
+    assert abs(result.data["energy_mwh"].sel(time="2024-01-10 22:00").item()) > 1
+    assert_balance(result.schedule, 1.0, result.data["step_retention"][:, 0].values)
+    assert result.network("2024-01-11").objective == pytest.approx(result.daily["cost_eur"].iloc[1])
+    pd.testing.assert_frame_equal(result.stock.classes, stock.classes)
+    assert not result.settings["calibrated"]
+    assert "calibrated" not in " ".join(result.summary["notices"])
+
+
+def test_today_is_calibrated_and_usable_mass_shrinks_the_store(folder):
+    day = {"preset": "today", "end": "2024-01-10", "areas": "SE3", "chance_constraints": False}
+    whole, half = run(folder, **day), run(folder, usable_mass=0.5, **day)
+    assert "gains_kw" in whole.stock.classes
+    np.testing.assert_allclose(half.data["e_max_mwh"], whole.data["e_max_mwh"] / 2)
+    np.testing.assert_allclose(half.data["baseline_mw"], whole.data["baseline_mw"])
+    given = run(folder, stock=tcl.Stock.sweden(), calibrated=True, **day)
+    assert "gains_kw" not in given.stock.classes
+    assert any("calibrated has no effect" in text for text in given.summary["notices"])
 
 
 def test_deliberate_imbalance_stays_within_its_limit(folder):

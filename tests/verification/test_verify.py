@@ -65,6 +65,7 @@ def test_the_deliverable_envelope_is_followed():
 )
 def test_todays_schedules_are_deliverable(shared, start, end):
     settings = {"data": shared / "data" / "2023-24", "areas": "SE3", "dwellings": 20_000}
+    settings["calibrated"] = False
     result, full = (
         tcl.Study(preset="today", start=start, end=end, deliverable=deliverable, **settings).run()
         for deliverable in (True, False)
