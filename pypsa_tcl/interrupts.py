@@ -1,6 +1,5 @@
 """Stopping at once, with no process left behind and no file half written."""
 
-import multiprocessing
 import os
 import signal
 import sys
@@ -86,7 +85,9 @@ def follow_parent(lifeline: Any) -> None:
 
 def _exit(number: int, _: object) -> None:
     try:
-        workers = [child.terminate for child in multiprocessing.active_children()]
+        # Not imported here, which would delay the moment from which Ctrl-C is quiet.
+        children = getattr(sys.modules.get("multiprocessing"), "active_children", list)
+        workers = [child.terminate for child in children()]
         for cleanup in (*_cleanups[::-1], *workers):
             with suppress(Exception):
                 cleanup()

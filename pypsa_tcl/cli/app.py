@@ -1,6 +1,5 @@
 """The entry point: turns errors and signals into messages and exit codes."""
 
-import logging
 import sys
 from contextlib import suppress
 from typing import Any
@@ -15,18 +14,15 @@ def main(arguments: list[str] | None = None) -> None:
         exit_on_signals()
     # Only now, so that Ctrl-C during these imports is quiet too.
     from pypsa_tcl.cli.commands import app
-    from pypsa_tcl.cli.terminal import Notices, warn
+    from pypsa_tcl.cli.terminal import showing_notices, warn
 
-    logger, handler = logging.getLogger("pypsa_tcl"), Notices(logging.WARNING)
-    logger.addHandler(handler)
     try:
-        app(arguments, prog_name="pypsa-tcl")
+        with showing_notices():
+            app(arguments, prog_name="pypsa-tcl")
     except (InputError, SolveError, OSError) as error:
         with suppress(OSError):  # the log may be on the disk that is full
             warn(f"Error: {error}")
         sys.exit(1 if isinstance(error, SolveError) else 2)
-    finally:
-        logger.removeHandler(handler)
 
 
 def __getattr__(name: str) -> Any:

@@ -9,7 +9,7 @@ from rich import progress
 from rich.console import Console
 from rich.table import Table
 
-from pypsa_tcl.feedback import Progress
+from pypsa_tcl.feedback import Progress, logger
 from pypsa_tcl.interrupts import finally_call
 
 # Markup is off so that names from users' files are shown as they are.
@@ -27,11 +27,19 @@ def warn(message: str) -> None:
     stderr.print(message, soft_wrap=True)
 
 
-class Notices(logging.Handler):
-    """Shows what the library logs."""
-
+class _Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         warn(f"Notice: {record.getMessage()}")
+
+
+@contextmanager
+def showing_notices() -> Iterator[None]:
+    """Show the library's notices on standard error."""
+    logger.addHandler(handler := _Notices(logging.WARNING))
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
 
 
 def say_written(folder: Path, synthetic: Sequence[str]) -> None:
