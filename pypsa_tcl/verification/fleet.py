@@ -150,8 +150,7 @@ class Fleet:
             steady = houses.steady.sum()
             trace.switchings[step] = self._switch(None if target is None else target[step] - steady)
             trace.power[step] = steady + (houses.rating * self.is_on).sum()
-            heating = houses.lift * self.is_on
-            self.indoor = next_temperature(self.indoor, houses.ambient, heating, self._retention)
+            self.indoor = houses.step(self.indoor, self.is_on, self._retention)
             trace.excursion[step] = self._excursion()  # before the noise, which is not control
             if self._noise_k:
                 self.indoor += self._random.normal(0, self._noise_k, len(self.indoor))

@@ -23,6 +23,7 @@ class Houses(NamedTuple):
 
     time_constant: Array
     band: Band
+    gains_k: Array
     ambient: Array
     lift: Array
     set_point: Array
@@ -40,6 +41,15 @@ class Houses(NamedTuple):
     def has_spare_heat(self) -> Mask:
         """Whether a house would warm to above its band, heated."""
         return self.ambient + self.lift > self.band.upper
+
+    def step(self, indoor: Array, is_on: Mask, retention: Array) -> Array:
+        """Indoor temperatures one step on.
+
+        Like the envelope, it takes gains that would lift a house above its band to be aired out.
+        """
+        after = next_temperature(indoor, self.ambient, self.lift * is_on, retention)
+        aired = (after - self.band.upper).clip(0, self.gains_k * (1 - retention))
+        return after - aired * ~is_on
 
     def stored_energy(self, indoor: Array) -> float:
         """MWh from the middle of the band. As in the envelope, only cycling houses count."""
@@ -80,6 +90,7 @@ class Sample:
         return Houses(
             each(classes.time_constant),
             Band(*map(each, classes.band)),
+            each(classes.gains_k),
             each(stage.ambient),
             each(stage.lift),
             each(self._set_point),
