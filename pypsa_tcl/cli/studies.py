@@ -16,6 +16,7 @@ from pypsa_tcl.cli.options import (
 )
 from pypsa_tcl.cli.terminal import progress_bar, say, say_written, show_table
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.feedback import notice
 
 if TYPE_CHECKING:
     from pypsa_tcl.results.result import Result
@@ -65,14 +66,16 @@ def bid(
     workers: Annotated[int | None, Option(help="No effect: a day needs one process.")] = None,
 ) -> None:
     """Make one day's energy and reserve bids."""
-    from pypsa_tcl.output import check_writable, staged, write_csv
+    from pypsa_tcl.output import check_writable
+    from pypsa_tcl.study.bid_files import save_bids
 
     if options.start or options.end:
         raise InputError("`bid` covers the one day of --day. Leave out --start and --end.")
+    if workers is not None:
+        notice("--workers has no effect on `bid`: one day needs only one process.")
     check_writable(out)
     bids = options.study().bid(day, state=_parse_state(state), earlier_bids=earlier_bids)
-    with staged(out) as scratch:
-        write_csv(bids, scratch / "bids.csv")
+    save_bids(bids, out)
     means = bids.groupby("area")[list(bids.loc[:, "day_ahead_mw":"power_mw"])[:-1]].mean()
     rows = ([name, *(f"{mean:,.1f}" for mean in means[name])] for name in means)
     show_table(["Mean bid", *means.index], rows)
@@ -117,6 +120,9 @@ def _parse_state(texts: list[str] | None) -> dict[str, float] | float | None:
     try:
         if len(parts) == 1 and "=" not in parts[0]:
             return float(parts[0])
-        return {area.strip(): float(mwh) for area, mwh in (part.split("=") for part in parts)}
+        states = {area.strip(): float(mwh) for area, mwh in (part.split("=") for part in parts)}
     except ValueError:
         raise InputError(f"--state {' '.join(texts)}: write AREA=MWH, such as SE3=-12.5.") from None
+    if len(states) < len(parts):
+        raise InputError(f"--state {' '.join(texts)} names an area twice. Keep one.")
+    return states

@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -16,6 +17,7 @@ from pypsa_tcl.market.products import Product
 from pypsa_tcl.netcdf import read_netcdf, write_netcdf
 from pypsa_tcl.output import staged, write_csv, write_json
 from pypsa_tcl.results import summary
+from pypsa_tcl.results.packed_stock import PackedStock
 from pypsa_tcl.stock.stock import Stock
 
 if TYPE_CHECKING:
@@ -172,5 +174,19 @@ def load_result(path: str | Path) -> Result:
 def _from_version_1(data: xr.Dataset) -> xr.Dataset:
     """Version 1 knew no calibrated stock, and its retention was the same in every step."""
     settings = json.loads(data.attrs["settings"]) | {"calibrated": False, "usable_mass": 1.0}
+    # A stock that was given as an object was left out of the settings.
+    if not settings["stock"] and not _is_swedish(stock := Result(data).stock, settings):
+        settings["stock"] = PackedStock.of(stock).model_dump()
     data = data.assign(step_retention=xr.ones_like(data["energy_mwh"]) * data["retention"])
     return data.assign_attrs(format_version=2, settings=json.dumps(settings))
+
+
+def _is_swedish(stock: Stock, settings: dict[str, Any]) -> bool:
+    """Whether the settings alone give this stock."""
+    sweden = Stock.sweden(**{name: settings[name] for name in ("set_points", "band", "zones")})
+    if not set(stock.areas) <= set(sweden.areas):
+        return False
+    sweden = sweden.select(stock.areas)
+    sweden = sweden.scaled(settings["dwellings"]) if settings["dwellings"] else sweden
+    ours, theirs = (s.classes.select_dtypes("number").to_numpy() for s in (sweden, stock))
+    return ours.shape == theirs.shape and np.allclose(ours, theirs, rtol=1e-9, atol=0)

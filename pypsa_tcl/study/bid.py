@@ -1,6 +1,7 @@
 """Tomorrow's bids, from history, a temperature forecast and the present state."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,44 +10,56 @@ import pandas as pd
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.market.forecasts import FORECAST_DAYS
+from pypsa_tcl.schema import checked
+from pypsa_tcl.study.bid_files import FORMAT_VERSION, fingerprint, product_columns, read_bids
+from pypsa_tcl.study.parallel import Job
 from pypsa_tcl.study.planning.area_arrays import BOUND_NAMES, Columns, join
 from pypsa_tcl.study.planning.make_bids import make_bids, predict_state, retention_until
 from pypsa_tcl.study.planning.planner import Planner
 from pypsa_tcl.study.planning.prepare import Setup
-from pypsa_tcl.study.planning.window_inputs import Outlook
-from pypsa_tcl.tables.records import read_records
+from pypsa_tcl.study.planning.window_inputs import Outlook, outlooks
 
-FORMAT_VERSION = 1
 _PLANNED = {"planned_power_mw": "power_mw", "planned_energy_mwh": "energy_mwh"}
 _STALE_DAYS = 3
 
 
-def bid_day(
+def bid_job(
     setup: Setup,
     state: Mapping[str, float] | float | None,
     earlier_bids: pd.DataFrame | str | Path | None,
-) -> pd.DataFrame:
-    """A row per step and area of the setup's one day."""
-    areas = setup.stock.areas
+) -> Job:
+    """The job whose result has a row per step and area of the setup's one day."""
     states = _checked_states(setup, state)
-    earlier = None if earlier_bids is None else _read_bids(setup, earlier_bids)
-    planner = Planner(setup, areas)
-    _check_history(setup, planner.outlooks[0])
-    tables = []
+    earlier = None if earlier_bids is None else read_bids(setup, earlier_bids, _pending(setup))
+    _check_history(setup, outlooks(setup)[0])
+    task = partial(_bid_day, setup, states, earlier)
+    return Job("Bidding", [[task]], lambda parts: _joined(setup, parts[0][0]))
+
+
+def _bid_day(
+    setup: Setup, states: dict[str, float], earlier: pd.DataFrame | None, _: None
+) -> tuple[dict[str, pd.DataFrame], None]:
+    areas = setup.stock.areas
+    planner, tables = Planner(setup, areas), {}
     for area in areas:
         e_initial = _state_at_midnight(setup, area, planner.outlooks[0], states[area], earlier)
         windows = []
         for number in range(len(setup.windows)):
             windows.append(make_bids(setup, planner.plan(area, number, e_initial), e_initial))
             e_initial = windows[-1]["planned_energy_mwh"][-1]
-        tables.append(_table(setup, area, join(windows)))
-        step, baseline = setup.settings.energy_bid_step_mw, tables[-1]["baseline_mw"].mean()
+        tables[area] = _table(setup, area, join(windows))
+    return tables, None
+
+
+def _joined(setup: Setup, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    for area, table in tables.items():
+        step, baseline = setup.settings.energy_bid_step_mw, table["baseline_mw"].mean()
         if 0 < baseline < 5 * step:
             notice(
                 f"{area} draws {baseline:.2g} MW on average, so bids in steps of {step:g} MW leave "
                 "much to imbalance. Pool more dwellings, or lower energy_bid_step_mw."
             )
-    return pd.concat(tables).sort_values(["time", "area"], ignore_index=True)
+    return pd.concat(tables.values()).sort_values(["time", "area"], ignore_index=True)
 
 
 def _checked_states(setup: Setup, state: Mapping[str, float] | float | None) -> dict[str, float]:
@@ -54,11 +67,14 @@ def _checked_states(setup: Setup, state: Mapping[str, float] | float | None) -> 
     if state is None:
         notice("No state was given, so the dwellings are taken to be in the middle of their band.")
         return dict.fromkeys(areas, 0.0)
-    if isinstance(state, int | float):
-        state = dict.fromkeys(areas if state == 0 else areas[:1], state)
+    if hasattr(state, "items"):
+        given = checked("state", dict(state.items()), dict[str, float])
+    else:
+        mwh = checked("state", state, float)
+        given = dict.fromkeys(areas if mwh == 0 else areas[:1], mwh)
     known = {area.casefold(): area for area in areas}
-    states = {known.get(area.casefold(), area): energy for area, energy in dict(state).items()}
-    if set(states) != set(areas):
+    states = {known.get(area.casefold(), area): energy for area, energy in given.items()}
+    if set(states) != set(areas) or len(states) < len(given):
         raise InputError(f"Give one state for each of {', '.join(areas)}, such as {areas[0]}=0.")
     for area, energy in states.items():
         full = setup.stock.bounds(area, np.arange(-30.0, 15.0)).e_max.max()
@@ -89,43 +105,22 @@ def _check_history(setup: Setup, outlook: Outlook) -> None:
         notice(f"The scenarios rest on only {outlook.stretches} days of history.")
 
 
+def _pending(setup: Setup) -> pd.DatetimeIndex:
+    """The steps from gate closure until midnight."""
+    gate = setup.calendar.position(setup.windows["gate_closure"])[0]
+    return setup.calendar.times[gate : setup.steps.start]
+
+
 def _state_at_midnight(
     setup: Setup, area: str, outlook: Outlook, state: float, earlier: pd.DataFrame | None
 ) -> float:
-    gate = setup.calendar.position(setup.windows["gate_closure"])[0]
-    times = setup.calendar.times[gate : setup.steps.start]
     if earlier is None:  # left to their thermostats, the dwellings draw their baseline
-        return state * retention_until(setup, area, outlook, len(times)).prod()
-    rows = earlier[earlier["area"] == area].set_index("time").reindex(times)
-    if rows["energy_mwh"].isna().any():
-        raise InputError(
-            f"The earlier bids lack {area} at {rows['energy_mwh'].isna().idxmax()} UTC. "
-            "Give the bids for the day before, made with the same settings."
-        )
+        return state * retention_until(setup, area, outlook, len(_pending(setup))).prod()
+    rows = earlier[earlier.index.get_level_values(0) == area]
     pending = {name: rows[name].to_numpy() for name in BOUND_NAMES}
     pending["planned_energy_mwh"] = rows["energy_mwh"].to_numpy()
-    pending["reserve_mw"] = rows[_product_columns(setup)].to_numpy().T
+    pending["reserve_mw"] = rows[product_columns(setup)].to_numpy().T
     return predict_state(setup, area, outlook, state, pending)
-
-
-def _read_bids(setup: Setup, bids: pd.DataFrame | str | Path) -> pd.DataFrame:
-    numbers = [*BOUND_NAMES, "energy_mwh", "format_version", *_product_columns(setup)]
-    if isinstance(bids, pd.DataFrame):
-        place, table = "The earlier bids", bids.reindex(columns=["time", "area", *numbers])
-    else:
-        place, table = str(bids), read_records(bids, text=["time", "area"], numbers=numbers)
-    times = pd.to_datetime(table["time"], utc=True, format="ISO8601", errors="coerce")
-    table = table.assign(time=times.dt.tz_convert(None))
-    is_ours = (table["format_version"] == FORMAT_VERSION).all()
-    if not is_ours or table.isna().any(axis=None) or table.duplicated(["time", "area"]).any():
-        raise InputError(
-            f"{place}: not as this version of `pypsa-tcl bid` writes. Give its file unchanged."
-        )
-    return table
-
-
-def _product_columns(setup: Setup) -> list[str]:
-    return [f"{product.product}_mw" for product in setup.products]
 
 
 def _table(setup: Setup, area: str, bids: Columns) -> pd.DataFrame:
@@ -138,10 +133,11 @@ def _table(setup: Setup, area: str, bids: Columns) -> pd.DataFrame:
             "area": area,
             "day_ahead_mw": bids["day_ahead_mw"],
             "fcr_n_mw": 0.0,
-            **dict(zip(_product_columns(setup), bids["reserve_mw"], strict=True)),
+            **dict(zip(product_columns(setup), bids["reserve_mw"], strict=True)),
             **{name: bids[planned].round(9) for planned, name in _PLANNED.items()},
             **{name: bids[name].round(9) + 0.0 for name in BOUND_NAMES},
             **({"synthetic": " ".join(setup.synthetic)} if setup.synthetic else {}),
+            "stock": fingerprint(setup.stock, area),
             "format_version": FORMAT_VERSION,
         }
     )

@@ -1,5 +1,6 @@
 """The settings of a study, and the two presets. The manual gives each default's source."""
 
+import os
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -8,8 +9,9 @@ from pydantic import Field, field_validator, model_validator
 from pypsa_tcl.defaults import FREQUENCY_LIMIT_HZ, GATE_CLOSURE, NOMINAL_HZ, TIME_ZONE
 from pypsa_tcl.market.timing import MAX_LEAD_HOURS, GateClosure, TimeZone
 from pypsa_tcl.model.window_data import check_window_size
+from pypsa_tcl.results.packed_stock import PackedStock
 from pypsa_tcl.stock.chance import Uncertainty
-from pypsa_tcl.stock.stock import BAND_K, SET_POINTS_C
+from pypsa_tcl.stock.stock import BAND_K, SET_POINTS_C, Stock
 from pypsa_tcl.sweden.counties import Zones
 from pypsa_tcl.timeseries.days import Day
 
@@ -34,6 +36,8 @@ TODAY = {
     "deterministic": True,
 }
 PATHS = ("data", "forecasts", "ensemble", "stock", "product_table")
+# Only a result's settings, which list every default, give all of these.
+_RECORDED = {"stock", "product_table", "solver_name", "forecasts", "band", "set_points", "zones"}
 
 
 class Settings(Uncertainty):
@@ -53,7 +57,7 @@ class Settings(Uncertainty):
     max_gap_hours: float = Field(default=3, ge=0)
 
     # The stock
-    stock: Path | None = None
+    stock: Path | PackedStock | None = None
     areas: tuple[str, ...] | None = Field(default=None, min_length=1)
     dwellings: float | None = Field(default=None, gt=0, le=1e9)
     zones: Zones = "paper"
@@ -108,24 +112,58 @@ class Settings(Uncertainty):
         """Whether a window starts where the last one ended, rather than mid-band."""
         return self.look_ahead_hours > 0 if self.carry_state is None else self.carry_state
 
-    def idle(self, is_forecast: bool) -> list[str]:
-        """Why settings that were given have no effect, in a backtest or bid or else in a run."""
-        default = Settings()
-        has_risk = (self.alpha, self.beta) != (default.alpha, default.beta)
-        reasons = {
-            "alpha and beta have no effect while deterministic = true, as in the preset today. "
-            "Set deterministic = false to weigh risk.": has_risk and self.deterministic,
-            "ensemble has no effect while chance_constraints = false.": (
-                self.ensemble and not self.chance_constraints
+    @property
+    def chosen(self) -> set[str]:
+        """The settings that depart from the preset, and `band` and `set_points` if given."""
+        preset = Settings(preset=self.preset, stock=self.stock)
+        given = set() if self.model_fields_set >= _RECORDED else self.model_fields_set
+        changed = {name for name, value in self if value != getattr(preset, name)}
+        return changed | (given & {"band", "set_points"})
+
+    def idle(self, purpose: str) -> list[str]:
+        """Why chosen settings have no effect in a `"run"`, `"backtest"` or `"bid"`."""
+        is_run, is_packed = purpose == "run", isinstance(self.stock, PackedStock)
+        # A backtest also draws its forecasts' errors from these.
+        errors = "temperature_error_k temperature_error_k_per_hour" * (purpose != "backtest")
+        of_reserve = "reserve_rules product_table volume_share activation_margin settle_activation"
+        rules = [
+            (
+                "alpha beta",
+                self.deterministic,
+                "while deterministic = true, as in the preset today. "
+                "Set deterministic = false to weigh risk",
             ),
-            "carry_state = false has no effect here: real dwellings keep their state.": (
-                is_forecast and self.carry_state is False
+            ("alpha beta", self.scenarios == 1, "with one scenario"),
+            ("alpha", self.beta == 0, "on the plan while beta = 0"),
+            (
+                f"epsilon response_error ensemble {errors}",
+                not self.chance_constraints,
+                "while chance_constraints = false",
             ),
-            "forecasts has no effect on a run, which knows its prices. Use backtest or bid.": (
-                self.forecasts and not is_forecast
+            (errors, self.ensemble, "with an ensemble, which replaces the normal error"),
+            (
+                f"{of_reserve} zero_mean_activation frequency_limit_hz",
+                self.products == (),
+                "while no product is sold",
             ),
-        }
-        return [reason for reason, applies in reasons.items() if applies]
+            ("settle_activation", self.zero_mean_activation, "while zero_mean_activation = true"),
+            ("carry_state", not is_run, "here: real dwellings always keep their state"),
+            ("forecasts", is_run, "on a run, which knows its prices. Use backtest or bid"),
+            ("energy_bid_step_mw", is_run, "on a run, which rounds no energy. Use backtest or bid"),
+            ("max_gap_hours", not (self.data or self.forecasts or self.ensemble), "without data"),
+            ("calibrated", self.stock, "on a given stock, which is used as it is"),
+            ("band set_points", is_packed, "on a given stock, which is used as it is"),
+            ("zones", self.stock and not is_packed, "on a given stock, only on the report's map"),
+        ]
+        left, reasons = self.chosen, []
+        if self.deterministic and left & {"alpha", "beta"}:  # neither is a way round the other
+            left |= {"alpha", "beta"}
+        for names, applies, why in rules:
+            if applies and (idle := [name for name in names.split() if name in left]):
+                left -= set(idle)
+                verb = "have" if len(idle) > 1 else "has"
+                reasons.append(f"{' and '.join(idle)} {verb} no effect {why}.")
+        return reasons
 
     @model_validator(mode="before")
     @classmethod
@@ -136,7 +174,13 @@ class Settings(Uncertainty):
             name: nothing.get(name) if isinstance(value, str) and value.lower() == "none" else value
             for name, value in values.items()
         }
-        if values.get("stock"):  # it is used as it is, whatever the preset
+        if isinstance(stock := values.get("stock"), Stock):
+            values["stock"] = PackedStock.of(stock)
+            values |= {"zones": stock.zones} if stock.zones else {}  # for the report's map
+        elif not isinstance(stock, str | os.PathLike | dict | PackedStock | None):
+            raise ValueError("The setting stock takes a table's path, or a Stock. Give one")
+        # A given stock is used as it is, and results that lack the setting had no calibration.
+        if stock or values.keys() >= _RECORDED:
             values = {"calibrated": False} | values
         return TODAY | values if values.get("preset") == "today" else values
 

@@ -1,6 +1,7 @@
 """`Study`: what the command line does, from Python."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -8,14 +9,15 @@ from typing import Any
 import pandas as pd
 
 from pypsa_tcl.errors import InputError
-from pypsa_tcl.feedback import Progress, log_progress
+from pypsa_tcl.feedback import Progress, log_progress, notice
 from pypsa_tcl.results.result import Result
 from pypsa_tcl.schema import checked
 from pypsa_tcl.stock.stock import Stock
 from pypsa_tcl.study.backtest import backtest_job
-from pypsa_tcl.study.bid import bid_day
+from pypsa_tcl.study.bid import bid_job
 from pypsa_tcl.study.parallel import Job, count_workers, open_executor, run_jobs
-from pypsa_tcl.study.planning.prepare import prepare
+from pypsa_tcl.study.planning.gather_series import Purpose
+from pypsa_tcl.study.planning.prepare import Setup, prepare
 from pypsa_tcl.study.run import rolling_job
 from pypsa_tcl.study.settings import Settings
 from pypsa_tcl.study.study_file import read_study_file
@@ -23,6 +25,7 @@ from pypsa_tcl.study.sweep import CASES, Run, grid, run_all
 from pypsa_tcl.timeseries.days import Day
 
 _STOCK_SETTINGS = ("set_points", "band", "zones")
+_ONLY_IN_SWEEP = "The study file's [sweep] table has no effect here. Use `sweep` for it."
 
 
 class Study:
@@ -44,7 +47,7 @@ class Study:
     def __init__(self, file: str | Path | None = None, /, **settings: Any) -> None:
         from_file, self._sweep = read_study_file(file) if file else ({}, {})
         self._given = from_file | settings
-        self._stock = self._given.pop("stock") if isinstance(settings.get("stock"), Stock) else None
+        self._stock = stock if isinstance(stock := settings.get("stock"), Stock) else None
         try:
             self.settings = self._settings()
         except InputError as error:
@@ -56,15 +59,15 @@ class Study:
         self, *, workers: int | None = None, executor: Any = None, progress: Progress = log_progress
     ) -> Result:
         """Plan every window with its prices known, and give the expected outcome."""
-        job = rolling_job(prepare(self.settings, self._stock, "run"))
-        return _run(job, workers, executor, progress)
+        setup = self._prepare("run", self.settings)
+        return _run(rolling_job(setup), setup, workers, executor, progress)
 
     def backtest(
         self, *, workers: int | None = None, executor: Any = None, progress: Progress = log_progress
     ) -> Result:
         """Bid from forecasts, and give what was realised. The default preset is `today`."""
-        job = backtest_job(prepare(self._settings("today"), self._stock, "backtest"))
-        return _run(job, workers, executor, progress)
+        setup = self._prepare("backtest", self._settings("today"))
+        return _run(backtest_job(setup), setup, workers, executor, progress)
 
     def bid(
         self,
@@ -79,8 +82,11 @@ class Study:
         `earlier_bids` (the table or file for the day before) say what is planned until midnight.
         """
         day = checked("day", day, Day)
-        setup = prepare(self._settings("today", start=day, end=day), self._stock, "bid")
-        return bid_day(setup, state, earlier_bids)
+        period = [name for name in ("start", "end") if getattr(self.settings, name)]
+        unused = [f"A bid covers its own day, so {' and '.join(period)} had no effect."]
+        settings = self._settings("today", start=day, end=day)
+        setup = self._prepare("bid", settings, *(unused if period else []))
+        return _run(bid_job(setup, state, earlier_bids), setup, 1, None, log_progress)
 
     def cases(
         self,
@@ -97,6 +103,8 @@ class Study:
         """
         if not numbers or not set(numbers) <= set(CASES):
             raise InputError(f"There are no cases {list(numbers)}. Choose from 1 to {len(CASES)}.")
+        if self._sweep:
+            notice(_ONLY_IN_SWEEP)
         runs = [
             Run(number, {"description": title}, self._settings(**changes))
             for number, (title, changes) in CASES.items()
@@ -114,8 +122,11 @@ class Study:
         progress: Progress = log_progress,
     ) -> pd.DataFrame:
         """As `cases`, for every combination of the values in `vary` and the file's `[sweep]`."""
-        runs = []
-        for number, changes in enumerate(grid(self._sweep | dict(vary or {})), start=1):
+        runs, vary = [], self._sweep | dict(vary or {})
+        for name in vary:
+            if name in self._given:
+                notice(f"The sweep varies {name}, so the single value given for it is not used.")
+        for number, changes in enumerate(grid(vary), start=1):
             settings = self._settings(**changes)
             runs.append(Run.labelled(number, changes, settings))
         return run_all(runs, self._stock, keep, workers, executor, progress)
@@ -125,20 +136,25 @@ class Study:
         shown = {"data": "synthetic"} | given | ({"stock": self._stock} if self._stock else {})
         return f"Study({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
 
+    def _prepare(self, purpose: Purpose, settings: Settings, *unused: str) -> Setup:
+        unused += (_ONLY_IN_SWEEP,) if self._sweep else ()
+        for message in unused:
+            notice(message)
+        setup = prepare(settings, self._stock, purpose)
+        return replace(setup, notices=(*unused, *setup.notices))
+
     def _settings(self, default_preset: str = "paper", /, **changes: Any) -> Settings:
         values: dict[str, Any] = {"preset": default_preset} | self._given | changes
-        if self._stock and (
-            clash := [name for name in (*_STOCK_SETTINGS, "stock") if name in values]
-        ):
+        fixed = [*(name for name in _STOCK_SETTINGS if name in values), *changes.keys() & {"stock"}]
+        if self._stock and fixed:
             raise InputError(
-                f"{clash[0]} cannot change a given Stock. Make the Stock with it instead."
+                f"{fixed[0]} cannot change a given Stock. Make the Stock with it instead."
             )
-        if self._stock:
-            values.setdefault("calibrated", False)
         return Settings(**values)
 
 
-def _run(job: Job, workers: int | None, executor: Any, progress: Progress) -> Result:
+def _run(job: Job, setup: Setup, workers: int | None, executor: Any, progress: Progress) -> Any:
+    job = replace(job, largest=setup.largest_problem)
     workers = min(count_workers(workers, executor), len(job.chains))
     with open_executor(workers, executor) as pool:
         (result,) = run_jobs([job], pool, workers, progress)

@@ -107,7 +107,8 @@ def run_all(
                 summaries[key] = found
             elif not is_repeated:
                 job = rolling_job(setup, f"Case {run.case}")
-                yield replace(job, finish=partial(_finish, job.finish, key, keep))
+                finish = partial(_finish, job.finish, key, keep)
+                yield replace(job, finish=finish, largest=setup.largest_problem)
 
     with open_executor(workers, executor) as pool:
         solved = dict(run_jobs(jobs(), pool, workers, progress))
@@ -132,7 +133,7 @@ def _check_inputs(
     """Refuse bad inputs before anything is solved, and give each case's notices."""
     alike = defaultdict(list)  # runs that share their inputs need one check
     for run in runs:
-        terms = run.settings.model_dump(exclude=_OF_SOLVING), run.settings.idle(is_forecast=False)
+        terms = run.settings.model_dump(exclude=_OF_SOLVING), run.settings.idle("run")
         alike[repr(terms)].append(run)
     notices: dict[int, Sequence[str]] = {}
     for done, group in enumerate(alike.values(), start=1):
@@ -222,6 +223,8 @@ def _row(run: Run, summary: dict[str, Any], key: str) -> dict[str, Any]:
 
 def _cell(value: Any) -> Any:
     """A setting's value as one cell of a table."""
+    if isinstance(value, dict):
+        return value["description"]
     if not isinstance(value, list):
         return "none" if value is None else value
     return value[0] if len(set(value)) == 1 else " ".join(map(str, value)) or "none"

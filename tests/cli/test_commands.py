@@ -72,11 +72,22 @@ def test_backtest_then_verify(cli, folder, tmp_path):
     assert json.loads((out / "verify.json").read_text())["houses"] == 500
 
 
-def test_bid_reads_its_own_file_the_next_day(cli, folder, tmp_path):
+def test_bid_reads_its_own_file_the_next_day_and_keeps_it(cli, folder, tmp_path):
     options = ["--data", folder, "--areas", "SE3", "--dwellings", 20_000, "--out", tmp_path]
-    assert cli("bid", "--day", "2024-01-10", *options).code == 0
-    earlier = ["--earlier-bids", tmp_path / "bids.csv", "--state", "SE3=-12.5"]
-    assert cli("bid", "--day", "2024-01-11", *options, *earlier).code == 0
+    assert "--workers has no effect" in cli("bid", "--day=2024-01-10", "--workers=2", *options).err
+    before = (tmp_path / "bids.csv").read_bytes()
+    (tmp_path / "bids-2024-01-10.csv").unlink()  # as in a folder of format version 1
+    options += ["--earlier-bids", tmp_path / "bids.csv", "--state", "SE3=-12.5"]
+    done = cli("bid", "--day", "2024-01-11", *options)
+    assert done.code == 0
+    assert "bids.csv" not in done.err
+    latest = (tmp_path / "bids.csv").read_bytes()
+    assert cli("bid", "--day", "2024-01-11", *options).code == 0
+    assert {path.name: path.read_bytes() for path in tmp_path.glob("*.csv")} == {
+        "bids-2024-01-10.csv": before,
+        "bids-2024-01-11.csv": latest,
+        "bids.csv": latest,
+    }
     first = pd.read_csv(tmp_path / "bids.csv").iloc[0]
     assert first["time"] == "2024-01-10T23:00:00Z"
     assert first["local_time"] == "2024-01-11T00:00:00+01:00"
@@ -179,9 +190,9 @@ def test_text_cannot_run_in_a_spreadsheet(tmp_path):
         ({}, "no result of pypsa_tcl"),
         (
             dict.fromkeys(
-                ["format_version", "settings", "products", "sources", "notices", "versions"], 2
+                ["format_version", "settings", "products", "sources", "notices", "versions"], 99
             ),
-            "format version 2.*Upgrade",
+            "format version 99.*Upgrade",
         ),
     ],
 )

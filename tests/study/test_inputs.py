@@ -1,3 +1,4 @@
+import json
 from datetime import date
 
 import numpy as np
@@ -5,8 +6,21 @@ import pandas as pd
 import pytest
 
 import pypsa_tcl as tcl
+from pypsa_tcl.study.planning.prepare import prepare
 from pypsa_tcl.study.study_file import parse_assignment, parse_variation
 from pypsa_tcl.timeseries.days import choose_period
+
+DAY = {"start": "2024-01-10", "end": "2024-01-10", "scenarios": 2}
+TABLE = (
+    "area,dwellings,resistance_k_per_kw,capacitance_kwh_per_k,rating_kw,efficiency,set_point_c,band_k"
+    "\nse4,12000,7.9,11.8,4,3.0,21,0.5\n"
+)
+
+
+@pytest.fixture
+def table(tmp_path):
+    (tmp_path / "stock.csv").write_text(TABLE)
+    return tmp_path / "stock.csv"
 
 
 @pytest.mark.parametrize(
@@ -24,6 +38,7 @@ from pypsa_tcl.timeseries.days import choose_period
         ({"epsilon": [0.1, 0.1]}, "epsilon"),
         ({"time_zone": "Sweden"}, "time_zone"),
         ({"solver_name": "glpk"}, "engine = 'pypsa'"),
+        ({"stock": pd.DataFrame({"area": ["SE3"]})}, "a table's path, or a Stock"),
         ({"stock": tcl.Stock.sweden(), "band": 1}, "band cannot change a given Stock"),
     ],
 )
@@ -149,3 +164,63 @@ def test_frequency_is_limited_before_averaging(folder, nominal, limit, mean):
     assert response.max() > 1
     with pytest.raises(tcl.InputError, match=f"Give nominal_hz = {nominal}"):
         tcl.Study(**day, nominal_hz=110 - nominal).run(workers=1)
+
+
+def test_the_settings_repeat_a_study_of_a_stock_object(table, tmp_path):
+    study = tcl.Study(stock=tcl.Stock.from_csv(table), usable_mass=0.5, **DAY)
+    result = study.run(workers=1)
+    result.save(tmp_path)
+    saved = json.loads((tmp_path / "summary.json").read_text())["settings"]
+    row = json.loads(study.cases([2], workers=1).at[0, "settings"])
+    assert saved == row == tcl.load_result(tmp_path).settings
+    again = tcl.Study(**saved).run(workers=1)
+    assert again.summary == result.summary
+    assert (again.summary["dwellings"], again.stock.areas) == (12_000, ["SE4"])
+
+
+@pytest.mark.parametrize("is_object", [True, False])
+def test_the_stock_of_a_version_1_result_is_recovered(tmp_path, is_object):
+    stock = tcl.Stock.sweden().select("SE3").scaled(12_000)
+    given = {"stock": stock} if is_object else {"areas": "SE3", "dwellings": 12_000}
+    result = tcl.Study(**given, **DAY).run(workers=1)
+    old = {n: v for n, v in result.settings.items() if n not in ("calibrated", "usable_mass")}
+    old["stock"] = None
+    data = result.data.assign_attrs(format_version=1, settings=json.dumps(old))
+    data.drop_vars("step_retention").to_netcdf(tmp_path / "results.nc")
+    settings = tcl.load_result(tmp_path).settings
+    assert bool(settings["stock"]) == is_object
+    setup = prepare(tcl.Study(**settings).settings, None, "run")
+    assert setup.stock.dwellings.to_dict() == pytest.approx({"SE3": 12_000})
+    assert not tcl.Study(**old | {"preset": "today"}).settings.calibrated
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "others"),
+    [
+        ("band", 2, {}),
+        ("set_points", [20], {}),
+        ("zones", "actual", {}),
+        ("calibrated", True, {}),
+        ("beta", 0.1, {"scenarios": 1}),
+        ("epsilon", 0.2, {"chance_constraints": False}),
+        ("temperature_error_k", 2, {"chance_constraints": False}),
+        ("volume_share", 0.1, {"products": []}),
+        ("settle_activation", True, {"zero_mean_activation": True}),
+        ("energy_bid_step_mw", 5, {}),
+        ("max_gap_hours", 0, {}),
+    ],
+)
+def test_a_setting_without_effect_is_named(table, name, value, others):
+    def named(**more):
+        setup = prepare(tcl.Study(stock=table, **DAY | others, **more).settings, None, "run")
+        return [text.split()[0] for text in setup.notices if "no effect" in text]
+
+    assert named() == []
+    assert named(**{name: value}) == [name]
+
+
+def test_a_band_that_a_table_leaves_open_is_used_quietly(table, folder):
+    table.write_text(TABLE.replace("0.5", ""))
+    setup = prepare(tcl.Study(stock=table, data=folder, band=1, **DAY).settings, None, "run")
+    assert setup.stock.classes[["area", "band_k"]].to_numpy().tolist() == [["SE4", 1]]
+    assert setup.notices == ()

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,13 @@ import pandas as pd
 from pypsa_tcl._types import Array
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import collect_notices, notice
+from pypsa_tcl.inputs.parsing.labels import area_name
 from pypsa_tcl.inputs.study_inputs import HOUR, Axis, Inputs
 from pypsa_tcl.market.forecasts import FORECAST_DAYS
 from pypsa_tcl.market.products import Product, paper_fcr_n, read_products
 from pypsa_tcl.market.timing import MAX_LEAD_HOURS, Calendar, contract_starts, make_windows
 from pypsa_tcl.model.window_data import check_window_size
+from pypsa_tcl.results.packed_stock import PackedStock
 from pypsa_tcl.stock.stock import Stock
 from pypsa_tcl.study.planning.gather_series import Purpose, gather_series
 from pypsa_tcl.study.settings import Settings
@@ -51,6 +53,15 @@ class Setup:
         """Where the committed steps of all windows lie on the axis."""
         edges = [self.windows["start"].iloc[0], self.windows["contract_end"].iloc[-1]]
         return slice(*self.calendar.position(pd.DatetimeIndex(edges)))
+
+    @property
+    def largest_problem(self) -> int:
+        """Steps × scenarios of the largest problem to solve."""
+        steps = (self.windows["end"] - self.windows["start"]).max() // self.calendar.step
+        foresight = self.steps.stop - self.steps.start if self.purpose == "backtest" else 0
+        return max(
+            foresight, steps * (1 if self.settings.deterministic else self.settings.scenarios)
+        )
 
     @property
     def synthetic(self) -> list[str]:
@@ -98,12 +109,10 @@ class Setup:
 def prepare(settings: Settings, stock: Stock | None, purpose: Purpose) -> Setup:
     """Read and check all inputs."""
     with collect_notices() as notices:
-        for reason in settings.idle(is_forecast=purpose != "run"):
+        for reason in settings.idle(purpose):
             notice(reason)
         inputs = Inputs.read(settings.data, _required(settings, purpose)) if settings.data else None
-        if settings.calibrated and (stock or settings.stock):
-            notice("calibrated has no effect on a given stock, which is used as it is.")
-        stock = _choose_stock(settings, stock, inputs)
+        stock = choose_stock(settings, stock, inputs)
         start, end = _choose_days(settings, inputs, purpose)
         axis = _make_axis(settings, inputs, start, end)
         windows = _make_windows(settings, axis)
@@ -134,14 +143,15 @@ def _history(settings: Settings) -> pd.Timedelta:
     return pd.Timedelta(days=days, hours=MAX_LEAD_HOURS)
 
 
-def _choose_stock(settings: Settings, stock: Stock | None, inputs: Inputs | None) -> Stock:
-    points, band = settings.set_points, settings.band
-    if stock is None and settings.stock:
-        stock = Stock.from_csv(settings.stock, set_points=points, band=band)
-    elif stock is None:
-        stock = Stock.sweden(
-            set_points=points, band=band, zones=settings.zones, calibrated=settings.calibrated
-        )
+def choose_stock(
+    settings: Settings, stock: Stock | None = None, inputs: Inputs | None = None
+) -> Stock:
+    """The dwellings to study, with their areas spelt as in the data."""
+    stock = stock or _make_stock(settings)
+    names = inputs.areas() if inputs else set(map(area_name, stock.areas))
+    others = set(stock.areas) - names
+    if renamed := {a: name for a in others for name in names if a.casefold() == name.casefold()}:
+        stock = Stock(stock.classes.replace({"area": renamed}))
     if settings.areas:
         known = {area.casefold(): area for area in stock.areas}
         stock = stock.select(known.get(area.casefold(), area) for area in settings.areas)
@@ -157,6 +167,22 @@ def _choose_stock(settings: Settings, stock: Stock | None, inputs: Inputs | None
         stock = stock.select(set(stock.areas) - set(absent))
     stock = stock.with_usable_mass(settings.usable_mass)
     return stock.scaled(settings.dwellings) if settings.dwellings else stock
+
+
+def _make_stock(settings: Settings) -> Stock:
+    comfort: dict[str, Any] = {"set_points": settings.set_points, "band": settings.band}
+    if settings.stock is None:
+        return Stock.sweden(**comfort, zones=settings.zones, calibrated=settings.calibrated)
+    if isinstance(settings.stock, PackedStock):
+        return settings.stock.unpack()
+    stock = Stock.from_csv(settings.stock, **comfort)
+    for name in sorted(settings.chosen & comfort.keys()):
+        other = Stock.from_csv(
+            settings.stock, **comfort | {name: 0.0 if np.any(comfort[name]) else 1.0}
+        )
+        if other.classes.equals(stock.classes):
+            notice(f"{name} has no effect: every row of {settings.stock} gives its own.")
+    return stock
 
 
 def _choose_days(settings: Settings, inputs: Inputs | None, purpose: Purpose) -> tuple[date, date]:
