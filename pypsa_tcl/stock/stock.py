@@ -1,8 +1,9 @@
 """`Stock`: the electrically heated dwellings of one or more areas."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,18 +11,24 @@ import xarray as xr
 
 from pypsa_tcl._types import Array
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.feedback import notice
 from pypsa_tcl.stock.deliverable import free_heat, narrowing
 from pypsa_tcl.stock.envelope import Bounds, aggregate, physics, total_heat, total_storage
+from pypsa_tcl.stock.europe import Electricity, european_dwellings
+from pypsa_tcl.stock.fit_load import fit_areas
 from pypsa_tcl.stock.heaters import HEATERS
+from pypsa_tcl.stock.regions import Population
+from pypsa_tcl.stock.sizing import sized
 from pypsa_tcl.stock.swedish_calibration import calibrate
 from pypsa_tcl.sweden.counties import Zones
 from pypsa_tcl.sweden.inventory import swedish_classes
-from pypsa_tcl.tables.records import read_records
+from pypsa_tcl.tables.records import check_columns, read_records
 from pypsa_tcl.timeseries.temperature import checked_temperature
 
 # Herre et al. (2021), table 6: five set points in equal parts, each ± 1 K.
 SET_POINTS_C = (19.0, 20.0, 21.0, 22.0, 23.0)
 BAND_K = 2.0
+TIME_CONSTANT_HOURS = 25.0  # our assumption for a fitted stock; TABULA's medians are 18 to 24 h
 
 # The range of each column. Our assumption: wide enough for any building, yet a wrong unit shows.
 _RANGES = {
@@ -56,9 +63,12 @@ class Stock:
     ----------
     zones
         How `Stock.sweden` grouped the counties; None for any other stock.
+    fit_report
+        What `Stock.fit` found and how well it fits, with a row per area; None for any other stock.
     """
 
     zones: Zones | None = None
+    fit_report: pd.DataFrame | None = None
 
     def __init__(self, classes: pd.DataFrame) -> None:
         self.classes = _checked(classes, "The stock, row")
@@ -88,6 +98,7 @@ class Stock:
         """
         classes = swedish_classes(zones)
         classes = calibrate(classes, zones) if calibrated else classes
+        classes = classes.drop(columns=["building", "heating"])
         stock = cls(_with_comfort(classes, set_points, band))
         stock.zones = zones
         return stock
@@ -107,7 +118,93 @@ class Stock:
         table = read_records(
             path, text=["area", "heater"], numbers=list(_RANGES), optional=[*_COMFORT, *_OPTIONAL]
         )
-        return cls(_checked(_with_comfort(table, set_points, band), f"{path}, line"))
+        # Price areas have their usual spelling, as in input data.
+        table["area"] = table["area"].mask(
+            table["area"].str.fullmatch(r"[A-Za-z]{2}\d"), table["area"].str.upper()
+        )
+        stock = cls(_checked(_with_comfort(table, set_points, band), f"{path}, line"))
+        for name, column, is_given in (
+            ("set_points", "set_point_c", not np.array_equal(set_points, SET_POINTS_C)),
+            ("band", "band_k", band != BAND_K),
+        ):
+            if is_given and column in table and table[column].notna().all():
+                notice(f"{name} has no effect, as every row of {path} has its own {column}.")
+        return stock
+
+    @classmethod
+    def europe(
+        cls,
+        temperature: Any,
+        population: Population = None,
+        electricity_gwh: Electricity = None,
+        band: float = BAND_K,
+    ) -> Self:
+        """Europe's electrically heated dwellings, from each country's electricity for heating.
+
+        Over a year of `temperature`, a country's baseline equals that electricity. The store and
+        the heaters' rating rest on assumptions, and are uncertain by about a factor of two.
+
+        Parameters
+        ----------
+        temperature
+            Outdoor temperature, °C, as a DataFrame or as PyPSA-Eur's DataArray or file. Each
+            column becomes an area, and its first two letters name the country, as in `"DE0 3"`.
+            With less than a year, shipped degree days set the heat loss.
+        population
+            People by area, or any other weights: a Series, or PyPSA-Eur's `pop_layout` file. By
+            default a country's areas get equal parts, and its island grids 3 %.
+        electricity_gwh
+            Households' electricity for space heating, GWh a year, by country. The other countries
+            keep Eurostat's figure.
+        band
+            Whole width of the thermostat's band, K.
+        """
+        band = _number("band", band, *_RANGES["band_k"])
+        temperature = checked_temperature(temperature).rename(columns=str)
+        return cls(sized(european_dwellings(temperature, population, electricity_gwh, band), band))
+
+    @classmethod
+    def fit(
+        cls,
+        load: pd.Series | pd.DataFrame,
+        temperature: Any,
+        dwellings: float | Mapping[str, float] | pd.Series,
+        *,
+        efficiency: float = 1.0,
+        time_constant_hours: float = TIME_CONSTANT_HOURS,
+        band: float = BAND_K,
+    ) -> Self:
+        """Like dwellings whose heat loss and balance temperature fit a metered load.
+
+        The fit is to daily means, and `fit_report` holds its figures. The heaters' rating is
+        assumed, as are the last three arguments.
+
+        Parameters
+        ----------
+        load
+            Electric load of all the dwellings, MW, by time: a Series, or a column per area. It may
+            have gaps, and may hold other load than heating if it includes warm days.
+        temperature
+            Outdoor temperature, °C, by time: a Series, or a column per area. Times without a zone
+            are UTC.
+        dwellings
+            The number of dwellings, or one by area.
+        efficiency
+            Heat per unit of electricity. It scales the heat loss, but not the envelope.
+        time_constant_hours
+            Resistance × capacitance. The store grows in proportion to it.
+        band
+            Whole width of the thermostat's band, K.
+        """
+        band = _number("band", band, *_RANGES["band_k"])
+        efficiency = _number("efficiency", efficiency, *_RANGES["efficiency"])
+        hours = _number("time_constant_hours", time_constant_hours, 5, 500)
+        report = fit_areas(load, temperature, dwellings, efficiency, hours, band)
+        capacitance = report["heat_loss_kw_per_k"] * hours
+        table = report.assign(capacitance_kwh_per_k=capacitance, efficiency=efficiency)
+        stock = cls(sized(table.reset_index(), band))
+        stock.fit_report = report
+        return stock
 
     @property
     def areas(self) -> list[str]:
@@ -158,9 +255,7 @@ class Stock:
 
         Over a few hours, rooms warm and cool faster than the whole building does.
         """
-        if not 0.01 <= share <= 1:
-            raise InputError(f"usable_mass is {share}. Give a share from 0.01 to 1.")
-        usable = self.classes["capacitance_kwh_per_k"] * share
+        usable = self.classes["capacitance_kwh_per_k"] * _number("usable_mass", share, 0.01, 1)
         return self._with(self.classes.assign(capacitance_kwh_per_k=usable))
 
     def envelope(self, temperature: pd.DataFrame, *, deliverable: bool = False) -> xr.Dataset:
@@ -236,6 +331,12 @@ class Stock:
                 raise InputError(f"The stock has no area {area!r}. Its areas: {', '.join(known)}.")
 
 
+def _number(name: str, value: Any, low: float, high: float) -> float:
+    if not (isinstance(value, Real) and low <= float(value) <= high):
+        raise InputError(f"{name} is {value!r}. Give a number from {low:g} to {high:g}.")
+    return float(value)
+
+
 def _with_comfort(
     classes: pd.DataFrame, set_points: float | Sequence[float], band: float
 ) -> pd.DataFrame:
@@ -253,6 +354,7 @@ def _with_comfort(
 
 
 def _checked(classes: pd.DataFrame, place: str) -> pd.DataFrame:
+    check_columns(classes.columns, ["area", *_RANGES, "heater"], "The stock")
     missing = [column for column in ("area", *_RANGES) if column not in {*classes, *_OPTIONAL}]
     if missing:
         raise InputError(f"The stock lacks the columns {', '.join(missing)}. Add them.")

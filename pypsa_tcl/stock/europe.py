@@ -1,0 +1,145 @@
+"""Europe's electrically heated dwellings, worked down from each country's electricity."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from pypsa_tcl._types import Array
+from pypsa_tcl.errors import InputError
+from pypsa_tcl.feedback import notice
+from pypsa_tcl.resources import DATA
+from pypsa_tcl.stock.regions import Population, country_shares
+from pypsa_tcl.stock.sizing import heating_degrees
+
+Electricity: TypeAlias = float | Mapping[str, float] | pd.Series | None
+
+BALANCE_C = 15.0  # as in PyPSA-Eur's heat demand
+HEAT_PUMP_COP = 3.0  # our assumption, which data/europe/build_countries.py shares
+CAPACITANCE_KWH_PER_K_M2 = 0.045  # TABULA's and PyPSA-Eur's one value for every building
+_YEAR_HOURS, _NEARLY_HOURS = 8760, 120  # a year may lack five days
+_LEAST_DEGREE_DAYS = 50  # Malta has 263
+_ASSUMED = {
+    "split": "the split between heat pumps and resistive heaters is missing or implausible",
+    "dwelling": "the size of a dwelling and its need for heat are missing",
+    "degree_days": "the degree days are missing",
+}
+
+
+def european_dwellings(
+    temperature: pd.DataFrame, population: Population, electricity_gwh: Electricity, band: float
+) -> pd.DataFrame:
+    """The table for `sized`, from the arguments of `Stock.europe`."""
+    table = pd.read_csv(DATA / "europe" / "countries.csv", index_col="country")
+    for area in temperature:
+        if area[:2] not in table.index:
+            raise InputError(
+                f"The temperature's column {area!r} names no country that we have figures for. "
+                f"Start its name with one of {', '.join(table.index)}, or drop it."
+            )
+    shares = country_shares(temperature, population)
+    temperature, country = temperature[shares.index], shares.index.str[:2]
+    given = _electricity(electricity_gwh, list(country.unique()), table.index)
+    table = table.loc[country.unique()]
+    table["electricity_gwh"] = given.combine_first(table["electricity_gwh"])
+
+    hours = _hours_per_year(temperature.index)
+    is_dated = isinstance(temperature.index, pd.DatetimeIndex)
+    coldest = (
+        temperature.groupby(temperature.index.normalize()).mean() if is_dated else temperature
+    ).min()
+    if hours is None:
+        notice(
+            "The temperatures cover less than a year, so the heat loss comes from shipped degree "
+            "days. They are means over the land, and may understate the load by a quarter. Give a "
+            "whole year to match each country's statistic."
+        )
+        coldest = coldest.clip(upper=table["coldest_day_c"][country].to_numpy())
+        table["degree_hours"] = 24 * table["degree_days_15"]
+    else:
+        yearly = [
+            hours @ heating_degrees(t.to_numpy(), BALANCE_C, coldest[a], band)
+            for a, t in temperature.items()
+        ]
+        table["degree_hours"] = (shares * yearly).groupby(country).sum() / shares.groupby(
+            country
+        ).sum()
+        if (table["degree_hours"] < 24 * _LEAST_DEGREE_DAYS).any():
+            raise InputError(
+                f"The temperatures of {table['degree_hours'].idxmin()} hardly fall below "
+                f"{BALANCE_C:g} °C in a year, so it needs no heating. Give outdoor temperatures."
+            )
+    _note_assumptions(table, uses_degree_days=hours is None)
+
+    rows = table.loc[country].assign(area=shares.index)
+    # A dwelling is an average household's worth of heat.
+    per_efficiency = (
+        rows["electricity_gwh"] * 1e6 * shares.to_numpy() / rows["heat_per_dwelling_kwh"]
+    )
+    rows = rows.assign(
+        heat_loss_kw_per_k=rows["heat_per_dwelling_kwh"] / rows["degree_hours"],
+        capacitance_kwh_per_k=rows["floor_area_m2"] * CAPACITANCE_KWH_PER_K_M2,
+        balance_c=BALANCE_C,
+        coldest_c=coldest.to_numpy(),
+    )
+    pumps = rows["heat_pump_share"]
+    kinds = [
+        rows.assign(efficiency=efficiency, dwellings=per_efficiency * part * efficiency)
+        for efficiency, part in ((1.0, 1 - pumps), (HEAT_PUMP_COP, pumps))
+    ]
+    return pd.concat(kinds, ignore_index=True).sort_values("area", kind="stable")
+
+
+def _electricity(given: Any, countries: list[str], known: pd.Index) -> pd.Series:
+    """The user's GWh a year, for some of `countries`."""
+    if given is None:
+        return pd.Series(dtype=float)
+    if not isinstance(given, Mapping | pd.Series):
+        if len(countries) > 1:
+            raise InputError(
+                f"electricity_gwh is one number for {len(countries)} countries. Give it by "
+                f"country, as {{{countries[0]!r}: {given!r}}}."
+            )
+        given = {countries[0]: given}
+    given = pd.Series(given, dtype=object)
+    gwh = pd.to_numeric(given, errors="coerce").astype(float)
+    for country, value in gwh.items():
+        if country not in known or given.index.has_duplicates:
+            raise InputError(
+                f"electricity_gwh has {country!r}. Name countries once each, by two letters."
+            )
+        if not 0 < value < 1e6:
+            raise InputError(
+                f"electricity_gwh of {country} is {given[country]!r}. Give GWh a year, above zero."
+            )
+    if len(unused := gwh.index.difference(countries)):
+        notice(f"electricity_gwh of {', '.join(unused)} is not used: no temperature names them.")
+    return gwh.drop(unused)
+
+
+def _hours_per_year(times: pd.Index) -> Array | None:
+    """The weight of each step in one mean year, from the whole years in `times`; None if none."""
+    if not isinstance(times, pd.DatetimeIndex) or len(times) < 2:
+        return None
+    if not (times.is_monotonic_increasing and times.is_unique):
+        raise InputError("The temperature's times do not rise. Sort them, and keep each once.")
+    steps = np.diff(times) / np.timedelta64(1, "h")
+    usual = np.median(steps)
+    # More than a day between finer steps is a gap, such as PyPSA-Eur leaves on 29 February.
+    steps = np.r_[np.where(steps > max(24, 1.5 * usual), usual, steps), usual]
+    years = int((steps.sum() + _NEARLY_HOURS) // _YEAR_HOURS)
+    if not years:
+        return None
+    is_used = steps.cumsum() <= years * (_YEAR_HOURS + 24)
+    if not is_used.all():
+        notice(f"The heat loss is fitted to whole years, up to {times[is_used][-1]:%Y-%m-%d}.")
+    return steps * is_used / years
+
+
+def _note_assumptions(table: pd.DataFrame, uses_degree_days: bool) -> None:
+    for name, fault in _ASSUMED.items():
+        taken = table[f"assumed_{name}"].dropna()
+        if len(taken) and (uses_degree_days or name != "degree_days"):
+            parts = (f"{what} for {', '.join(rows.index)}" for what, rows in taken.groupby(taken))
+            notice(f"In some countries' statistics {fault}. We assume {'; '.join(parts)}.")
