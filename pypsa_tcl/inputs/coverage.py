@@ -5,8 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from pypsa_tcl.inputs.parsing.labels import QUANTITIES
-from pypsa_tcl.inputs.study_inputs import BY_AREA
+from pypsa_tcl.inputs.parsing.labels import BY_AREA, QUANTITIES
 from pypsa_tcl.timeseries.resample import gaps, intervals
 
 _COLUMNS = ("quantity", "column", "start", "end", "steps", "gaps", "missing_hours")

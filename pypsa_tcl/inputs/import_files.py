@@ -9,7 +9,7 @@ import pandas as pd
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import Progress, log_progress, notice
 from pypsa_tcl.inputs.coverage import coverage
-from pypsa_tcl.inputs.folder import folder_files, read_series, write_folder
+from pypsa_tcl.inputs.folder import MARKER, folder_files, read_series, write_folder
 from pypsa_tcl.inputs.parsing.import_options import Options
 from pypsa_tcl.inputs.parsing.read_export import Export, read_export
 from pypsa_tcl.output import check_writable
@@ -73,6 +73,11 @@ def import_files(
         # A folder's own file is mended in place, and keeps its samples.
         exports += read_file(path, options, progress, condense=path.resolve() not in own)
     progress("Reading files", len(paths), len(paths))
+    heeded = {name for export in exports for name in export.heeded}
+    for name, value in vars(options).items():
+        if value and name not in heeded:
+            option = f"--{name.replace('_', '-')} {value}"
+            notice(f"{option} was not used, as the files say otherwise or have no need of it.")
     return add_to_folder(exports, present, Path(out), replace)
 
 
@@ -133,11 +138,21 @@ def _trimmed(frame: pd.DataFrame) -> pd.DataFrame:
 def _paths(files: Iterable[str | Path]) -> list[Path]:
     paths = []
     for path in map(Path, files):
-        inside = sorted(path.glob("*")) if path.is_dir() else []
-        paths += [file for file in inside if is_table_name(file.name)] or [path]
+        paths += (_tables_in(path) if path.is_dir() else []) or [path]
     if not paths:
         raise InputError("No files were given. Name at least one.")
     return paths
+
+
+def _tables_in(folder: Path) -> list[Path]:
+    """A folder's tables, or if it has none, those of the folders in it."""
+    inside = [path for path in sorted(folder.glob("[!.~]*")) if path.name != MARKER]
+    read = [path for path in inside if is_table_name(path.name)]
+    if not read:
+        read = [path for path in inside if path.is_dir() and not path.is_symlink()]
+    if left := [path.name for path in inside if path not in read]:
+        notice(f"{folder}: these were not read: {', '.join(left)}. Name them to import them.")
+    return [table for path in read for table in (_tables_in(path) if path.is_dir() else [path])]
 
 
 def _with_stations_joined(exports: Iterable[Export]) -> Iterator[Export]:

@@ -12,13 +12,13 @@ import pandas as pd
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.inputs.folder import folder_files, read_folder
+from pypsa_tcl.inputs.parsing.labels import BY_AREA
 from pypsa_tcl.inputs.synthetic import synthetic_series
 from pypsa_tcl.timeseries.days import whole_days
 from pypsa_tcl.timeseries.hourly_market import repeats_hours
 from pypsa_tcl.timeseries.resample import finest_step, on_steps, span
 
 HOUR = pd.Timedelta(hours=1)
-BY_AREA = ("day_ahead", "imbalance", "temperature")
 
 
 @dataclass(frozen=True)

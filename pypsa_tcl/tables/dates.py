@@ -47,6 +47,11 @@ def is_date(cell: str) -> bool:
     return bool(_STAMP.match(cell))
 
 
+def date_part(cell: str) -> str | None:
+    """The date that a cell begins with, as it is written."""
+    return match["date"] if (match := _STAMP.match(cell)) else None
+
+
 def is_counted_date(cell: str) -> bool:
     """Whether a cell could be a spreadsheet's day number or Unix time."""
     return bool(_SERIAL.fullmatch(cell) or _EPOCH.fullmatch(cell))

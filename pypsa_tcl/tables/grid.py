@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.feedback import notice
 from pypsa_tcl.tables.numbers import is_number
 from pypsa_tcl.tables.sheets import MAX_CELLS, Row, html_rows, xlsx_rows
 from pypsa_tcl.tables.text import decode, read_bytes
@@ -34,6 +35,7 @@ class Grid:
     place: str
     cells: pd.DataFrame
     separator: str = ","
+    is_workbook: bool = False
 
 
 def read_grid(path: str | Path) -> Grid:
@@ -44,7 +46,7 @@ def read_grid(path: str | Path) -> Grid:
 def parse_grid(content: bytes, place: str) -> Grid:
     """As `read_grid`, for bytes that came from `place`."""
     if content.startswith(b"PK\x03\x04"):
-        return Grid(place, _frame(xlsx_rows(content, place), place))
+        return Grid(place, _frame(xlsx_rows(content, place), place), is_workbook=True)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{place} is an old or locked Excel workbook. Save it as xlsx or CSV.")
     text = decode(content, place)
@@ -61,16 +63,24 @@ def parse_grid(content: bytes, place: str) -> Grid:
     return Grid(place, cells, separator)
 
 
-def check_width(place: str, header: list[str], rows: pd.DataFrame) -> None:
-    """Refuse numbers to the right of the header: their row is probably shifted."""
+def check_unnamed(grid: Grid, header: list[str], rows: pd.DataFrame) -> None:
+    """Name the numbers that stand under no name, apart from a first column that counts rows.
+
+    In text, one just past the header is refused, as its row is probably shifted.
+    """
     width = max(position for position, name in enumerate(header) if name) + 1
-    for _, cells in rows.iloc[:, width:].items():
-        for line, cell in cells[cells != ""].items():
-            if is_number(cell):
+    stray = []
+    for position in (position for position, name in enumerate(header) if position and not name):
+        cells = rows[position][rows[position] != ""]
+        if line := next((line for line, cell in cells.items() if is_number(cell)), None):
+            if position == width and not grid.is_workbook:
                 raise InputError(
-                    f"{place}, line {line} has more cells than the header. "
+                    f"{grid.place}, line {line} has more cells than the header. "
                     "Name every column, and put quotes around numbers with a decimal comma."
                 )
+            stray.append(f"column {position + 1} from line {line}")
+    if stray:
+        notice(f"{grid.place}: numbers under no name were not used: {', '.join(stray)}.")
 
 
 def words(label: str) -> str:

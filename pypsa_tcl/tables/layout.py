@@ -2,19 +2,20 @@
 
 import re
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import dropwhile, pairwise, takewhile
 
 import pandas as pd
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.tables.dates import is_clock, is_counted_date, is_date
-from pypsa_tcl.tables.grid import HEAD_ROWS, Grid, check_width, words
+from pypsa_tcl.tables.grid import HEAD_ROWS, Grid, check_unnamed, words
 from pypsa_tcl.tables.numbers import is_number
+from pypsa_tcl.tables.split_times import WITHIN_HOUR, time_parts, with_whole_dates
 from pypsa_tcl.tables.timed import TimedTable
+from pypsa_tcl.tables.zones import zone_in
 
 _TIME_NAME = re.compile(r"time|\bdate|datum|\btid(punkt)?\b|\bperiod|hour|\bmtu\b|start|snapshot")
-_CLOCK_NAME = re.compile(r"(hours?|timm(e|ar)|time|tid|kl|klockslag)( (utc|cet|cest))*")
 _NOT_START = re.compile(r"\b(end|ending|to|till|slut)\b|endtime|sluttid|updat|publi|creat")
 _MIDNIGHT = re.compile(r"(?<!\d)0?0:00(:00(\.0+)?)?")  # as a spreadsheet adds it to a date
 _SUMMARY = re.compile(r"sum|tot|min|max|av|me")
@@ -22,26 +23,38 @@ _SUMMARY = re.compile(r"sum|tot|min|max|av|me")
 
 def find_table(grid: Grid) -> TimedTable:
     """Find the header and the time columns, and leave out titles, comments and footers."""
+    grid = with_whole_dates(grid)
     head = grid.cells.head(HEAD_ROWS).to_numpy().tolist()
     bottom = _header_position(head, grid.place)
     first = head[bottom + 1]
     dated = [i for i, cell in enumerate(first) if _is_time(cell, head[bottom][i])]
     top, names = _header(head, bottom, dated[0], grid.place)
-    clocked = [i for i, cell in enumerate(first) if i not in dated and _is_clock(cell, names[i])]
     date = _start_column(dated, names, first, grid.place)
     has_times = any(re.search(r"\d:\d", _MIDNIGHT.sub("", row[date])) for row in head[bottom:])
+    is_short = not has_times and not is_counted_date(first[date])
+    undated = ["" if i in dated else name for i, name in enumerate(names)]
+    parts = time_parts(undated, abbreviated=is_short)
+    clocked = [
+        i for i, cell in enumerate(first) if i not in dated and _is_clock(cell, names[i], is_short)
+    ]
     clock = _start_column(clocked, names, first, grid.place) if clocked and not has_times else None
     rows = _rows(grid, bottom, date, clock)
-    check_width(grid.place, names, rows)
-    others = [i for i in rows.columns if i not in (*dated, *clocked)]
+    times = {*dated, *clocked, *parts.values()}
+    check_unnamed(grid, [name or "time" * (i in times) for i, name in enumerate(names)], rows)
+    finer = {part: i for part, i in parts.items() if part in WITHIN_HOUR}
+    others = [i for i in rows.columns if i not in times]
+    skipped = grid.cells.iloc[bottom + 1 :].drop(rows.index).to_numpy().tolist()
     return TimedTable(
         place=grid.place,
         separator=grid.separator,
         title=head[:top],
+        remarks=[row for row in skipped if row != head[bottom]],
         cells=rows[others].set_axis([names[i] for i in others], axis="columns"),
         time_name=names[date] if clock is None else f"{names[date]} {names[clock]}",
         dates=rows[date],
         clocks=None if clock is None else rows[clock],
+        finer={part: rows[i].rename(names[i]) for part, i in finer.items()},
+        other_times=[names[i] for i in sorted(times - {date, clock, *finer.values()})],
     )
 
 
@@ -49,9 +62,9 @@ def _is_time(cell: str, name: str) -> bool:
     return is_date(cell) or (is_counted_date(cell) and bool(_TIME_NAME.search(words(name))))
 
 
-def _is_clock(cell: str, name: str) -> bool:
-    is_marked = _CLOCK_NAME.fullmatch(words(name)) or re.search(r"\d:\d\d|\d ?[-–] ?\d", cell)
-    return bool(cell and is_marked and is_clock(cell))
+def _is_clock(cell: str, name: str, abbreviated: bool = True) -> bool:
+    is_named = "hour" in time_parts([name], abbreviated)
+    return bool(cell and (is_named or re.search(r"\d:\d\d|\d ?[-–] ?\d", cell)) and is_clock(cell))
 
 
 def _header_position(head: list[list[str]], place: str) -> int:
@@ -59,13 +72,16 @@ def _header_position(head: list[list[str]], place: str) -> int:
     likeness = {}
     for position, (row, below) in enumerate(pairwise(head)):
         names = [name for cell, name in zip(below, row, strict=True) if _is_time(cell, name)]
-        if names and any(row[1:]) and not any(map(is_date, row)):
+        if names and any(row[1:]) and not any(map(is_date, _first_run(row))):
             goes_on = any(is_date(cell) for later in head[position + 2 :][:1] for cell in later)
             is_named = any(_TIME_NAME.search(words(name)) for name in names)
             likeness[position] = (goes_on or any(map(is_number, below)), is_named)
     if not likeness or (is_date(head[0][0]) and any(map(is_number, head[0]))):
+        above = (row for row, below in pairwise(head) if any(map(is_number, below)))
+        seen = ", ".join(filter(None, next(above, head[0])))[:200]
         raise InputError(
-            f"{place}: found no header with times and values below it. The table needs a header "
+            f"{place}: found no header with times and values below it, only {seen!r}. "
+            "The table needs a header "
             "such as `time,SE3`, then rows such as `2024-01-31T13:00Z,41.5`."
         )
     best = max(likeness, key=likeness.__getitem__)
@@ -77,10 +93,15 @@ def _header_position(head: list[list[str]], place: str) -> int:
     return best
 
 
+def _first_run(row: list[str]) -> list[str]:
+    """The first cells that stand together; what comes after an empty one may be stray."""
+    return list(takewhile(bool, dropwhile(lambda cell: not cell, row)))
+
+
 def _header(head: list[list[str]], bottom: int, date: int, place: str) -> tuple[int, list[str]]:
     """The header's first row and its names: two rows are `SE3` over `Up, Down`, or over units."""
     names, above = head[bottom], head[bottom - 1] if bottom else []
-    if not any(above[1:]):
+    if not any(above[1:]) or above[0].startswith("#"):
         return bottom, names
     if _TIME_NAME.match(words(above[date])) and not _TIME_NAME.match(words(names[date])):
         pairs = zip(above, names, strict=True)
@@ -109,7 +130,8 @@ def _start_column(columns: Sequence[int], names: list[str], first: list[str], pl
 
     def sureness(i: int) -> tuple[bool, ...]:
         is_utc = "utc" in names[i].lower() or bool(re.search(r":\d\d(Z|\+\d\d:?\d\d)$", first[i]))
-        return is_utc, ":" in first[i]
+        is_start = bool(re.search(r"start|\b(from|fran)\b", words(names[i])))
+        return is_utc, ":" in first[i], bool(names[i]), bool(zone_in(names[i])), is_start
 
     return max(starts, key=sureness)
 
@@ -130,7 +152,8 @@ def _rows(grid: Grid, bottom: int, date: int, clock: int | None) -> pd.DataFrame
         skipped.append(line)
         if row == header or row[0].startswith("#"):
             continue
-        if line < last and sum(map(bool, row)) > 1:
+        named = [cell for i, cell in enumerate(row) if header[i] or i == date]
+        if line < last and sum(map(bool, named)) > 1:
             is_header = row[date] == header[date] != ""
             raise InputError(
                 f"{grid.place}, line {line}: "

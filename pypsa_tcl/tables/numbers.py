@@ -72,6 +72,8 @@ def _floats(cells: list[str], decimal: str | None, remedy: str) -> list[float]:
     shown = {mark for mark in marks if len(mark) == 1}
     if decimal and len(shown) != 1:
         shown = {decimal}
+    elif decimal and shown != {decimal}:
+        notice(f"The numbers show {min(shown)!r} as their decimal mark, so --decimal was not used.")
     if not shown and all(_EITHER.fullmatch(cell) for cell in cells if cell):
         shown = {cell[-4] for cell in cells if cell}  # three decimals throughout
         if shown == {","}:

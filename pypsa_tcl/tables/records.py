@@ -10,7 +10,7 @@ import pandas as pd
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
-from pypsa_tcl.tables.grid import HEAD_ROWS, Grid, check_width, read_grid, words
+from pypsa_tcl.tables.grid import HEAD_ROWS, Grid, check_unnamed, read_grid, words
 from pypsa_tcl.tables.numbers import is_number, parse_numbers
 
 _TOTAL = re.compile(r"(grand )?(totals?|totalt|sum|summa)")
@@ -110,5 +110,5 @@ def _rows(grid: Grid, header_line: int) -> pd.DataFrame:
         end -= 1
     if not end:
         raise InputError(f"{grid.place} has no rows below its header on line {header_line}.")
-    check_width(grid.place, list(header), rows.iloc[:end])
+    check_unnamed(grid, list(header), rows.iloc[:end])
     return rows.iloc[:end]

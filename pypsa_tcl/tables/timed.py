@@ -13,37 +13,46 @@ from pypsa_tcl.tables.dates import parse_stamps
 from pypsa_tcl.tables.dialect import Dialect, import_hint, time_zone
 from pypsa_tcl.tables.grid import words
 from pypsa_tcl.tables.numbers import is_number, parse_numbers
+from pypsa_tcl.tables.split_times import with_finer_parts
 from pypsa_tcl.tables.to_utc import to_utc
-
-_ZONES = {  # "CET" in a header is the clock, as Nord Pool and ENTSO-E use it
-    r"ces?t\b|(hour|time) ?dk|swed|svensk|stockholm": TIME_ZONE,
-    r"\bees?t\b|helsinki": "Europe/Helsinki",
-    r"(utc|gmt)\b": "UTC",
-}
-# A title that gives the table's period or zone, and not merely when it was exported.
-_ABOUT_TIMES = re.compile(r"time.?zone|\btimes\b|tidszon|\d:\d\d - .*\d:\d\d", re.IGNORECASE)
+from pypsa_tcl.tables.zones import SOLAR_TIME, stated_zones
 
 
 @dataclass(frozen=True)
 class TimedTable:
-    """`cells` holds the columns that are not times, under their names, indexed by line."""
+    """`cells` holds the columns that are not times, under their names, indexed by line.
+
+    `remarks` are the rows below the header that have no time. `finer` holds the columns of
+    minutes and the like, and `other_times` names the columns of times that are not used.
+    """
 
     place: str
     separator: str
     title: list[list[str]]
+    remarks: list[list[str]]
     cells: pd.DataFrame
     time_name: str
     dates: pd.Series
     clocks: pd.Series | None
+    finer: dict[str, pd.Series]
+    other_times: list[str]
+
+    @property
+    def title_text(self) -> str:
+        """The title, with a line for each row."""
+        return "\n".join(" ".join(filter(None, row)) for row in self.title)
 
     def numbers(self, cells: pd.DataFrame, dialect: Dialect) -> pd.DataFrame:
-        """Some of `cells` as floats."""
+        """Some of `cells` as floats. The title may give a number that stands for no value."""
         remedy = import_hint("--decimal . or --decimal ,")
-        return parse_numbers(cells, self.place, self.separator, dialect.decimal, remedy)
+        numbers = parse_numbers(cells, self.place, self.separator, dialect.decimal, remedy)
+        filler = re.search(r"(?i)(?:missing|saknas).*?(-9{3,})", self.title_text)
+        return numbers.mask(numbers == float(filler[1])) if filler else numbers
 
     def stamps(self, dialect: Dialect) -> pd.DataFrame:
         """The times as written, for `utc`."""
-        return parse_stamps(self.dates, self.clocks, self.place, dialect.date_order)
+        stamps = parse_stamps(self.dates, self.clocks, self.place, dialect.date_order)
+        return stamps.assign(clock=with_finer_parts(stamps["clock"], self.finer, self.place))
 
     def utc(self, stamps: pd.DataFrame, has_value: pd.Series, dialect: Dialect) -> pd.Series:
         """Naive UTC for the rows of one series; NaT for the empty row of the spring hour."""
@@ -59,11 +68,16 @@ class TimedTable:
                     f"{self.place}, line {naive.idxmax()}: the time has no offset, while line "
                     f"{foreign.idxmax()} has one that is not Swedish. {import_hint('--timezone')}"
                 )
-            notice(f"{self.place}: times without an offset were read as Swedish clock time.")
+            column = "" if self.time_name in ("", "time") else f", column {self.time_name!r}"
+            notice(
+                f"{self.place}{column}: times without an offset were read as Swedish clock time."
+            )
         return times.fillna(to_utc(stamps["clock"][naive], zone, has_value[naive], self.place))
 
     def title_number(self, name: str) -> float | None:
-        """The number that the title gives below or beside a cell that begins with `name`."""
+        """The number that the title gives after `name`, or below or beside a cell with it."""
+        if inline := re.search(rf"(?i)\b{name}e?[ :=]+(-?\d+\.\d+)", self.title_text):
+            return float(inline[1])
         for row, below in pairwise([*self.title, []]):
             for i, cell in enumerate(row):
                 near = [*below[i : i + 1], *row[i + 1 : i + 2]]
@@ -73,7 +87,15 @@ class TimedTable:
 
     def _zone(self, option: str | None) -> str | None:
         """What the file says wins, as the option may be meant for another file of the import."""
-        stated = self._stated_zone()
+        zones = self._stated_zones()
+        if len(zones) > 1 or SOLAR_TIME in zones:
+            if option:
+                return option
+            raise InputError(
+                f"{self.place}: the times of {self.time_name!r} are said to be in "
+                f"{' or '.join(zones)}. {import_hint('--timezone, such as UTC or +01:00')}"
+            )
+        stated = zones[0] if zones else None
         if not option or not stated or time_zone(option) == time_zone(stated):
             return stated or option
         if stated == TIME_ZONE and time_zone(option) == time_zone("+01:00"):
@@ -82,17 +104,8 @@ class TimedTable:
         notice(f"{self.place} states its time zone, {stated}, so --timezone was not used for it.")
         return stated
 
-    def _stated_zone(self) -> str | None:
+    def _stated_zones(self) -> list[str]:
         if (seconds := self.title_number("utc offset seconds")) is not None:  # Open-Meteo
             hours, minutes = divmod(abs(int(seconds)) // 60, 60)
-            return f"{'-' if seconds < 0 else '+'}{hours:02}:{minutes:02}"
-        rows = (" ".join(row) for row in self.title)
-        about_times = [row for row in rows if _ABOUT_TIMES.search(row)]
-        for text in (self.time_name, *about_times):
-            fixed = re.search(r"(UTC|GMT) ?[+-]\d\d?(:\d\d)?", text, re.IGNORECASE)
-            if fixed and "cest" not in text.lower():
-                return fixed[0]
-            for pattern, zone in _ZONES.items():
-                if re.search(pattern, words(text)):
-                    return zone
-        return None
+            return [f"{'-' if seconds < 0 else '+'}{hours:02}:{minutes:02}"]
+        return stated_zones(self.time_name, [*self.title, *self.remarks])

@@ -18,6 +18,7 @@ class Options(Dialect):
     unit: str | None = None
     rate: float | None = None
     in_folder: bool = False  # so `quantity` is certain, and the units are the folder's by default
+    is_download: bool = False  # so the columns and areas that come along are expected
 
     def __post_init__(self) -> None:
         super().__post_init__()

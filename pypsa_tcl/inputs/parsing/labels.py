@@ -3,10 +3,12 @@
 import re
 from typing import NamedTuple
 
-from pypsa_tcl.inputs.parsing.units import label_words, stated_unit
+from pypsa_tcl.inputs.parsing.units import CURRENCY, label_words, stated_unit
 
 QUANTITIES = ("day_ahead", "imbalance", "reserve", "temperature", "frequency", "regulating")
 """The files of an input folder. Regulating prices only serve to derive imbalance prices."""
+
+BY_AREA = ("day_ahead", "imbalance", "temperature")
 
 EIC_CODES = {
     "SE1": "10Y1001A1001A44P",
@@ -18,6 +20,11 @@ SWEDISH_AREAS = tuple(EIC_CODES)
 
 _SWEDISH = r"(?:se|sn|elomrade) ?0?([1-4])"
 _FOREIGN = r"(no|dk) ?([1-5])|(fi|ee|lv|lt|de lu|nl|be|fr|pl)"
+_DIRECTIONS = {
+    "up": r"\b([uo]pp?|upwards?|uppat)\b|[uo]pp?reg",
+    "down": r"\b(down|dn|ne[dr](at)?|downwards?)\b|(down|ne[dr])reg",
+}
+_PRODUCT = r"\bfcr ?([nd])\b|\b([am]frr|ffr)\b"
 _QUANTITY_WORDS = {  # the first that matches counts
     "other": r"intraday|intradag|elbas|avoided|incentiv|production|generation|daggpunkt|dew|"
     r"apparent|soil|havs|mark ?temp|\bexr\b|\bid\b|quality|kvalitet|forecast|prognos|\bfrr a\b",
@@ -26,7 +33,7 @@ _QUANTITY_WORDS = {  # the first that matches counts
     "temperature": r"temperatur|\btemp\b|\bt2m\b|celsius",
     "frequency": r"frequency|frekvens|taajuus|\bhz\b",
     "imbalance": r"imbalance|\bimbl|obalans",
-    "regulating": r"regulat|regler|\b(up|upp|down|ned)\b",
+    "regulating": "|".join(["regulat|regler", *_DIRECTIONS.values()]),
     "day_ahead": r"day ?ahead|spot|dagen fore",
 }
 _PRICE = r"price|pris"
@@ -34,6 +41,23 @@ _NOT_PRICE = (
     r"volum|volym|capacit|flow|turnover|consumption in|direction|\bdir\b|\bmwh?\b|\bfees?\b"
 )
 _UNIT = r"\s*([(\[][^()\[\]]*[)\]]|°\s*\w$)"
+_VALUE = r"(value|varde|long|short)\b"
+_MARKETS = (  # the cues for capacity and for energy, the surest first
+    (r"\bcap\b|[ck]apacit", r"a[ck]tiv|\b(act|sa|vwa)\b|\benerg(y|i|ipris)\b(?! data)"),
+    (rf"\b({CURRENCY}) (per )?[mk]w\b", rf"\b({CURRENCY}) (per )?[mk]wh\b"),
+    (r"procured|purchased|upphandl|\breserve", r"regulat|regler|imbalance"),
+)
+_HARMLESS = (  # words that do not change what a column holds
+    r"prices?|(el|tim|kvarts|energi|kapacitets)?pris(er)?|value|varde|[mk]wh?|h|hour(ly)?|timme|"
+    r"volume?|volym|total|purchased?|procured|sales|long|short|positive|negative|symmetric|"
+    r"cap|capacity|kapacitet|reserves?|energy|energi|marginal|sa|activat(ed|ion)|aktiver(ad|ing)|"
+    r"balancing|power|electricity|el|market|auction|consumption|bzn|mba|area|zone|(el)?omrade|"
+    r"air|outdoor|outside|ute|2 ?m|c|oc|deg(c|rees?)?|real time data|per|and|in|i|of|for|10y\w+"
+)
+_UNDERSTOOD = re.compile(
+    rf"{_PRODUCT}|\w*({'|'.join(_QUANTITY_WORDS.values())})\w*|"
+    rf"\b({_SWEDISH}|{_FOREIGN}|{CURRENCY}|{_HARMLESS})\b"
+)
 
 
 class Meaning(NamedTuple):
@@ -41,6 +65,18 @@ class Meaning(NamedTuple):
 
     quantity: str
     name: str
+
+
+class Context(NamedTuple):
+    """What the rest of a file says, or the options: they serve where a label itself is silent.
+
+    `quantity` is that of a column that names only an area, a price or a value. `market` is as
+    from `stated_market`, and `heading` is the title with the file's name.
+    """
+
+    quantity: str | None
+    market: str | None = None
+    heading: str = ""
 
 
 def quantity_of_file(stem: str) -> str | None:
@@ -75,19 +111,27 @@ def folder_name(label: str, quantity: str) -> str:
         return "frequency"
     if quantity == "reserve":
         plain = "_".join(re.findall(r"[^\W_]+", name.lower()))
-        return re.sub(r"^fcr([nd])(?=_|$)", r"fcr_\1", plain)
+        plain = re.sub(r"^fcr([nd])(?=_|$)", r"fcr_\1", plain)
+        parts = re.fullmatch(r"(fcr_d|[am]frr)_([^_]+)(_volume)?", plain)
+        return (
+            f"{parts[1]}_{direction_in(parts[2]) or parts[2]}{parts[3] or ''}" if parts else plain
+        )
     if quantity == "regulating":
         area, _, direction = name.replace(" ", "_").rpartition("_")
-        return f"{area_name(area)}_{direction.lower()}"
+        return f"{area_name(area)}_{direction_in(direction)}"
     return area_name(name)
 
 
 def is_folder_label(label: str, quantity: str) -> bool:
     """Whether a label is a bare name, without the words that publishers add."""
     plain = label_words(re.sub(_UNIT, "", label))
-    if re.search(rf"{_PRICE}|^total|^value$", plain) or any(stated_unit(plain)):
+    if re.search(rf"{_PRICE}|^total|^{_VALUE}$", plain) or any(stated_unit(plain)):
         return False
-    return quantity in ("reserve", "regulating") or stated_quantity(plain) in (None, "other")
+    if quantity == "regulating":
+        return " " in plain and bool(direction_in(plain.split()[-1])) and "frr" not in plain
+    if quantity == "reserve":
+        return not re.search(_PRODUCT, plain) or stated_market(label) != "energy"
+    return stated_quantity(plain) in (None, "other")
 
 
 def stated_quantity(text: str) -> str | None:
@@ -108,44 +152,79 @@ def is_amount(text: str) -> bool:
     return bool(is_direction or (re.search(_NOT_PRICE, plain) and not is_price(text)))
 
 
-def meaning(label: str, assumed: str | None) -> Meaning | None:
-    """What a publisher's column holds, or None if it is of no use.
+def stated_market(text: str) -> str | None:
+    """Whether a text speaks of reserve `capacity` or of activated `energy`, if of only one."""
+    for cues in _MARKETS:
+        is_capacity, is_energy = (bool(re.search(cue, label_words(text))) for cue in cues)
+        if is_capacity != is_energy:
+            return "capacity" if is_capacity else "energy"
+    return None
 
-    `assumed` is the quantity of a column that names only an area, a price or a value.
-    """
+
+def direction_in(text: str) -> str | None:
+    """`up` or `down`, if a text names one of them only."""
+    found = [name for name, cue in _DIRECTIONS.items() if re.search(cue, label_words(text))]
+    return found[0] if len(found) == 1 else None
+
+
+def unknown_words(label: str) -> list[str]:
+    """The words of a label that are not understood, and so might change what its column holds."""
+    return _UNDERSTOOD.sub(" ", label_words(label)).split()
+
+
+def unit_of(label: str) -> str:
+    """What a label has in brackets."""
+    return " ".join(re.findall(_UNIT, label))
+
+
+def meaning(label: str, context: Context) -> Meaning | None:
+    """What a publisher's column holds, or None if that is unclear or of no use."""
     plain, areas = label_words(label), areas_in(label)
     quantity = stated_quantity(label)
-    if quantity is None and (areas or is_price(label) or re.match(r"(value|varde)\b", plain)):
-        quantity = assumed
-    if quantity == "reserve":
-        if "mfrr" not in plain or "mwh" not in plain:
-            return _reserve(label)
-        quantity = "regulating"  # the price of mFRR energy
+    if quantity is None and (areas or is_price(label) or re.match(_VALUE, plain)):
+        quantity = context.quantity
+    if quantity in ("reserve", "regulating"):
+        return _balancing(label, context)
     if quantity is None or quantity == "other" or is_amount(label) or "mw" in plain.split():
         return None
-    name = areas[0] if areas else "{}"
-    if quantity == "regulating":
-        direction = _direction(plain)
-        return Meaning(quantity, f"{name}_{direction}") if direction else None
-    return Meaning(quantity, "frequency" if quantity == "frequency" else name)
+    return Meaning(quantity, "frequency" if quantity == "frequency" else next(iter(areas), "{}"))
 
 
-def _direction(plain: str) -> str | None:
-    if re.search(r"\b(upp?|upward)\b|upp?reg", plain):
-        return "up"
-    return "down" if re.search(r"\b(down|ned|downward)\b|(down|ned)reg", plain) else None
+def _products(text: str) -> list[str]:
+    found = re.findall(_PRODUCT, label_words(text))
+    return list(dict.fromkeys(other or f"fcr_{letter}" for letter, other in found))
 
 
-def _reserve(label: str) -> Meaning | None:
-    plain = label_words(label)
-    product = re.search(r"\bfcr ?([nd])\b|\b([am]frr|ffr)\b", plain)
-    if not product or re.search(r"activ|aktiv|local|\bmwh\b", plain):
+def _balancing(label: str, context: Context) -> Meaning | None:
+    """A reserve's capacity price or volume, or the price of the energy that mFRR delivers."""
+    plain, areas, direction = label_words(label), areas_in(label), direction_in(label)
+    is_bare = not unknown_words(label)
+    borrows = direction and stated_quantity(label) != "reserve" and "reg" not in plain
+    products = _products(context.heading if borrows else label)
+    if len(products) > 1 or (not products and stated_quantity(label) == "reserve"):
         return None
-    name = product[2] or f"fcr_{product[1]}"
-    if name not in ("fcr_n", "ffr"):
-        name += f"_{_direction(plain) or 'up'}"  # FCR-D was upward only until 2022
+    product = products[0] if products else ""
+    # Only the frequency restoration reserves have prices of both kinds.
+    usual = {"": context.market or "energy", "afrr": context.market, "mfrr": context.market}
+    market = stated_market(label) or usual.get(product, "capacity")
+    if market == "energy" and product in ("", "mfrr") and direction:
+        is_priced = is_price(label) or (is_bare and not re.search("a[ck]tiv", plain))
+        if is_priced and not is_amount(label) and "mw" not in plain.split():
+            return Meaning("regulating", f"{next(iter(areas), '{}')}_{direction}")
+    if market != "capacity" or not product or "local" in plain:
+        return None
+    if (
+        product == "fcr_d"
+        and is_bare
+        and not re.search(_DIRECTIONS["down"], label_words(f"{label} {context.heading}"))
+    ):
+        direction = "up"  # its only direction until 2022
+    if product not in ("fcr_n", "ffr"):
+        if not direction:
+            return None
+        product += f"_{direction}"
     if is_price(label):
-        return Meaning("reserve", name)
-    if re.search(r"volum|volym|total|\bmw\b", plain):
-        return Meaning("reserve", f"{name}_volume")
-    return None if areas_in(label) else Meaning("reserve", name)  # "SE3 FCRN" is an area's volume
+        return Meaning("reserve", product)
+    if re.search(r"volum|volym|total|purchased|procured|\bmw\b", plain):
+        return Meaning("reserve", f"{product}_volume")
+    return Meaning("reserve", product) if is_bare and not areas else None  # "SE3 FCRN" is a volume

@@ -22,8 +22,8 @@ _HOUR, _MINUTE = pd.Timedelta(hours=1), pd.Timedelta(minutes=1)
 
 
 def with_habits(table: TimedTable, options: Options) -> Options:
-    """The options, with the time zone, date order and quantity of a publisher that is known."""
-    title = words(" ".join(cell for row in table.title for cell in row))
+    """The options, with the time zone, spelling and quantity of a publisher that is known."""
+    title = words(table.title_text)
     if "parameternamn" in title and re.search(r"(per|gang) (dygn|manad)", title):
         raise InputError(
             f"{table.place} holds SMHI's daily or monthly values. "
@@ -36,7 +36,10 @@ def with_habits(table: TimedTable, options: Options) -> Options:
     if _is_mimer(table):
         if options.timezone not in (None, TIME_ZONE):
             notice(f"{table.place} looks like Mimer's, in Swedish time, but --timezone was obeyed.")
-        return replace(options, timezone=options.timezone or TIME_ZONE)
+        cells = " ".join(table.cells.to_numpy().ravel())
+        is_as_published = table.separator == ";" and "." not in cells
+        decimal = options.decimal or ("," if is_as_published else None)
+        return replace(options, timezone=options.timezone or TIME_ZONE, decimal=decimal)
     if _is_fingrid(table):
         zone = options.timezone or "Europe/Helsinki"
         if "taajuusdata" in table.place.lower():
@@ -47,14 +50,23 @@ def with_habits(table: TimedTable, options: Options) -> Options:
     return options
 
 
-def mended_stamps(table: TimedTable, stamps: pd.DataFrame, options: Options) -> pd.DataFrame:
-    """The stamps, with the offset of Mimer's early years."""
-    if _is_mimer(table) and options.timezone == TIME_ZONE:
-        is_early = (stamps["clock"] < MIMER_CLOCK_TIME_FROM) & stamps["offset"].isna()
-        if is_early.any():
-            notice(f"{table.place}: Mimer's times up to 2019-05-07 were read as UTC+1 all year.")
-        return stamps.assign(offset=stamps["offset"].mask(is_early, _HOUR))
-    return stamps
+def mended_rows(
+    table: TimedTable, stamps: pd.DataFrame, numbers: pd.DataFrame, options: Options
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The stamps, with the offset of Mimer's early years, and the numbers, less its filler."""
+    is_early = (stamps["clock"] < MIMER_CLOCK_TIME_FROM) & stamps["offset"].isna()
+    if not (_is_mimer(table) and options.timezone == TIME_ZONE and is_early.any()):
+        return stamps, numbers
+    notice(f"{table.place}: Mimer's times up to 2019-05-07 were read as UTC+1 all year.")
+    is_filler = is_early & (stamps["clock"] >= MIMER_CLOCK_TIME_FROM - _HOUR)
+    is_filler &= numbers.fillna(0).eq(0).all(axis="columns") | (not is_early.all())
+    if is_filler.any():
+        notice(
+            f"{table.place}, line {is_filler.idxmax()} was skipped: the last hour of 2019-05-07 "
+            "is the first of the next day, as Mimer then took up summer time."
+        )
+    offsets = stamps["offset"].mask(is_early, _HOUR)
+    return stamps.assign(offset=offsets), numbers[~is_filler].reindex(numbers.index)
 
 
 def mended_reserve(frame: pd.DataFrame, place: str) -> pd.DataFrame:
@@ -93,9 +105,10 @@ def _with_autumn_hours(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _is_mimer(table: TimedTable) -> bool:
     names = ";".join(words(name) for name in (table.time_name, *table.cells.columns))
-    return bool(
-        re.match(r"(datum|period);.*(fcr|frr)[^;]* pris|date;fcr n price[^;]*;total", names)
+    is_swedish = re.search("^(datum|period);|;elomrade;", names) and re.search(
+        "(fcr|frr)[^;]* pris", names
     )
+    return bool(is_swedish or re.match("date;fcr n price[^;]*;total", names))
 
 
 def _is_fingrid(table: TimedTable) -> bool:

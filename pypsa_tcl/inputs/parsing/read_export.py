@@ -1,7 +1,7 @@
 """One file as time series, whether it is a publisher's export or in the folder's own layout."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from pypsa_tcl.feedback import notice
 from pypsa_tcl.inputs.parsing import checks, labels, publisher_quirks
 from pypsa_tcl.inputs.parsing.find_columns import Column, find_columns
 from pypsa_tcl.inputs.parsing.import_options import Options
-from pypsa_tcl.inputs.parsing.units import price_factor
+from pypsa_tcl.inputs.parsing.units import first_unit, price_factor, stated_unit
 from pypsa_tcl.tables.dialect import import_hint
 from pypsa_tcl.tables.grid import Grid
 from pypsa_tcl.tables.layout import find_table
@@ -23,11 +23,15 @@ from pypsa_tcl.timeseries.merge import side_by_side
 
 @dataclass(frozen=True)
 class Export:
-    """A file's series by quantity. `position` is a weather station's longitude and latitude."""
+    """A file's series by quantity. `position` is a weather station's longitude and latitude.
+
+    `heeded` names the options that the reading agrees with or depends on.
+    """
 
     place: str
     series: dict[str, pd.DataFrame]
     position: tuple[float, float] | None = None
+    heeded: Collection[str] = ()
 
 
 def read_export(grid: Grid, options: Options, condense: bool = False) -> Export:
@@ -35,7 +39,7 @@ def read_export(grid: Grid, options: Options, condense: bool = False) -> Export:
 
     With `condense`, frequency keeps only its quarter-hour means and its excursions.
     """
-    table = find_table(grid)
+    table, given = find_table(grid), options
     options = publisher_quirks.with_habits(table, options)
     named = labels.quantity_of_file(Path(table.place.removesuffix(".gz")).stem)
     if named and not options.in_folder:
@@ -43,13 +47,12 @@ def read_export(grid: Grid, options: Options, condense: bool = False) -> Export:
     longitude, latitude = table.title_number("longitud"), table.title_number("latitud")
     position = None if longitude is None or latitude is None else (longitude, latitude)
     columns = _with_areas(find_columns(table, options), table, options, position)
-    if options.quantity is None:
-        columns = _swedish(columns, options)
-    parts = defaultdict(list)
-    for quantity, values, times in _parts(table, columns, options):
+    stamps, parts = table.stamps(options), defaultdict(list)
+    for quantity, values, times in _parts(table, stamps, columns, options):
         if times.isna().all():
             continue
-        if quantity == "frequency" and condense:
+        # Samples may share a time, but not if all are whole hours: a column was then overlooked.
+        if quantity == "frequency" and condense and (times != times.dt.floor("h")).any():
             samples = values["frequency"].set_axis(pd.DatetimeIndex(times))
             frame = condensed(samples, checks.nominal_hz(samples)).to_frame()
         else:
@@ -61,20 +64,38 @@ def read_export(grid: Grid, options: Options, condense: bool = False) -> Export:
     }
     if "reserve" in series and any(labels.is_price(column.label) for column in columns):
         series["reserve"] = publisher_quirks.mended_reserve(series["reserve"], table.place)
-    return Export(table.place, publisher_quirks.with_implied_day_ahead(series), position)
+    series = publisher_quirks.with_implied_day_ahead(series)
+    heeded = _heeded(given, table, stamps, columns)
+    return Export(table.place, series, position, heeded)
+
+
+def _heeded(
+    options: Options, table: TimedTable, stamps: pd.DataFrame, columns: list[Column]
+) -> list[str]:
+    units = [first_unit(column.unit_hints) for column in columns if column.is_price]
+    area, unit = labels.area_name(options.area or ""), stated_unit(options.unit or "")
+    is_heeded = {
+        "quantity": any(column.quantity == options.quantity for column in columns),
+        "area": any(column.name in (area, f"{area}_up", f"{area}_down") for column in columns),
+        "unit": any(currency == unit[0] and scale in (None, unit[1]) for currency, scale in units),
+        "rate": any(currency not in ("EUR", "cent") for currency, _ in units),
+        "timezone": stamps["offset"].isna().any(),
+        "date_order": not table.dates.iloc[0][:4].isdigit(),
+        "decimal": True,  # or else the numbers give a notice of their own
+    }
+    return [name for name, holds in is_heeded.items() if holds]
 
 
 def _with_areas(
     columns: list[Column], table: TimedTable, options: Options, position: tuple[float, float] | None
 ) -> list[Column]:
-    """Name the area of columns that have none: from the option, the header or the file's name."""
+    """Name the area of columns that have none: from the header, the option or the file's path."""
     nameless = next((column for column in columns if "{}" in column.name), None)
     if nameless is None:
         return columns
-    header = " ".join([*(cell for row in table.title for cell in row), *table.cells.columns])
-    stated, in_name = labels.areas_in(header), labels.areas_in(Path(table.place).name)
-    if any("{}" not in column.name and column.quantity == nameless.quantity for column in columns):
-        return [column for column in columns if "{}" not in column.name]  # a system price, say
+    stated = labels.areas_in(" ".join([table.title_text, *table.cells.columns]))
+    path = Path(table.place).absolute().parts[:-4:-1]  # the file, and the two folders above it
+    part, in_path = next(((p, found) for p in path if (found := labels.areas_in(p))), ("", []))
     if len(stated) == 1:
         area = stated[0]
     elif options.area:
@@ -83,9 +104,9 @@ def _with_areas(
         from pypsa_tcl.inputs.parsing.stations import area_at  # loads the maps
 
         area = area_at(position, table.place)
-    elif len(in_name) == 1:
-        area = in_name[0]
-        notice(f"{table.place} names no area, so {area} was taken from the file's name.")
+    elif len(in_path) == 1:
+        area = in_path[0]
+        notice(f"{table.place} names no area, so {area} was taken from the name {part!r}.")
     else:
         raise InputError(
             f"{table.place}, column {nameless.label!r}: no area is named. "
@@ -94,21 +115,13 @@ def _with_areas(
     return [replace(column, name=column.name.replace("{}", area)) for column in columns]
 
 
-def _swedish(columns: list[Column], options: Options) -> list[Column]:
-    """Leave out the neighbouring countries that come along in a file about Sweden."""
-    wanted = (*labels.SWEDISH_AREAS, *([options.area] if options.area else []))
-    kept = [column for column in columns if column.name.startswith(wanted)]
-    arealess = [column for column in columns if column.quantity in ("reserve", "frequency")]
-    return kept + arealess if kept else columns
-
-
 def _parts(
-    table: TimedTable, columns: list[Column], options: Options
+    table: TimedTable, stamps: pd.DataFrame, columns: list[Column], options: Options
 ) -> Iterator[tuple[str, pd.DataFrame, pd.Series]]:
     """For each group of rows and each quantity: the values and their UTC times, by line."""
     positions = sorted({column.position for column in columns})
     numbers = table.numbers(table.cells.iloc[:, positions], options).set_axis(positions, axis=1)
-    stamps = publisher_quirks.mended_stamps(table, table.stamps(options), options)
+    stamps, numbers = publisher_quirks.mended_rows(table, stamps, numbers, options)
     groups: dict[object, dict[str, list[Column]]] = defaultdict(lambda: defaultdict(list))
     for column in columns:
         groups[column.group][column.quantity].append(column)
@@ -126,7 +139,7 @@ def _values(
     values: dict[str, pd.Series] = {}
     for column in columns:
         series = numbers[column.position]
-        if column.quantity not in ("temperature", "frequency") and "_volume" not in column.name:
+        if column.is_price:
             where = f"{place}, column {column.label!r}"
             if (factor := price_factor(column.unit_hints, options.rate, where)) != 1:
                 series = (series * factor).round(6)

@@ -19,11 +19,17 @@ _CURRENCIES = {
     "USD": "usd",
 }
 _HUNDREDTHS = {"cent": "EUR", "öre": "SEK"}
+_WORD_BREAK = re.compile(  # kWh, MWh and aFRR are single words
+    r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2}|Up)|(?<=Up)(?=[A-Z])|(?<=FRR)(?=[A-Z])"
+)
+
+CURRENCY = "|".join(_CURRENCIES.values())
+"""A pattern for any currency, among `label_words`."""
 
 
 def label_words(label: str) -> str:
     """As `words`, with `SpotPriceEUR` taken apart and currency signs spelled out."""
-    label = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", label)
+    label = _WORD_BREAK.sub(" ", label)
     return words(label.replace("€", " EUR ").replace("$", " USD ").replace("£", " GBP "))
 
 
@@ -37,22 +43,31 @@ def currencies_in(text: str) -> list[str]:
 def stated_unit(text: str) -> tuple[str | None, int | None]:
     """The one currency that a text names, and what turns its amounts into amounts per MWh."""
     found, text = currencies_in(text), label_words(text)
-    scale = 1000 if re.search(r"\bkwh?\b", text) else 1 if re.search(r"\bmwh?\b", text) else None
+    scales = {r"\b(kwh?r?|kilowatt\w*)\b": 1000, r"\b(mwh?r?|megawatt\w*)\b": 1}
+    scale = next((scale for spelled, scale in scales.items() if re.search(spelled, text)), None)
     return found[0] if len(found) == 1 else None, scale
 
 
+def first_unit(hints: Sequence[str]) -> tuple[str | None, int | None]:
+    """As `stated_unit`, from the first of `hints` that tells each part."""
+    units = [stated_unit(hint) for hint in hints]
+    currency = next((currency for currency, _ in units if currency), None)
+    scales = (scale for named, scale in units if scale and named in (None, currency))
+    return currency, next(scales, None)
+
+
 def price_factor(hints: Sequence[str], rate: float | None, place: str) -> float:
-    """What turns a price into EUR/MWh, from the first of `hints` that tells each part of its unit.
+    """What turns a price into EUR/MWh, by the `first_unit` of `hints`.
 
     `rate` is the price of one euro in the file's currency.
     """
-    units = [stated_unit(hint) for hint in hints]
-    currency = next((currency for currency, _ in units if currency), None)
-    scale = next((scale for named, scale in units if scale and named in (None, currency)), None)
-    if currency in _HUNDREDTHS:
-        scale = scale or 1000
-    elif currency == "EUR" or re.search(r"price (sek|nok|dkk)\b", label_words(hints[0])):
-        scale = scale or 1  # Nord Pool and Energinet leave out "per MWh"
+    currency, scale = first_unit(hints)
+    label = label_words(hints[0].replace("/", " per "))
+    if scale is None and not re.search(rf"\b({CURRENCY}) per\b", label):
+        if currency in _HUNDREDTHS:
+            scale = 1000
+        elif currency == "EUR" or re.search(r"price (up |down )?(sek|nok|dkk)\b", label):
+            scale = 1  # Nord Pool and Energinet leave out "per MWh"
     if currency is None or scale is None:
         lacking = "currency" if currency is None else "unit (per MWh or per kWh)"
         option = "--unit, such as EUR/MWh, SEK/kWh or öre/kWh"

@@ -33,4 +33,4 @@ def _read(path: Path, label: str) -> Export | None:
     grid = parse_grid(path.read_bytes(), label)
     if set(grid.cells[0]) <= {"Datum", "Summa"}:
         return None
-    return read_export(grid, Options(quantity="reserve"))
+    return read_export(grid, Options(quantity="reserve", is_download=True))

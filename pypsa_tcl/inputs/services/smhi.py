@@ -93,4 +93,4 @@ def _read(path: Path, label: str, area: str) -> Export | None:
     grid = parse_grid(path.read_bytes(), label)
     if grid.cells.iat[-1, 0] in ("Datum", ""):  # a header with no readings below
         return None
-    return read_export(grid, Options(area=area))
+    return read_export(grid, Options(area=area, is_download=True))
