@@ -37,13 +37,14 @@ def import_files(
     """Merge exports and spreadsheets into the input folder `out`. On an error it stays as it was.
 
     The options from `quantity` to `decimal` apply to the files that do not say otherwise.
+    A notice names each option, column and file that is not used.
 
     Parameters
     ----------
     files : CSV or xlsx files, archives of them (zip, 7z, gz), or folders of them.
     quantity : day_ahead, imbalance, reserve, temperature, frequency or regulating.
     area : The area of a series or weather station, such as SE3.
-    unit : The unit of prices, such as EUR/MWh, SEK/MWh or öre/kWh.
+    unit : The unit of prices, such as EUR/MWh, SEK/MWh or öre/kWh; EUR/MW for reserve capacity.
     rate : The price of one euro in the files' currency, such as 11.3 for SEK.
     timezone : The zone of times without an offset: a name, UTC or +01:00. Default: Sweden's.
     date_order : dmy, mdy or ymd.
@@ -184,7 +185,7 @@ def with_derived_imbalance(series: dict[str, pd.DataFrame]) -> pd.DataFrame | No
         return None
     given = [series[name] for name in ("regulating", "day_ahead", "imbalance") if name in series]
     regulating, day_ahead, *known = aligned(given)
-    imbalance = known[0].copy() if known else day_ahead[[]]
+    imbalance = (known[0] if known else day_ahead[[]]).copy()
     added = unclear = 0
     for area, price in day_ahead.items():
         up, down = regulating.get(f"{area}_up"), regulating.get(f"{area}_down")

@@ -35,6 +35,7 @@ _CLOCK = re.compile(
 _END = re.compile(
     r"\s[-–]\s.*|–.*|(?<=^\d\d)-\d\d$|(?<=^\d)-\d\d?$|(?<=^\d\d[:.]\d\d)-\d\d[:.]\d\d$"
 )
+_HOUR_NUMBER = r"\d\d?([.,]0)?"
 _RANGE = r"\d\d:\d\d-\d\d:\d\d"
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|\+\d\d:\d\d)?")
 _SERIAL = re.compile(r"[3-6]\d{4}([.,]\d+)?")  # a spreadsheet's days, 1982 to 2091
@@ -59,7 +60,7 @@ def is_counted_date(cell: str) -> bool:
 
 def is_clock(cell: str) -> bool:
     """Whether a cell is a time of day, an hour's number, or a range of either."""
-    return _clock(cell) is not None
+    return _clock(re.sub(r"(?<=\d)[.,]0$", "", cell)) is not None
 
 
 def parse_stamps(
@@ -79,7 +80,7 @@ def parse_stamps(
         clocks = pd.Series([part[1] for part in parts], cells.index, dtype=object)
         if _is_west_of_utc(cells.iloc[0], clocks):
             clocks = clocks.str.replace("-", " -")
-    elif clocks.str.fullmatch(r"\d\d?").all():
+    elif clocks.str.fullmatch(_HOUR_NUMBER).all():
         clocks = _hour_numbers(clocks, place)
     seconds, offsets = np.array(list(_each(clocks, _clock, place, shown=cells))).T
     seconds = _as_starts(seconds, place)
@@ -101,6 +102,8 @@ def _as_starts(seconds: np.ndarray, place: str) -> np.ndarray:
 def _iso(cells: pd.Series) -> pd.DataFrame | None:
     """The quick way, for ISO times that all have the same offset or none."""
     if not _ISO.fullmatch(cells.iloc[0]) or len(set(map(len, cells.to_numpy()))) > 1:
+        return None
+    if "+" in cells.iloc[0] and len({cell[-6:] for cell in cells.to_numpy()}) > 1:
         return None
     try:
         times = pd.DatetimeIndex(pd.to_datetime(cells.to_numpy(), format="ISO8601", cache=False))
@@ -155,11 +158,11 @@ def _spell_count(cell: str) -> str | None:
 
 
 def _hour_numbers(hours: pd.Series, place: str) -> pd.Series:
-    numbers = hours.astype(int)
+    numbers = hours.str.replace(",", ".").astype(float).astype(int)
     if numbers.min() == 0 or numbers.max() < 24:
         if numbers.min() > 0:
             notice(f"{place}: hour 1 was taken to begin at 01:00.")
-        return hours
+        return numbers.astype(str)
     notice(f"{place}: hours run from 1 to 24, so hour 1 was taken to begin at 00:00.")
     return (numbers - 1).astype(str)
 

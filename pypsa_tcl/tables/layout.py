@@ -38,6 +38,11 @@ def find_table(grid: Grid) -> TimedTable:
         i for i, cell in enumerate(first) if i not in dated and _is_clock(cell, names[i], is_short)
     ]
     clock = _start_column(clocked, names, first, grid.place) if clocked and not has_times else None
+    if is_short and clock is None and "minute" in parts:
+        raise InputError(
+            f"{grid.place} has minutes, but no hours among {', '.join(filter(None, names))}. "
+            "Add a column `hour`."
+        )
     rows = _rows(grid, bottom, date, clock)
     times = {*dated, *clocked, *parts.values()}
     check_unnamed(grid, [name or "time" * (i in times) for i, name in enumerate(names)], rows)
@@ -85,7 +90,8 @@ def _header_position(head: list[list[str]], place: str) -> int:
             "such as `time,SE3`, then rows such as `2024-01-31T13:00Z,41.5`."
         )
     best = max(likeness, key=likeness.__getitem__)
-    if best and not likeness[best][1] and any(map(is_number, head[best])):
+    is_from_pandas = head[best][:2] == ["", "0"]
+    if best and not likeness[best][1] and any(map(is_number, head[best])) and not is_from_pandas:
         raise InputError(
             f"{place}: the row that begins {head[best][0][:40]!r} has no valid date and time. "
             "Correct the row or delete it."

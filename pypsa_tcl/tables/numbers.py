@@ -42,7 +42,8 @@ def parse_numbers(
     if values is None:
         codes, distinct = pd.factorize(cells.to_numpy().ravel())
         try:
-            values = np.array(_floats(list(distinct), decimal, remedy))[codes].reshape(cells.shape)
+            floats = _floats(list(distinct), separator, decimal, remedy)
+            values = np.array(floats)[codes].reshape(cells.shape)
         except _Unreadable as fault:
             position, problem = fault.args
             row, column = divmod(int(np.argmax(codes == position)), cells.shape[1])
@@ -66,10 +67,13 @@ def _plain(cells: np.ndarray) -> np.ndarray | None:
     return None if np.isinf(values).any() else values
 
 
-def _floats(cells: list[str], decimal: str | None, remedy: str) -> list[float]:
+def _floats(cells: list[str], separator: str, decimal: str | None, remedy: str) -> list[float]:
     cells = [_tidy(cell) for cell in cells]
     marks = [_marks(cell) for cell in cells]
     shown = {mark for mark in marks if len(mark) == 1}
+    commas = [cell for cell in cells if "," in cell]
+    if separator == ";" and shown == {"."} and commas and all(map(_EITHER.fullmatch, commas)):
+        shown = {".", ","}  # semicolons speak for a decimal comma
     if decimal and len(shown) != 1:
         shown = {decimal}
     elif decimal and shown != {decimal}:

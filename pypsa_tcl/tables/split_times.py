@@ -44,13 +44,15 @@ def time_parts(names: list[str], abbreviated: bool) -> dict[str, int]:
 
 def with_whole_dates(grid: Grid) -> Grid:
     """The grid with a date in each row of values, if it gives them in parts or as headings."""
-    has_heading = False
-    for line, *row in grid.cells.head(HEAD_ROWS).itertuples():
+    head, has_heading = grid.cells.head(HEAD_ROWS), False
+    for line, *row in head.itertuples():
         first, *others = (cell for cell in row if cell)
         if any(map(is_date, row)):
-            has_heading = not others
-        elif has_heading and _is_time_of_day(first):
-            return replace(grid, cells=_from_blocks(grid.cells, line, row.index(first)))
+            has_values = any(map(is_number, others[:1])) and row[row.index(first) + 1]
+            has_heading = is_date(first) and not (has_values or any(map(_is_time_of_day, others)))
+        elif has_heading and any(clocks := list(map(_is_time_of_day, row))):
+            if head.loc[line:, clocks.index(True)].map(_is_time_of_day).mean() >= 1 / 3:
+                return replace(grid, cells=_from_blocks(grid.cells, line, clocks.index(True)))
         elif len(others) > 2 and not is_number(first):
             parts = time_parts(row, abbreviated=True)
             if {"year", "month", "day"} <= set(parts):
@@ -103,8 +105,8 @@ def _from_parts(cells: pd.DataFrame, header_line: int, parts: dict[str, int]) ->
 def _from_blocks(cells: pd.DataFrame, first_line: int, column: int) -> pd.DataFrame:
     """Put each heading's date before the times of day below it, and make the header one row."""
     above, rows = cells.loc[: first_line - 1], cells.loc[first_line:].copy()
-    is_lone = (cells != "").sum(axis="columns") == 1
-    headings = cells[is_lone].sum(axis="columns").map(date_part).dropna()
+    firsts = pd.Series([next(filter(None, row)) for row in cells.to_numpy()], cells.index)
+    headings = firsts.map(date_part).dropna()
     is_header = (above.drop(columns=column) != "").any(axis="columns")
     header = above[is_header & ~above.index.isin(headings.index)]
     if header.empty:

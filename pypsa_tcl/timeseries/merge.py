@@ -61,9 +61,10 @@ def merged(
     if differs.any(axis=None):
         time = differs.any(axis="columns").idxmax()
         column = differs.loc[time].idxmax()
+        count = differs.to_numpy().sum()
         outcome = "replaced" if replace else "kept; --replace takes the new ones"
         notice(
-            f"{place} conflicts with {quantity} already there in {differs.sum(axis=None)} values, "
+            f"{place} conflicts with {quantity} already there in {count} values, "
             f"first {column} at {time:%Y-%m-%d %H:%M} UTC: {new.at[time, column]:g} against "
             f"{old.at[time, column]:g}. The earlier values were {outcome}."
         )

@@ -93,4 +93,6 @@ def test_real_seasons_read_as_with_pandas(shared, season):
     assert len(series) == 5
     for name, frame in series.items():
         plain = pd.read_csv(shared / "data" / season / f"{name}.csv", index_col=0, parse_dates=True)
-        pd.testing.assert_frame_equal(frame, plain.tz_convert(None))
+        pd.testing.assert_frame_equal(
+            frame, plain.set_axis(plain.index.tz_convert(None).as_unit("us"))
+        )

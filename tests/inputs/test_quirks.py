@@ -154,6 +154,22 @@ def test_blocks_that_each_have_their_date_and_header():
     }
 
 
+@pytest.mark.parametrize(("case", "_"), CASES, ids=[case[0] for case, _ in CASES])
+def test_files_saved_anew_read_the_same(case, _):
+    grid, options = layout(*case)
+    for separator, spell, encoding in [(";", str.upper, "utf-16"), ("\t", str.lower, "cp1252")]:
+        text = grid.cells.to_csv(sep=separator, header=False, index=False, lineterminator="\r\n")
+        saved = parse_grid(f"Our data\r\n\r\n{spell(text)}".encode(encoding), grid.place)
+        assert outcome(saved, options)[0] == outcome(grid, options)[0]
+
+
+def test_three_decimals_are_not_taken_for_thousands_on_thin_evidence():
+    text = f"time;SE3 spot EUR\n{NOON};11,740\n2024-01-20T13:00Z;5.0\n"
+    with pytest.raises(InputError, match="may be 11740 or 11"):
+        read(text)
+    assert read(text, decimal=",") == {"day_ahead SE3": {"20 12:00": 11.74, "20 13:00": 5}}
+
+
 def test_stray_cells_are_named():
     text = f"time;SE3 spot EUR;;;2024-05-05\n{NOON};1\n;;;4;5\n2024-01-20T13:00Z;2;;6\n"
     with collect_notices() as notices:
@@ -161,17 +177,23 @@ def test_stray_cells_are_named():
     assert any("column 4 from line 4" in text for text in notices)
 
 
-def test_frequency_with_an_unknown_column_of_minutes_is_refused():
+def test_frequency_with_an_unknown_part_of_its_times_is_refused():
     with pytest.raises(InputError, match="comes twice"):
         read("Date,Hour,Minuutti,Hz\n2024-01-20,1,0,50.01\n2024-01-20,1,30,49.99\n")
+    with pytest.raises(InputError, match="no hours among Date, Tunti"):
+        read("Date,Tunti,Minute,Hz\n2024-01-20,1,30,50.01\n2024-01-20,2,30,49.99\n")
+
+
+def layout(names, flags):
+    given = dict(zip(*[iter(flags.replace("--", "").split())] * 2, strict=True))
+    return read_grid(FILES / names.split()[0]), Options(**given)
 
 
 def known_layouts():
     for name, (text, _) in EXPORTS.items():
         yield pytest.param(parse_grid(text.encode(), "export.csv"), Options(), id=name)
     for (names, flags), _ in CASES:
-        given = dict(zip(*[iter(flags.replace("--", "").split())] * 2, strict=True))
-        yield pytest.param(read_grid(FILES / names.split()[0]), Options(**given), id=names)
+        yield pytest.param(*layout(names, flags), id=names)
 
 
 def outcome(grid, options):

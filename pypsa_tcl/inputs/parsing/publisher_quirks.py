@@ -36,9 +36,8 @@ def with_habits(table: TimedTable, options: Options) -> Options:
     if _is_mimer(table):
         if options.timezone not in (None, TIME_ZONE):
             notice(f"{table.place} looks like Mimer's, in Swedish time, but --timezone was obeyed.")
-        cells = " ".join(table.cells.to_numpy().ravel())
-        is_as_published = table.separator == ";" and "." not in cells
-        decimal = options.decimal or ("," if is_as_published else None)
+        is_saved_anew = "." in "".join(table.cells.to_numpy().ravel())
+        decimal = options.decimal or (None if is_saved_anew else ",")
         return replace(options, timezone=options.timezone or TIME_ZONE, decimal=decimal)
     if _is_fingrid(table):
         zone = options.timezone or "Europe/Helsinki"

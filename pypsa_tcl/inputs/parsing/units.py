@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.tables.dialect import import_hint
@@ -22,15 +23,23 @@ _HUNDREDTHS = {"cent": "EUR", "öre": "SEK"}
 _WORD_BREAK = re.compile(  # kWh, MWh and aFRR are single words
     r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2}|Up)|(?<=Up)(?=[A-Z])|(?<=FRR)(?=[A-Z])"
 )
+_JOINED = (  # words that are run together, in headers that may have lost their capitals
+    "[am]frr|up|down|spot|imbalance|balancing|power|cap|price|area|purchased|volume|total|"
+    "eur|dkk|mwh?"
+)
 
 CURRENCY = "|".join(_CURRENCIES.values())
 """A pattern for any currency, among `label_words`."""
 
 
+@lru_cache(maxsize=4096)
 def label_words(label: str) -> str:
     """As `words`, with `SpotPriceEUR` taken apart and currency signs spelled out."""
     label = _WORD_BREAK.sub(" ", label)
-    return words(label.replace("€", " EUR ").replace("$", " USD ").replace("£", " GBP "))
+    plain = words(label.replace("€", " EUR ").replace("$", " USD ").replace("£", " GBP "))
+    return re.sub(
+        rf"\b({_JOINED}){{2,}}\b", lambda run: " ".join(re.findall(_JOINED, run[0])), plain
+    )
 
 
 def currencies_in(text: str) -> list[str]:
