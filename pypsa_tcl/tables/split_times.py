@@ -11,14 +11,14 @@ from pypsa_tcl.tables.dates import date_part, is_clock, is_date
 from pypsa_tcl.tables.grid import HEAD_ROWS, Grid, words
 from pypsa_tcl.tables.numbers import is_number
 
-_PARTS = {  # the names of a part, and its abbreviations
-    "year": ("year", "ar|yr|yyyy|y"),
-    "month": ("month|manad", "mo|mon|man|mm|m"),
-    "day": ("day|dag", "dy|dd|d"),
-    "hour": ("hours?|timm(e|ar)|time|tid|kl|klockslag", "hr|hh|h|tim"),
-    "quarter": ("quarter|kvart", "qh|q"),
-    "minute": ("minutes?|minuter|minut", "min|mins|mi|mn|mm|m"),
-    "second": ("seconds?|sekund(er)?", "sec|sek|ss|s"),
+_PARTS = {  # the names of a part, its abbreviations, and the part that those must come with
+    "year": ("year", "ar|yr|yyyy|y", None),
+    "month": ("month|manad", "mo|mon|man|mm|m", "year"),
+    "day": ("day|dag", "dy|dd|d", "month"),
+    "hour": ("hours?|timm(e|ar)|time|tid|kl|klockslag", "hr|hh|h|tim", None),
+    "quarter": ("quarter|kvart", "qh|q", "hour"),
+    "minute": ("minutes?|minuter|minut", "min|mins|mi|mn|mm|m", "hour"),
+    "second": ("seconds?|sekund(er)?", "sec|sek|ss|s", "minute"),
 }
 _QUALIFIER = r"(utc|gmt|[ce]es?t|lst|lo[ck]al|start|delivery|of|the|day|hour|month|\d+)"
 WITHIN_HOUR = {"quarter": (900, 1, 96), "minute": (60, 0, 59), "second": (1, 0, 59.999999)}
@@ -32,8 +32,8 @@ def time_parts(names: list[str], abbreviated: bool) -> dict[str, int]:
     """
     plain = [words(name) for name in names]
     found: dict[str, int] = {}
-    for part, spellings in _PARTS.items():
-        spelled = "|".join(spellings[: 1 + (abbreviated and (part != "month" or "year" in found))])
+    for part, (full, short, coarser) in _PARTS.items():
+        spelled = f"{full}|{short}" if abbreviated and coarser in (None, *found) else full
         pattern = rf"((utc|lo[ck]al|start|delivery) ?)*({spelled})( ?{_QUALIFIER})*"
         for position, name in enumerate(plain):
             is_least = name == "min" and "max" in plain
@@ -66,7 +66,8 @@ def with_finer_parts(clock: pd.Series, columns: dict[str, pd.Series], place: str
         seconds, lowest, highest = WITHIN_HOUR[part]
         numbers = pd.to_numeric(cells.str.replace(",", "."), errors="coerce")
         is_finer = (clock != clock.dt.floor("min" if part == "second" else "h")).any()
-        if is_finer or (part == "quarter" and numbers.groupby(clock).nunique().max() < 2):
+        # A quarter may be one of the year, so it must tell rows apart, and so must a "second".
+        if is_finer or (part != "minute" and numbers.groupby(clock).nunique().max() < 2):
             notice(f"{place}: the times are whole without {cells.name!r}, which was not used.")
             continue
         if (wrong := ~numbers.between(lowest, highest)).any():

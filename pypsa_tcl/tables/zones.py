@@ -2,8 +2,11 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 
 from pypsa_tcl.defaults import TIME_ZONE
+from pypsa_tcl.errors import InputError
+from pypsa_tcl.tables.dialect import time_zone
 from pypsa_tcl.tables.grid import words
 
 SOLAR_TIME = "local solar time"
@@ -18,14 +21,17 @@ _ZONES = {  # "CET" in a header is the clock, as Nord Pool and ENTSO-E use it
 }
 _PLACES = {r"swed|svensk|stockholm|ces?t\b": TIME_ZONE, "helsinki": "Europe/Helsinki"}
 # Text that surely gives the table's period or zone, and not merely when it was exported.
-_ABOUT_TIMES = re.compile(r"time.?zone|\btimes\b|tidszon|\d:\d\d - .*\d:\d\d", re.IGNORECASE)
-_MOMENT = re.compile(r"\d\d:\d\d(?<![+-]\d\d:\d\d)")
+_ABOUT_TIMES = re.compile(
+    r"(?i)time.?zone|\btimes\b|\bti(me|der) in?\b|tidszon|\d:\d\d - .*\d:\d\d"
+)
+_ABOUT_EXPORT = re.compile(r"(?i)(?<![+-])\d\d:\d\d|export|download|creat|up+dat|generat|skapad")
 
 
 def zone_in(text: str, is_about_times: bool = True) -> str | None:
     """The zone that a text names. A place counts as one only in text that is about times."""
     if named := re.search(_NAMED, text):
-        return named[0]
+        with suppress(InputError):
+            return str(time_zone(named[0]))
     fixed = re.search(r"(UTC|GMT) ?[+-]\d\d?(:\d\d)?", text, re.IGNORECASE)
     if fixed and "cest" not in text.lower():
         return fixed[0]
@@ -39,7 +45,7 @@ def stated_zones(time_name: str, notes: Iterable[list[str]]) -> list[str]:
     naming, general = [], []
     for row in notes:
         is_about_times = bool(_ABOUT_TIMES.search(" ".join(row)))
-        if is_about_times or not _MOMENT.search(" ".join(row)):
+        if is_about_times or not _ABOUT_EXPORT.search(" ".join(row)):
             for clause in re.split("[,;]", ",".join(row)):
                 zone = zone_in(clause, is_about_times)
                 general.append(zone)

@@ -9,6 +9,7 @@ import threading
 import traceback
 from email.utils import format_datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from importlib.util import find_spec
 from types import SimpleNamespace
 from urllib.parse import parse_qsl, urlsplit
 
@@ -29,6 +30,8 @@ STATIONS = {  # key: latitude, longitude, hours between readings, °C
     "2": (59.35, 17.95, 1, 5.5),  # Bromma
     "3": (65.54, 22.11, 1, -9.0),  # Luleå
 }
+
+needs_entsoe = pytest.mark.skipif(not find_spec("entsoe"), reason="needs the entsoe extra")
 
 
 def hours(start, end, step="h"):
@@ -205,6 +208,7 @@ def test_frequency_in_finnish_time_and_a_month_not_yet_there(web):
     assert any("Fingrid 2024-11 was not found" in text for text in notices)
 
 
+@needs_entsoe
 def test_earlier_years_come_from_entsoe_and_esett(web, caplog, tmp_path):
     web.faults = [(503, {}, b"")]
     with caplog.at_level(logging.DEBUG):
@@ -221,6 +225,7 @@ def test_earlier_years_come_from_entsoe_and_esett(web, caplog, tmp_path):
 @pytest.mark.parametrize(
     "faults", [[(401, {}, KEY.encode())], [(400, {}, f"bad {KEY}".encode())], ["silence"] * 5]
 )
+@needs_entsoe
 def test_the_key_stays_out_of_errors(web, faults):
     web.faults = faults
     with pytest.raises(tcl.InputError, match="ENTSO-E SE3 2024-10") as caught:
@@ -311,7 +316,7 @@ def test_another_address(web, cli, tmp_path):
         ({"start": "1999-01-01"}, "from 2015-01-01 to today"),
         ({"sources": "esett,nordpool"}, "Choose among entsoe, esett"),
         ({"areas": "NO1"}, "Choose among SE1"),
-        ({"sources": "esett,entsoe"}, "ENTSOE_API_KEY"),
+        pytest.param({"sources": "esett,entsoe"}, "ENTSOE_API_KEY", marks=needs_entsoe),
         ({"urls": {"esett": "nowhere"}}, "is not a web address"),
     ],
 )

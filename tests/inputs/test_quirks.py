@@ -72,6 +72,14 @@ NOON = "2024-01-20T12:00Z"
             {"day_ahead SE1": 1},
         ),
         ("SE3 (EUR/MWh),SE4 grid tariff (EUR/MWh)", {}, {"day_ahead SE3": 1}),
+        (
+            "afrr_ned,mfrr_energy",
+            {"name": "reserve.csv"},
+            {"reserve afrr_ned": 1, "reserve mfrr_energy": 2},
+        ),
+        ("SE3 Up Price (EUR)", {"name": "fcr-n study.csv"}, {"regulating SE3_up": 1}),
+        ("North", {"name": "day_ahead.csv", "area": "SE3"}, {"day_ahead North": 1}),
+        ("0", {"name": "day_ahead.csv", "area": "SE3"}, {"day_ahead SE3": 1}),
         ("HR,MO", {"name": "day_ahead.csv"}, {"day_ahead HR": 1, "day_ahead MO": 2}),
     ],
 )
@@ -91,6 +99,7 @@ def test_what_a_column_holds(header, options, expected):
         ("SE3 mFRR Upp Pris (EUR)", "a.csv"),
         ("SE3 aFRR Upp Pris (EUR/MWh)", "a.csv"),
         ("SE3 Up Price (EUR)", "aFRR activation.csv"),
+        ("SE3 Up Price (EUR)", "fcr-d.csv"),
         ("SE3 Imbalnce Price (EUR)", "a.csv"),
         ("SE3 spot (EUR/kHw)", "a.csv"),
     ],
@@ -132,8 +141,8 @@ def test_a_folder_for_each_area(tmp_path):
 
 def test_weather_with_its_zone_position_and_filler_in_the_title():
     text = (
-        "Dates (month/day/year): 01/20/2024 through 01/20/2024 in UTC\n"
-        "Location: Latitude  65.6   Longitude 22.1\nThe value for missing data: -999\n"
+        "-BEGIN HEADER-\nDates (month/day/year): 01/20/2024 through 01/20/2024 in UTC\n"
+        "Location: Latitude  65.6   Longitude 22.1\nMissing data that cannot be computed: -999\n"
         "YEAR,MO,DY,HR,T2M,RH2M\n2024,1,20,0,-5.5,80\n2024,1,20,1,-999,80\n"
     )
     assert read(text) == {"temperature SE1": {"20 00:00": -5.5}}

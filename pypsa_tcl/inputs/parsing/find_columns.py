@@ -73,8 +73,8 @@ def find_columns(table: TimedTable, options: Options) -> list[Column]:
         raise InputError(
             f"{table.place}: cannot tell which quantity its columns hold ({found or 'none'}). "
             + import_hint(f"--quantity, if it is one of {', '.join(labels.QUANTITIES)}")
-            + " A reserve needs its product and direction in the header, and EUR/MW for capacity "
-            "or EUR/MWh for energy, there or as --unit."
+            + " A reserve needs its direction in the header, its product there or in the file's "
+            "name, and the unit EUR/MW for capacity or EUR/MWh for energy."
         )
     if not options.is_download:
         _name_what_is_left(table, keys, columns)
@@ -114,10 +114,11 @@ def _wanted(columns: list[Column], options: Options) -> list[Column]:
 def _name_what_is_left(table: TimedTable, keys: dict[int, str], columns: list[Column]) -> None:
     """Give notice of the columns and rows that are not used, and of words not understood."""
     used = {*keys, *(column.position for column in columns)}
+    # ENTSO-E gives the area as the name of an empty column.
     left = [
         name
         for i, (name, cells) in enumerate(table.cells.items())
-        if i not in used and (cells.any() or not labels.areas_in(name))
+        if i not in used and (cells.any() or "|" not in name or not labels.areas_in(name))
     ]
     if unused := _listed([*table.other_times, *left]):
         notice(f"{table.place}: these columns were not used: {unused}.")
@@ -126,9 +127,8 @@ def _name_what_is_left(table: TimedTable, keys: dict[int, str], columns: list[Co
         notice(f"{table.place}: the rows of {unused} were not used.")
     for column in {column.label: column for column in columns}.values():
         name = column.name.replace("{}", "").strip("_")
-        read = (
-            f"{table.place}: column {column.label!r} was read as {column.quantity} {name}".strip()
-        )
+        series = f"{column.quantity} {name}".strip()
+        read = f"{table.place}: column {column.label!r} was read as {series}"
         if column.unknown:
             notice(f"{read}, though {' '.join(column.unknown)!r} is not understood.")
         elif name == "fcr_d_up" and not labels.direction_in(column.label):
@@ -181,18 +181,16 @@ def _folder_columns(
 ) -> list[Column]:
     rows, quantity, columns = np.arange(len(table.cells)), str(options.quantity), []
     for i, label in zip(values, table.cells.columns[values], strict=True):
-        name, unknown = (
-            labels.folder_name(label, quantity),
-            labels.unknown_words(labels.unit_of(label)),
-        )
+        name = labels.folder_name(label, quantity)
         if quantity in labels.BY_AREA and not labels.areas_in(label):
-            is_unnamed = name == "0" and not options.in_folder  # as pandas heads a bare series
-            if is_unnamed or (options.area and len(values) == 1):
+            # pandas heads a series that has no name with 0.
+            is_bare, is_given = name == "0", bool(options.area) and len(values) == 1
+            if (is_bare and is_given) if options.in_folder else (is_bare or is_given):
                 name = "{}"
-        is_usual = quantity == "frequency" or name == "{}" or not labels.unknown_words(name)
-        if not (is_usual or options.in_folder):
+        if labels.unknown_words(name) and not options.in_folder:
             kind = "a product" if quantity == "reserve" else "an area"
             notice(f"{table.place}: column {label!r} was taken as the name of {kind}.")
+        unknown = labels.unknown_words(labels.unit_of(label))
         columns.append(Column(i, (), rows, label, quantity, name, (label, *hints), unknown))
     return columns
 

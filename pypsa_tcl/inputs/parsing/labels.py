@@ -25,6 +25,8 @@ _DIRECTIONS = {
     "down": r"\b(down|dn|ne[dr](at)?|downwards?)\b|(down|ne[dr])reg",
 }
 _PRODUCT = r"\bfcr ?([nd])\b|\b([am]frr|ffr)\b"
+_UNDIRECTED = {"fcr_n", "ffr"}
+_OWN_PRODUCT = re.compile(r"[a-z][a-z0-9_]*")  # as a product table may name it
 _QUANTITY_WORDS = {  # the first that matches counts
     "other": r"intraday|intradag|elbas|avoided|incentiv|production|generation|daggpunkt|dew|"
     r"apparent|soil|havs|mark ?temp|\bexr\b|\bid\b|quality|kvalitet|forecast|prognos|\bfrr a\b",
@@ -52,6 +54,7 @@ _HARMLESS = (  # words that do not change what a column holds
     r"volume?|volym|total|purchased?|procured|sales|long|short|positive|negative|symmetric|"
     r"cap|capacity|kapacitet|reserves?|energy|energi|marginal|sa|activat(ed|ion)|aktiver(ad|ing)|"
     r"balancing|power|electricity|el|market|auction|consumption|bzn|mba|area|zone|(el)?omrade|"
+    r"nord ?pool|wholesale|sweden|sverige|0|"
     r"air|outdoor|outside|ute|2 ?m|c|oc|deg(c|rees?)?|real time data|per|and|in|i|of|for|10y\w+"
 )
 _UNDERSTOOD = re.compile(
@@ -93,7 +96,8 @@ def areas_in(text: str) -> list[str]:
     found += [
         "".join(parts).upper().replace(" ", "_")
         for parts in re.findall(rf"\b(?:{_FOREIGN})\b", plain)
-        if parts[0] or parts[2].upper()[:2] in text  # "be" is a word, "BE" is an area
+        # "be" is a word, "BE" is an area
+        if parts[0] or re.search(rf"(?<![A-Z]){parts[2].upper()[:2]}(?![A-Z])", text)
     ]
     return list(dict.fromkeys(found))
 
@@ -113,9 +117,9 @@ def folder_name(label: str, quantity: str) -> str:
         plain = "_".join(re.findall(r"[^\W_]+", name.lower()))
         plain = re.sub(r"^fcr([nd])(?=_|$)", r"fcr_\1", plain)
         parts = re.fullmatch(r"(fcr_d|[am]frr)_([^_]+)(_volume)?", plain)
-        return (
-            f"{parts[1]}_{direction_in(parts[2]) or parts[2]}{parts[3] or ''}" if parts else plain
-        )
+        if parts and not _OWN_PRODUCT.fullmatch(name):
+            return f"{parts[1]}_{direction_in(parts[2]) or parts[2]}{parts[3] or ''}"
+        return plain
     if quantity == "regulating":
         area, _, direction = name.replace(" ", "_").rpartition("_")
         return f"{area_name(area)}_{direction_in(direction)}"
@@ -130,7 +134,8 @@ def is_folder_label(label: str, quantity: str) -> bool:
     if quantity == "regulating":
         return " " in plain and bool(direction_in(plain.split()[-1])) and "frr" not in plain
     if quantity == "reserve":
-        return not re.search(_PRODUCT, plain) or stated_market(label) != "energy"
+        is_energy = re.search(_PRODUCT, plain) and stated_market(label) == "energy"
+        return not is_energy or bool(_OWN_PRODUCT.fullmatch(label))
     return stated_quantity(plain) in (None, "other")
 
 
@@ -181,7 +186,7 @@ def meaning(label: str, context: Context) -> Meaning | None:
     """What a publisher's column holds, or None if that is unclear or of no use."""
     plain, areas = label_words(label), areas_in(label)
     quantity = stated_quantity(label)
-    if quantity is None and (areas or is_price(label) or re.match(_VALUE, plain)):
+    if quantity is None and (areas or is_price(label) or re.match(f"{_VALUE}|0$", plain)):
         quantity = context.quantity
     if quantity in ("reserve", "regulating"):
         return _balancing(label, context)
@@ -190,36 +195,35 @@ def meaning(label: str, context: Context) -> Meaning | None:
     return Meaning(quantity, "frequency" if quantity == "frequency" else next(iter(areas), "{}"))
 
 
-def _products(text: str) -> list[str]:
-    found = re.findall(_PRODUCT, label_words(text))
-    return list(dict.fromkeys(other or f"fcr_{letter}" for letter, other in found))
+def _product(label: str, context: Context) -> tuple[str | None, str | None]:
+    """The product that a column is about, empty if there is none, and its market."""
+    is_own = stated_quantity(label) == "reserve"
+    source = label if is_own or "reg" in label_words(label) else context.heading
+    found = {other or f"fcr_{kind}" for kind, other in re.findall(_PRODUCT, label_words(source))}
+    found = found if is_own else found - _UNDIRECTED
+    if len(found) > 1 or (is_own and not found):
+        return None, None
+    product = min(found, default="")
+    if is_own and "frr" not in product:  # only aFRR and mFRR have prices of both kinds
+        return product, stated_market(label) or "capacity"
+    return product, stated_market(label) or context.market or (None if product else "energy")
 
 
 def _balancing(label: str, context: Context) -> Meaning | None:
     """A reserve's capacity price or volume, or the price of the energy that mFRR delivers."""
     plain, areas, direction = label_words(label), areas_in(label), direction_in(label)
     is_bare = not unknown_words(label)
-    borrows = direction and stated_quantity(label) != "reserve" and "reg" not in plain
-    products = _products(context.heading if borrows else label)
-    if len(products) > 1 or (not products and stated_quantity(label) == "reserve"):
-        return None
-    product = products[0] if products else ""
-    # Only the frequency restoration reserves have prices of both kinds.
-    usual = {"": context.market or "energy", "afrr": context.market, "mfrr": context.market}
-    market = stated_market(label) or usual.get(product, "capacity")
+    product, market = _product(label, context)
     if market == "energy" and product in ("", "mfrr") and direction:
         is_priced = is_price(label) or (is_bare and not re.search("a[ck]tiv", plain))
         if is_priced and not is_amount(label) and "mw" not in plain.split():
             return Meaning("regulating", f"{next(iter(areas), '{}')}_{direction}")
     if market != "capacity" or not product or "local" in plain:
         return None
-    if (
-        product == "fcr_d"
-        and is_bare
-        and not re.search(_DIRECTIONS["down"], label_words(f"{label} {context.heading}"))
-    ):
+    mentions_down = re.search(_DIRECTIONS["down"], label_words(f"{label} {context.heading}"))
+    if product == "fcr_d" and is_bare and not mentions_down:
         direction = "up"  # its only direction until 2022
-    if product not in ("fcr_n", "ffr"):
+    if product not in _UNDIRECTED:
         if not direction:
             return None
         product += f"_{direction}"
