@@ -11,6 +11,9 @@ from pypsa_tcl._types import Array
 from pypsa_tcl.stock.dwelling import Band, Cycle, cycle
 from pypsa_tcl.stock.heaters import HEATERS, relative_cop
 
+# With its main heater running, a house takes days to cool through its band. It stores only what
+# its backup would draw in so many hours: our choice, from simulating Swedish houses.
+BACKUP_HOURS = 3.0
 _CELLS_AT_ONCE = 100_000  # temperatures × classes; small enough to stay in the processor's cache
 
 
@@ -114,7 +117,10 @@ def aggregate(classes: pd.DataFrame, outdoor: Array) -> Bounds:
         run = houses.cycle(stage)
         shares = (run.duty, run.is_flat_out, run.is_heated)
         powers = [stage.steady + share * stage.rating for share in shares]
-        return [*powers, run.storage_hours * stage.rating]
+        hours = run.storage_hours
+        if stage.steady.any():
+            hours = np.where(stage.steady > 0, np.minimum(hours, BACKUP_HOURS * run.duty), hours)
+        return [*powers, hours * stage.rating]
 
     baseline, p_min, p_max, capacity = _totals(classes, outdoor, terms)
     return Bounds(baseline, p_min, p_max, -capacity / 2, capacity / 2)

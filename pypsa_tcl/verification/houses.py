@@ -48,6 +48,8 @@ class Houses(NamedTuple):
         Like the envelope, it takes gains that would lift a house above its band to be aired out.
         """
         after = next_temperature(indoor, self.ambient, self.lift * is_on, retention)
+        if not self.gains_k.any():
+            return after
         aired = (after - self.band.upper).clip(0, self.gains_k * (1 - retention))
         return after - aired * ~is_on
 
