@@ -9,8 +9,8 @@ from .plugin.add_market import add_market as add_market
 from .plugin.add_reserve import add_reserve as add_reserve
 from .plugin.add_stock import add_stock as add_stock
 from .plugin.constraints import extra_functionality as extra_functionality
-from .plugin.metadata import remove_stock as remove_stock
 from .plugin.optimize import optimize as optimize
+from .plugin.record.metadata import remove_stock as remove_stock
 from .plugin.rolling_horizon import optimize_with_rolling_horizon as optimize_with_rolling_horizon
 from .plugin.statistics import statistics as statistics
 from .report.html.page import write_report as write_report

@@ -17,8 +17,8 @@ from pypsa_tcl.model.window_data import VARIABLES
 from pypsa_tcl.plugin import add_reserve, add_stock
 from pypsa_tcl.plugin.add_market import attach_market
 from pypsa_tcl.plugin.host.pypsa_arrays import as_frame, read
-from pypsa_tcl.plugin.metadata import Record, extend
 from pypsa_tcl.plugin.optimize import optimize
+from pypsa_tcl.plugin.record.metadata import Record, extend
 
 _TALKATIVE = ("highs", "gurobi")
 

@@ -14,7 +14,7 @@ from pypsa_tcl.model.window_data import check_window_size
 from pypsa_tcl.plugin.add_reserve import IDLE, area_shares, product_terms
 from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.pypsa_arrays import hours
-from pypsa_tcl.plugin.metadata import Addition, Record, extend, intact_record
+from pypsa_tcl.plugin.record.metadata import Addition, Record, extend, intact_record
 from pypsa_tcl.schema import Schema
 
 Scenarios: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame]

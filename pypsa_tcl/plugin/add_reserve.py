@@ -18,8 +18,8 @@ from pypsa_tcl.market.products import Product, needs, paper_fcr_n, read_products
 from pypsa_tcl.market.timing import TimeZone
 from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.pypsa_arrays import as_frame, hours
-from pypsa_tcl.plugin.metadata import Addition, Record, extend, intact_record
 from pypsa_tcl.plugin.providers import find_providers
+from pypsa_tcl.plugin.record.metadata import Addition, Record, extend, intact_record
 from pypsa_tcl.schema import checked
 
 IDLE = {"p_nom": 0.0, "p_nom_max": 0.0, "p_max_pu": 0.0}

@@ -15,7 +15,7 @@ from pypsa_tcl.plugin.add_reserve import offers
 from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.buses import Buses, place
 from pypsa_tcl.plugin.host.pypsa_arrays import as_frame, by_name, hours, static
-from pypsa_tcl.plugin.metadata import Addition, Record, extend, intact_record
+from pypsa_tcl.plugin.record.metadata import Addition, Record, extend, intact_record
 from pypsa_tcl.schema import checked
 from pypsa_tcl.stock.chance import EndTarget, Uncertainty, tighten
 from pypsa_tcl.stock.envelope import Bounds

@@ -23,7 +23,7 @@ from pypsa_tcl.plugin import provider_constraints
 from pypsa_tcl.plugin.add_market import stored_window
 from pypsa_tcl.plugin.add_reserve import bus_name, offer_names, product_terms
 from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, by_name, hours
-from pypsa_tcl.plugin.metadata import KEY, Record, intact_record, remember_risk
+from pypsa_tcl.plugin.record.metadata import KEY, Record, intact_record, remember_risk
 from pypsa_tcl.stock.deliverable import narrowing
 
 

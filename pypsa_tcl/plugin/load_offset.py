@@ -11,7 +11,7 @@ from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.plugin.host.buses import check_bus, load_at
 from pypsa_tcl.plugin.host.pypsa_arrays import as_frame, by_name, static
-from pypsa_tcl.plugin.metadata import Addition
+from pypsa_tcl.plugin.record.metadata import Addition
 from pypsa_tcl.stock.envelope import aggregate
 from pypsa_tcl.stock.stock import Stock
 

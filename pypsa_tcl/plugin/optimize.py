@@ -10,7 +10,7 @@ from pypsa import Network
 from pypsa_tcl.errors import InputError, SolveError
 from pypsa_tcl.plugin import constraints
 from pypsa_tcl.plugin.host.pypsa_arrays import hours, read, static
-from pypsa_tcl.plugin.metadata import Record, intact_record
+from pypsa_tcl.plugin.record.metadata import Record, intact_record
 
 
 def optimize(

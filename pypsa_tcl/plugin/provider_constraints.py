@@ -18,8 +18,8 @@ from pypsa_tcl.model.headroom import define_margin
 from pypsa_tcl.model.linopy_rows import Term
 from pypsa_tcl.plugin.add_reserve import offer_names, product_terms
 from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, by_name
-from pypsa_tcl.plugin.metadata import Record
 from pypsa_tcl.plugin.providers import grid_links
+from pypsa_tcl.plugin.record.metadata import Record
 
 _DISPATCH = {"Generator": "p", "StorageUnit": "p_dispatch", "Store": "e"}
 

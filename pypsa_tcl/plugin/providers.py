@@ -7,7 +7,7 @@ from pypsa import Network
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.plugin.host.buses import electric_buses
 from pypsa_tcl.plugin.host.pypsa_arrays import static
-from pypsa_tcl.plugin.metadata import Record
+from pypsa_tcl.plugin.record.metadata import Record
 
 COMPONENTS = ("Generator", "StorageUnit", "Store")
 

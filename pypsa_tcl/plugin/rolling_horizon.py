@@ -12,8 +12,8 @@ from pypsa_tcl.errors import InputError, SolveError
 from pypsa_tcl.feedback import Progress, log_progress, notice
 from pypsa_tcl.plugin.add_reserve import product_terms
 from pypsa_tcl.plugin.host.pypsa_arrays import ASSETS, hours, read
-from pypsa_tcl.plugin.metadata import Record, intact_record
 from pypsa_tcl.plugin.optimize import optimize
+from pypsa_tcl.plugin.record.metadata import Record, intact_record
 
 # The attributes of each kind of storage: its state, its starting state and its cyclic flag.
 _STORAGE = {

@@ -9,7 +9,7 @@ from pypsa_tcl.market.products import Product
 from pypsa_tcl.plugin.add_reserve import offer_names
 from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.pypsa_arrays import by_name, hours, read
-from pypsa_tcl.plugin.metadata import intact_record
+from pypsa_tcl.plugin.record.metadata import intact_record
 from pypsa_tcl.plugin.statistics import solved_snapshots
 from pypsa_tcl.timeseries.temperature import checked_temperature
 

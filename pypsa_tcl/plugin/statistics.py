@@ -9,7 +9,7 @@ from pypsa_tcl.errors import InputError
 from pypsa_tcl.plugin.add_market import FLOWS
 from pypsa_tcl.plugin.add_reserve import bus_name, offer_names
 from pypsa_tcl.plugin.host.pypsa_arrays import ASSETS, by_name, hours, read, static
-from pypsa_tcl.plugin.metadata import intact_record
+from pypsa_tcl.plugin.record.metadata import intact_record
 
 
 def statistics(n: Network) -> pd.DataFrame:

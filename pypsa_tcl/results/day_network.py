@@ -13,8 +13,8 @@ import xarray as xr
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.plugin.add_stock import components, entries
 from pypsa_tcl.plugin.host.pypsa_arrays import as_frame
-from pypsa_tcl.plugin.metadata import Addition, extend
 from pypsa_tcl.plugin.optimize import optimize
+from pypsa_tcl.plugin.record.metadata import Addition, extend
 from pypsa_tcl.results.summary import energy_before
 from pypsa_tcl.timeseries.days import clock_time
 
