@@ -1,7 +1,8 @@
-"""Any value per area or county, on a map."""
+"""Any value per area, county, country or cluster, on a map."""
 
 from collections.abc import Mapping
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import matplotlib.pyplot as plt
@@ -15,6 +16,9 @@ from matplotlib.ticker import FuncFormatter
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.sweden.geography import area_shapes, county_shapes
+
+if TYPE_CHECKING:
+    from pypsa import Network
 
 # The endings of this package's names; the first that fits gives the unit.
 _UNITS = {
@@ -45,7 +49,7 @@ def plot_map(
     *,
     label: str | None = None,
     unit: str | None = None,
-    shapes: gpd.GeoDataFrame | gpd.GeoSeries | None = None,
+    shapes: "gpd.GeoDataFrame | gpd.GeoSeries | Network | str | Path | None" = None,
     cmap: str | Colormap | None = None,
     limits: tuple[float, float] | None = None,
     ax: Axes | None = None,
@@ -55,13 +59,15 @@ def plot_map(
     Parameters
     ----------
     values
-        Numbers by price area (SE1 to SE4), by county (name or code), or by the index of `shapes`.
+        Numbers by price area (SE1 to SE4), by county (name or code), or by the names in `shapes`.
+        A country such as `DE` covers its clusters, and its only cluster covers the country.
     label, unit
         The legend's text, shown as it is. By default from the Series' name: `reserve_mean_mw`
         gives "Reserve mean (MW)".
     shapes
-        Polygons indexed by name. By default the counties or the actual price areas; pass
-        `area_shapes("paper")` for values of a stock in the paper's grouping.
+        Polygons by name, a network that has `shapes`, or a file such as PyPSA-Eur's regions.
+        By default Sweden's counties or actual price areas; pass `area_shapes("paper")` for values
+        of a stock in the paper's grouping.
     cmap
         A matplotlib colour map. By default yellow to blue, or for signed values blue to red
         around zero.
@@ -71,11 +77,14 @@ def plot_map(
         Where to draw; by default on a new figure.
     """
     numbers = _numbers(values)
-    numbers, outlines = _in_sweden(numbers) if shapes is None else (numbers, _outlines(shapes))
+    if shapes is None:
+        numbers, outlines = _in_sweden(numbers)
+    else:
+        outlines = _outlines(_regions(shapes, numbers.index))
     numbers = _aligned(numbers, outlines.index)
     scale = _scale(numbers.dropna(), cmap, limits)
     if ax is None:
-        _, ax = plt.subplots(figsize=(4.5, 6), layout="constrained")
+        _, ax = plt.subplots(figsize=(4.5 if shapes is None else 6, 6), layout="constrained")
 
     known = numbers.notna()
     if known.any():
@@ -118,9 +127,56 @@ def _in_sweden(numbers: pd.Series) -> tuple[pd.Series, gpd.GeoSeries]:
     if not numbers.index.isin(counties.index).any():
         raise InputError(
             f"{numbers.index[0]!r} is no Swedish price area or county. Use SE1 to SE4, a county's "
-            "name or code (Skåne or 12), or pass your own polygons as shapes=."
+            "name or code (Skåne or 12), or pass a network or its regions as shapes=."
         )
     return numbers, _outlines(counties)
+
+
+def _regions(shapes: Any, wanted: pd.Index) -> Any:
+    """The polygons in `shapes`, named and joined to fit the `wanted` places."""
+    if isinstance(shapes, str | Path):
+        try:
+            shapes = gpd.read_file(Path(shapes).resolve(strict=True))  # a file here, never a URL
+        except (OSError, RuntimeError) as error:
+            raise InputError(
+                f"Cannot read {shapes}: {getattr(error, 'strerror', None) or error}. Give a file "
+                "of polygons, such as PyPSA-Eur's regions_onshore_base_s_{clusters}.geojson."
+            ) from error
+    elif hasattr(shapes, "shapes") and not isinstance(shapes, gpd.GeoDataFrame):
+        shapes = _of_network(shapes, wanted)
+    if not isinstance(shapes, gpd.GeoDataFrame | gpd.GeoSeries) or wanted.isin(shapes.index).all():
+        return shapes
+    if (
+        isinstance(shapes, gpd.GeoDataFrame)
+        and "name" in shapes
+        and not wanted.isin(shapes.index).any()
+    ):
+        shapes = shapes.set_index("name")
+    # PyPSA-Eur's clusters begin with their country.
+    names, places = shapes.index.astype(str), wanted.astype(str)
+    only = places[~places.str[:2].duplicated(keep=False) & ~places.isin(names)]
+    place_of = dict(zip(only.str[:2], only, strict=True))
+    joined = [
+        place
+        if (place := place_of.get(name[:2])) and 2 in (len(name), len(place)) and name not in places
+        else name
+        for name in names
+    ]
+    if joined == list(names):
+        return shapes
+    return gpd.GeoDataFrame(geometry=shapes.geometry.make_valid()).dissolve(np.array(joined))
+
+
+def _of_network(n: "Network", wanted: pd.Index) -> gpd.GeoDataFrame:
+    """Of the kinds of shape on land that a network has, the one that names the most places."""
+    table = n.shapes[n.shapes["type"] != "offshore"]
+    if table.empty:
+        raise InputError("The network has no shapes on land. Give its regions file as shapes=.")
+    if n.has_scenarios:
+        table = table.xs(n.scenarios[0])
+    table = table.set_axis(table["idx"].where(table["idx"] != "", table.index))
+    fit = pd.Series(table.index.isin(wanted) + 0.01 * table.index.isin(wanted.astype(str).str[:2]))
+    return table[table["type"] == fit.groupby(table["type"].to_numpy()).sum().idxmax()]
 
 
 def _outlines(shapes: gpd.GeoDataFrame | gpd.GeoSeries) -> gpd.GeoSeries:
