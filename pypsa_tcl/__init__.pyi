@@ -8,6 +8,7 @@ from .market.products import Product as Product
 from .plugin.add_market import add_market as add_market
 from .plugin.add_reserve import add_reserve as add_reserve
 from .plugin.add_stock import add_stock as add_stock
+from .plugin.add_thermal_mass import add_thermal_mass as add_thermal_mass
 from .plugin.constraints import extra_functionality as extra_functionality
 from .plugin.optimize import optimize as optimize
 from .plugin.record.metadata import remove_stock as remove_stock

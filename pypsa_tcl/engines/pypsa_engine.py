@@ -1,15 +1,12 @@
 """A window (see `model.window_data`) as a PyPSA network, and its solution in the engines' form."""
 
-import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pypsa import Network, option_context
+from pypsa import Network
 
 from pypsa_tcl.errors import InputError, SolveError
 from pypsa_tcl.market.products import NEEDS
@@ -17,8 +14,9 @@ from pypsa_tcl.model.window_data import VARIABLES
 from pypsa_tcl.plugin import add_reserve, add_stock
 from pypsa_tcl.plugin.add_market import attach_market
 from pypsa_tcl.plugin.host.pypsa_arrays import as_frame, read
-from pypsa_tcl.plugin.optimize import optimize
-from pypsa_tcl.plugin.record.metadata import Record, extend
+from pypsa_tcl.plugin.host.versions import quiet_libraries
+from pypsa_tcl.plugin.optimize import solve
+from pypsa_tcl.plugin.record.metadata import bus_name, extend, read_record
 
 _TALKATIVE = ("highs", "gurobi")
 
@@ -56,18 +54,15 @@ def window_network(window: xr.Dataset) -> Network:
     )
     additions = add_stock.components(n, parts, envelope)
     products = [str(product) for product in window.indexes["product"]]
+    settings = add_stock.entries(parts, products)
     for position, product in enumerate(products):
         own = data.isel(product=position, drop=True)
-        additions += add_reserve.market_place(n, product, demand=None)
-        additions.append(
-            add_reserve.offers(n, product, names, own["reserve_price"], own.get("reserve_max"))
-        )
-    # The market holds the products' needs, which in a window need not be those of any rule.
-    reserves: Record = {
-        product: {"rule": None, "has_demand": False, "has_limit": True, "hosts": {}}
-        for product in products
-    }
-    extend(n, additions, stocks=add_stock.entries(parts), reserves=reserves)
+        price, limit = own["reserve_price"], own.get("reserve_max")
+        additions += add_reserve.market_place(n, product, product)
+        additions.append(add_reserve.offers(n, product, product, names, price, limit))
+        # The market holds the products' needs, which in a window need not be those of any rule.
+        settings[bus_name(product)] = add_reserve.priced(rule=None)
+    extend(n, additions, settings)
     # PyPSA applies no standing loss to e_initial.
     start = data["e_initial"] * data["retention"].isel(snapshot=0)
     n.c.stores.static.loc[names, "e_initial"] = start.to_numpy()
@@ -92,16 +87,11 @@ def solve_as_network(window: xr.Dataset, solver_name: str) -> xr.Dataset:
         )
     # Not every solver has this option; those without it write to linopy's log.
     silent: dict[str, Any] = {"log_to_console": False} if solver_name in _TALKATIVE else {}
-    with _quiet_libraries():
+    with quiet_libraries():
         n = window_network(window)
+        terms = {"solver_name": solver_name, "include_objective_constant": False, "progress": False}
         try:
-            optimize(
-                n,
-                solver_name=solver_name,
-                include_objective_constant=False,
-                progress=False,
-                **silent,
-            )
+            solve(n, read_record(n), None, None, None, terms | silent)
         except SolveError as error:
             raise SolveError(
                 f"{solver_name} ended with {n.model.termination_condition!r}"
@@ -134,20 +124,6 @@ def solve_as_network(window: xr.Dataset, solver_name: str) -> xr.Dataset:
         {dim: window[dim] for dim in ("area", "product", "scenario", "snapshot")},
     )
     return solution.transpose("area", "product", "scenario", "snapshot")
-
-
-@contextmanager
-def _quiet_libraries() -> Iterator[None]:
-    """PyPSA and linopy log dozens of lines per solve, about a network that the user never sees."""
-    levels = {log: log.level for log in map(logging.getLogger, ("pypsa", "linopy"))}
-    for log in levels:
-        log.setLevel(logging.ERROR)
-    try:
-        with option_context("api.legacy_string_dtype", False):
-            yield
-    finally:
-        for log, level in levels.items():
-            log.setLevel(level)
 
 
 def _shared(window: xr.Dataset, name: str) -> np.ndarray:

@@ -11,17 +11,15 @@ from pypsa import Network
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.model.window_data import check_window_size
-from pypsa_tcl.plugin.add_reserve import IDLE, area_shares, product_terms
+from pypsa_tcl.plugin.add_reserve import IDLE, area_shares, offer_names, product_of, product_terms
 from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.pypsa_arrays import hours
-from pypsa_tcl.plugin.record.metadata import Addition, Record, extend, intact_record
+from pypsa_tcl.plugin.record.market_series import FLOWS, pack_market
+from pypsa_tcl.plugin.record.metadata import Addition, Record, extend, read_record, record_to_extend
 from pypsa_tcl.schema import Schema
 
 Scenarios: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame]
 """A DataFrame of time × scenario, or one for each area or product."""
-
-FLOWS = ("imbalance", "activation", "spill", "settlement")
-"""The Generators that carry the second stage's expectation into PyPSA's tables."""
 
 
 class _Terms(Schema):
@@ -60,6 +58,8 @@ def add_market(
 
     Parameters
     ----------
+    n
+        The network, which is changed in place.
     imbalance_price
         EUR/MWh, with a row per time and a column per scenario; or such a table by area.
     activation
@@ -82,7 +82,7 @@ def add_market(
     settle_activation
         Pay for activated energy at the imbalance price.
     """
-    given, record = dict(locals()), intact_record(n)
+    given, record = dict(locals()), record_to_extend(n)
     _check_network(n, record, imbalance_price)
     terms = _Terms(**{name: given[name] for name in _Terms.model_fields})
     if imbalance_price is None:
@@ -91,15 +91,14 @@ def add_market(
             raise InputError(
                 "With PyPSA's scenarios add_market takes no terms. Use n.set_risk_preference."
             )
-        extend(n, [], market={"window": None})
+        extend(n, [], {name: {"market": {"terms": None}} for name in record.stocks})
         return
     if (imbalance_limit is None) != (day_ahead_price is None):
         raise InputError("imbalance_limit and day_ahead_price go together. Give both or neither.")
 
-    parts = pd.DataFrame.from_dict(record["stocks"], "index")
-    window = _scenarios(
-        n, parts, list(record["reserves"]), imbalance_price, activation, probability
-    )
+    parts = record.parts.loc[list(record.stocks)]
+    products = {key: product_of(record, key) for key in record.reserves}
+    window = _scenarios(n, parts, products, imbalance_price, activation, probability)
     if terms.imbalance_limit is not None:
         share = area_shares(parts)
         window["imbalance_limit"] = ("name", terms.imbalance_limit * share.to_numpy())
@@ -107,8 +106,8 @@ def add_market(
             n, day_ahead_price, parts["area"], "The price"
         )
     window = window.assign(_prices(n, window, terms))
-    rules = product_terms(n, record["reserves"])
-    if record["reserves"]:
+    rules = product_terms(n, record.reserves)
+    if record.reserves:
         window = window.assign(rules.drop_vars("at_start"))
     window.attrs = terms.model_dump(include={"alpha", "beta", "settle_activation"})
     window.attrs["energy_at_start"] = bool(rules["at_start"].any())
@@ -120,7 +119,7 @@ def attach_market(n: Network, window: xr.Dataset) -> None:
 
     It runs over the stocks' `name` in place of `area`, and has no snapshot labels.
     """
-    stocks = intact_record(n)["stocks"]
+    stocks = read_record(n).stocks
     names = list(stocks)
     additions = []
     for flow in FLOWS:
@@ -130,39 +129,16 @@ def attach_market(n: Network, window: xr.Dataset) -> None:
         if flow == "settlement":
             # Its output is EUR per hour and enters no balance, so that n.statistics has the cost.
             attributes |= {"sign": 0.0, "marginal_cost": 1.0}
-        additions.append(Addition("Generator", [f"{name} {flow}" for name in names], attributes))
-    if not window.sizes.get("product"):  # empty arrays would lose their shape in the record
-        window = window.drop_dims("product", errors="ignore")
-    market = {"window": window.to_dict(), "snapshots": _labels(n.snapshots)}
-    extend(n, additions, market=market)
-    stores = n.c.stores.static
-    stores.loc[names, ["e_cyclic", "e_cyclic_per_period"]] = False
-
-
-def stored_window(n: Network, market: Record, positions: np.ndarray) -> xr.Dataset:
-    """What `attach_market` stored, at these positions of the network's present snapshots."""
-    if n.has_scenarios or n.has_periods:
-        raise InputError(
-            "The network got scenarios or investment periods after add_market. Set them first."
-        )
-    wanted = _labels(n.snapshots[positions])
-    rows = pd.Index(market["snapshots"]).get_indexer(wanted)
-    if (rows < 0).any():
-        raise InputError(
-            f"The market has no prices for {wanted[rows.argmin()]}. Call remove_stock, and add "
-            "stock and market again for these snapshots."
-        )
-    return xr.Dataset.from_dict(market["window"]).isel(snapshot=rows)
-
-
-def _labels(snapshots: pd.Index) -> list[str]:
-    return [str(snapshot) for snapshot in snapshots]
+        additions.append(Addition("Generator", offer_names(flow, names), attributes, names))
+    settings, series = pack_market(n, window)
+    extend(n, additions, settings, series)
+    n.c.stores.static.loc[names, ["e_cyclic", "e_cyclic_per_period"]] = False
 
 
 def _check_network(n: Network, record: Record, imbalance_price: Scenarios | None) -> None:
-    if not record["stocks"]:
+    if not record.stocks:
         raise InputError("The network has no stock to bid for. Call add_stock first.")
-    if record["market"]:
+    if record.market:
         raise InputError("The network already has a market. Call remove_stock and start again.")
     if imbalance_price is None and not n.has_scenarios:
         raise InputError("The market has no scenarios. Give imbalance_price, a column for each.")
@@ -179,7 +155,7 @@ def _check_network(n: Network, record: Record, imbalance_price: Scenarios | None
 def _scenarios(
     n: Network,
     parts: pd.DataFrame,
-    products: list[str],
+    products: dict[str, str],
     imbalance_price: Scenarios,
     activation: Scenarios | None,
     probability: Sequence[float] | pd.Series | None,
@@ -192,9 +168,13 @@ def _scenarios(
     if activation is not None:
         if not products:
             raise InputError("There is no reserve to activate. Call add_reserve before add_market.")
-        if len(products) > 1 and isinstance(activation, pd.DataFrame):
-            raise InputError(f"Give activation as a dict, with a table for each of {products}.")
-        response, _ = _stacked(n, activation, products, "activation", columns)
+        if len(set(products.values())) > 1 and isinstance(activation, pd.DataFrame):
+            raise InputError(
+                f"Give activation as a dict, with a table for each of {list(products)}."
+            )
+        is_keyed = isinstance(activation, Mapping)
+        keys = [key if is_keyed and key in activation else kind for key, kind in products.items()]
+        response, _ = _stacked(n, activation, keys, "activation", columns)
         if abs(response).max() > 1 + 1e-9:
             raise InputError(
                 f"activation reaches {abs(response).max():g}. Give the response per MW of "

@@ -1,9 +1,6 @@
-"""`add_reserve`: a product as a bus of its own, with a Generator for each offer and one buyer.
+"""`add_reserve`: a reserve as a bus of its own, with a Generator for each offer and one buyer."""
 
-All these Generators have no capacity in the network's tables. Only `extra_functionality` lets
-them run, together with their headroom, so a plain `n.optimize()` sells no reserve.
-"""
-
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,16 +11,26 @@ from pypsa import Network
 
 from pypsa_tcl.defaults import TIME_ZONE
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.feedback import notice
 from pypsa_tcl.market.products import Product, needs, paper_fcr_n, read_products
 from pypsa_tcl.market.timing import TimeZone
 from pypsa_tcl.plugin.host import timeline
+from pypsa_tcl.plugin.host.buses import countries, zone
 from pypsa_tcl.plugin.host.pypsa_arrays import as_frame, hours
 from pypsa_tcl.plugin.providers import find_providers
-from pypsa_tcl.plugin.record.metadata import Addition, Record, extend, intact_record
+from pypsa_tcl.plugin.record.metadata import (
+    Addition,
+    Entry,
+    Record,
+    bus_name,
+    extend,
+    record_to_extend,
+)
 from pypsa_tcl.schema import checked
 
 IDLE = {"p_nom": 0.0, "p_nom_max": 0.0, "p_max_pu": 0.0}
-"""The attributes of a Generator that only `extra_functionality` lets run."""
+"""The attributes of a Generator that only `extra_functionality` lets run, together with its
+headroom. So a plain `n.optimize()` sells no reserve."""
 
 
 def add_reserve(
@@ -36,13 +43,17 @@ def add_reserve(
     limit: timeline.Values | None = None,
     rules: str | Path = "paper",
     time_zone: str = TIME_ZONE,
+    within: str | Sequence[str] | None = None,
+    name: str | None = None,
 ) -> None:
     """Let the stock sell a reserve product, at a price or towards a demand.
 
-    Call it once per product; the headroom of several products adds up. Solve with `optimize`.
+    Call it once per product and zone; the headroom of all of them adds up. Solve with `optimize`.
 
     Parameters
     ----------
+    n
+        The network, which is changed in place.
     product
         `"fcr_n"`, `"fcr_d_up"`, `"fcr_d_down"`, or a row of the table given as `rules`.
     price
@@ -52,8 +63,9 @@ def add_reserve(
         MW that must be held, a number or a Series over time. The price then comes out as the
         `marginal_price` of the bus named as in `"tcl fcr_n"`.
     providers
-        With `demand`: names or carriers of the host's Generators, StorageUnits and Stores (behind
-        Links) that may also serve it. By default only the stock does.
+        With `demand`: names or carriers of the host's Generators, StorageUnits, Stores (behind
+        Links) and Links that make electricity, which may also serve it. By default only the stock
+        does.
     limit
         Most MW that each area may sell, in the same forms as `price`.
     rules
@@ -62,22 +74,41 @@ def add_reserve(
         Or the path of a table of products that extends or replaces today's.
     time_zone
         The clock from whose midnight contracts are counted.
+    within
+        Countries or buses. Only stocks and providers there take part; by default all do.
+    name
+        Names the bus, `"tcl <name>"`, and the offers. By default the product; for a further zone
+        of the same product, the product and the zone, as in `"fcr_n NO FI"`.
     """
-    record = intact_record(n)
+    record = record_to_extend(n)
     rule = _rule(product, rules) | {"time_zone": checked("time_zone", time_zone, TimeZone)}
     _check(record, product, price, demand, providers)
-    found = find_providers(n, providers, record)
-    if not record["stocks"] and not found:
-        raise InputError(f"Nothing can provide {product}. Call add_stock first.")
+    places = None if within is None else _places(n, within)
+    key = _key(record, product, places, name)
+    buses = n.c.buses.names if places is None else zone(n, places)
+    found = find_providers(n, providers, record, buses)
+    parts = record.parts.loc[list(record.stocks)]
+    parts = parts[parts["bus"].isin(buses)]
+    if parts.empty and found.empty:
+        where = "" if places is None else f" within {', '.join(places)}"
+        raise InputError(f"Nothing can provide {product}{where}. Call add_stock first.")
+    if places is None and demand is not None:
+        _note_countries(n, product, parts["bus"], found["bus"])
+    elif providers is not None and found.empty:
+        notice(f"None of the providers lies within {places}, so only the stock serves {key}.")
+    if rule["is_paper"] and len(parts) and (longest := hours(n).max().item()) > 1:
+        notice(
+            f"The paper's FCR-N needs energy for half a step, here up to {longest / 2:g} h, so the "
+            "stock offers less than it would in hourly steps. With rules='today' the need does not "
+            "depend on the step."
+        )
 
-    parts = pd.DataFrame.from_dict(record["stocks"], "index", columns=["area", "p_installed"])
     terms: dict[str, Any] = {}
     if price is not None:
         terms["price"] = timeline.per_area(n, price, parts["area"], "The price")
     if limit is not None:
-        share = area_shares(parts)
         by_area = _volume(timeline.per_area(n, limit, parts["area"], "The limit"), "limit")
-        terms["limit"] = by_area * xr.DataArray(share.to_numpy(float), dims="name")
+        terms["limit"] = by_area * xr.DataArray(area_shares(parts).to_numpy(float), dims="name")
     needed = None
     if demand is not None:
         needed = _volume(timeline.over_time(n, demand, "The demand"), "demand")
@@ -85,16 +116,23 @@ def add_reserve(
         contract = (~timeline.same_contract(n, rule)).cumsum().to_numpy()
         needed = needed.copy(data=needed.to_series().groupby(contract).transform("max"))
 
-    additions = [*market_place(n, product, needed), offers(n, product, list(parts.index), **terms)]
-    for component, names in found.items():
-        additions.append(offers(n, product, [f"{name} {component}" for name in names]))
+    of_stocks = offers(n, key, product, list(parts.index), **terms)
+    of_providers = offers(n, key, product, list(found["name"] + " " + found["component"]))
+    additions = [of_stocks, of_providers._replace(owners=[bus_name(key)] * len(found))]
     entry = {
         "rule": rule,
         "has_demand": demand is not None,
         "has_limit": limit is not None,
-        "hosts": found,
+        "within": places,
+        "hosts": {str(kind): list(own["name"]) for kind, own in found.groupby("component")},
     }
-    extend(n, additions, reserves=record["reserves"] | {product: entry})
+    settings = {
+        stock: {"offers": record.stocks[stock]["offers"] | {key: offer}}
+        for stock, offer in zip(parts.index, of_stocks.names, strict=True)
+    }
+    home = set(countries(n)[[*parts["bus"], *found["bus"]]])
+    place = market_place(n, key, product, needed, home.pop() if len(home) == 1 else "")
+    extend(n, [*place, *additions], settings | {bus_name(key): entry})
 
 
 def area_shares(parts: pd.DataFrame) -> pd.Series:
@@ -102,46 +140,60 @@ def area_shares(parts: pd.DataFrame) -> pd.Series:
     return parts["p_installed"] / parts.groupby("area")["p_installed"].transform("sum")
 
 
-def bus_name(product: str) -> str:
-    """The name of a product's Bus and of the Generator that buys it."""
-    return f"tcl {product}"
+def priced(rule: Entry | None) -> Entry:
+    """The settings of a reserve that only the stock sells, at a price."""
+    return {"rule": rule, "has_demand": False, "has_limit": True, "hosts": {}}
 
 
-def offer_names(product: str, sellers: list[str]) -> list[str]:
+def product_of(record: Record, key: str) -> str:
+    """The product of a reserve. Those of a window's network have no rule, and are named for it."""
+    rule = record.reserves[key]["rule"]
+    return rule["product"]["product"] if rule else key
+
+
+def offer_names(key: str, sellers: Sequence[str]) -> list[str]:
     """The names of the Generators whose output is the reserve of `sellers`."""
-    return [f"{seller} {product}" for seller in sellers]
+    return [f"{seller} {key}" for seller in sellers]
 
 
-def market_place(n: Network, product: str, demand: xr.DataArray | None) -> list[Addition]:
-    """The product's Bus and its buyer, who takes `demand` (MW), or else any amount."""
-    names = [bus_name(product)]
+def market_place(
+    n: Network, key: str, product: str, demand: xr.DataArray | None = None, country: str = ""
+) -> list[Addition]:
+    """The reserve's Bus and its buyer, who takes `demand` (MW), or else any amount.
+
+    With its sellers' `country`, the Bus stays in a slice by country.
+    """
+    names = [bus_name(key)]
+    bus = {"carrier": product} | ({"country": country} if country else {})
     buyer: dict[str, Any] = {"bus": names, "carrier": f"{product} demand", **IDLE}
     if demand is not None:
         buyer["tcl_demand"] = as_frame(n, demand, names)
-    return [Addition("Bus", names, {"carrier": product}), Addition("Generator", names, buyer)]
+    return [Addition("Bus", names, bus, names), Addition("Generator", names, buyer, names)]
 
 
 def offers(
     n: Network,
+    key: str,
     product: str,
     sellers: list[str],
     price: xr.DataArray | None = None,
     limit: xr.DataArray | None = None,
 ) -> Addition:
     """A Generator per seller. Its income is a negative cost, and so lies inside PyPSA's CVaR."""
-    names = offer_names(product, sellers)
-    attributes = {"bus": bus_name(product), "carrier": product, **IDLE}
+    names = offer_names(key, sellers)
+    attributes = {"bus": bus_name(key), "carrier": product, **IDLE}
     if price is not None:
         attributes["marginal_cost"] = as_frame(n, -price, names)
     if limit is not None:
         attributes["tcl_limit"] = as_frame(n, limit, names)
-    return Addition("Generator", names, attributes)
+    return Addition("Generator", names, attributes, sellers)
 
 
-def product_terms(n: Network, reserves: Record) -> xr.Dataset:
+def product_terms(n: Network, reserves: dict[str, Entry]) -> xr.Dataset:
     """The needs of the products, and their `same_contract` and `at_start`, over all snapshots."""
     rules = [entry["rule"] for entry in reserves.values()]
     terms = needs([Product(**rule["product"]) for rule in rules])
+    terms = terms.assign_coords(product=list(reserves))
     is_paper = xr.DataArray(np.array([rule["is_paper"] for rule in rules], bool), dims="product")
     for need in ("energy_up_hours", "energy_down_hours"):
         terms[need] = terms[need] * xr.where(is_paper, hours(n), 1.0)
@@ -150,7 +202,7 @@ def product_terms(n: Network, reserves: Record) -> xr.Dataset:
     return terms.assign(same_contract=(("product", "snapshot"), same_contract), at_start=~is_paper)
 
 
-def _rule(product: str, rules: str | Path) -> Record:
+def _rule(product: str, rules: str | Path) -> Entry:
     if rules not in ("paper", "today") and not Path(str(rules)).is_file():
         raise InputError(f"rules is {rules!r}. Use 'paper', 'today' or the path of a table.")
     known = read_products(None if rules in ("paper", "today") else rules)
@@ -169,10 +221,45 @@ def _check(record: Record, product: str, price: Any, demand: Any, providers: Any
         raise InputError(f"Give {product} either a price or a demand.")
     if providers is not None and demand is None:
         raise InputError("providers serve a demand. Give a demand in place of the price.")
-    if product in record["reserves"]:
-        raise InputError(f"The network already has {product}. Call remove_stock and start again.")
-    if record["market"]:
+    if record.market:
         raise InputError("The network already has a market. Call add_reserve before add_market.")
+
+
+def _places(n: Network, within: str | Sequence[str]) -> list[str]:
+    places = [within] if isinstance(within, str) else list(dict.fromkeys(map(str, within)))
+    if unknown := [place for place in places if not place or zone(n, [place]).empty] or not places:
+        known = ", ".join(sorted(set(countries(n)) - {""}))
+        raise InputError(
+            f"within has {unknown if places else 'nothing'}, which is no bus of the network and no "
+            f"bus's country. The countries: {known or 'none'}."
+        )
+    return places
+
+
+def _key(record: Record, product: str, places: list[str] | None, name: str | None) -> str:
+    key = product if name is None else name
+    if not isinstance(key, str) or not key.strip():
+        raise InputError(f"name is {name!r}. Give a text.")
+    if name is None and places and key in record.reserves:
+        is_again = record.reserves[key].get("within") == places
+        key = key if is_again else " ".join([product, *places])
+    if key in record.reserves:
+        raise InputError(
+            f"The network already has {key}. Give another zone as `within`, or another `name`, or "
+            "call remove_stock and start again."
+        )
+    return key
+
+
+def _note_countries(n: Network, product: str, stocks: pd.Series, providers: pd.Series) -> None:
+    home, others = (set(countries(n)[list(buses)]) - {""} for buses in (stocks, providers))
+    if len(home | others) > 1:
+        abroad = sorted(others - home if len(home) == 1 else home | others)
+        notice(
+            f"The demand for {product} may be met in any of {', '.join(abroad)}"
+            + (f", besides {min(home)}" if len(home) == 1 else "")
+            + ", whatever the grid allows. Give within=[...] to hold it in some countries."
+        )
 
 
 def _volume(values: xr.DataArray, what: str) -> xr.DataArray:

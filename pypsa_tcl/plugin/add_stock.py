@@ -7,30 +7,28 @@ import pandas as pd
 import xarray as xr
 from pypsa import Network
 
+from pypsa_tcl._types import Array
 from pypsa_tcl.defaults import GATE_CLOSURE, TIME_ZONE
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.feedback import notice
 from pypsa_tcl.market.timing import GateClosure, TimeZone
 from pypsa_tcl.plugin import load_offset
-from pypsa_tcl.plugin.add_reserve import offers
+from pypsa_tcl.plugin.add_reserve import offers, product_of
 from pypsa_tcl.plugin.host import timeline
-from pypsa_tcl.plugin.host.buses import Buses, place
+from pypsa_tcl.plugin.host.buses import Buses, place, zone
 from pypsa_tcl.plugin.host.pypsa_arrays import as_frame, by_name, hours, static
-from pypsa_tcl.plugin.record.metadata import Addition, Record, extend, intact_record
+from pypsa_tcl.plugin.host.weather import Weather, columns_of, outdoor_temperature
+from pypsa_tcl.plugin.record.metadata import Addition, Entry, Record, extend, record_to_extend
+from pypsa_tcl.plugin.warmth_and_peaks import LoadLimit, load_limits
 from pypsa_tcl.schema import checked
-from pypsa_tcl.stock.chance import EndTarget, Uncertainty, tighten
-from pypsa_tcl.stock.envelope import Bounds
+from pypsa_tcl.stock.chance import Uncertainty, tighten
 from pypsa_tcl.stock.stock import Stock
-from pypsa_tcl.timeseries.temperature import checked_temperature
-
-TIGHTENED = [f"tcl_{name}" for name in (*Bounds._fields[1:], *EndTarget._fields)]
-"""Series of the Store, in MW and MWh, where chance constraints apply."""
-_SERIES = (*TIGHTENED, "tcl_free_heat")
 
 
 def add_stock(
     n: Network,
     stock: Stock,
-    temperature: pd.DataFrame,
+    temperature: Weather,
     buses: Buses = None,
     in_load: bool = False,
     *,
@@ -38,9 +36,11 @@ def add_stock(
     standing_loss: bool = True,
     deliverable: bool = False,
     uncertainty: Uncertainty | None = None,
-    ensemble: Sequence[pd.DataFrame] | None = None,
+    ensemble: Sequence[Weather] | None = None,
     gate_closure: str = GATE_CLOSURE,
     time_zone: str = TIME_ZONE,
+    keep_warm: bool = False,
+    load_limit: LoadLimit = None,
 ) -> None:
     """Add electrically heated dwellings to a network, as a load that can shift in time.
 
@@ -49,18 +49,24 @@ def add_stock(
 
     Parameters
     ----------
+    n
+        The network, which is changed in place.
+    stock
+        The dwellings.
     temperature
-        Outdoor temperature, °C, with a row per time and a column per area to add. It is averaged
-        over each snapshot's step; times without a zone are UTC.
+        Outdoor temperature, °C: a table with a row per time, or PyPSA-Eur's DataArray or its file.
+        Its columns are the areas to add; or else they are the network's nodes, and all areas are
+        added at the temperature of their buses. It is averaged over each snapshot's step, and
+        times without a zone are UTC. A dict gives one for each of the network's scenarios.
     buses
         One bus for all areas, or by area: a bus, a list of buses that share the area by their
-        load, or a weight per bus. By default the buses named exactly `SE1` or `SE01` and so on,
-        or else those whose coordinates lie in the area.
+        load, or a weight per bus. By default the bus named as the area (also `SE01` for `SE1`),
+        the buses of the country so named, or else those whose coordinates lie in the area.
     in_load
         The host's load already holds this heating, so the baseline is netted out of it.
     heat_buses
-        With `in_load`, where the host holds the heating as a demand for heat: that heat bus, or
-        one for each electricity bus.
+        With `in_load`, where the host holds the heating as a demand for heat: a heat bus or a list
+        of them, or either for each electricity bus.
     standing_loss
         A warm dwelling loses more heat and a cool one less, at the rate 1 / RC.
     deliverable
@@ -72,59 +78,115 @@ def add_stock(
         Equally likely temperatures, each like `temperature`, in place of the normal error.
     gate_closure, time_zone
         When the forecast is made: a clock time on the day before, or a lead time such as `"1h"`.
+    keep_warm
+        In `optimize`, hold the mean indoor temperature of each week, Monday to Sunday, at the set
+        point or above.
+    load_limit
+        In `optimize`, keep the Loads of each bus together with the stock and its full response to
+        frequency within these MW, or with `"peak"` within their peak without control. A dict
+        gives a limit by bus.
+
+    Raises
+    ------
+    InputError
+        For any bad input. The network is then unchanged.
     """
-    record = intact_record(n)
+    record = record_to_extend(n)
     if not isinstance(stock, Stock):
         raise InputError(f"stock is a {type(stock).__name__}. Give a Stock, as Stock.sweden().")
     if not isinstance(uncertainty, Uncertainty | None):
         raise InputError(f"uncertainty is {uncertainty!r}. Give Uncertainty(...) or None.")
     if heat_buses is not None and not in_load:
         raise InputError("heat_buses says where the load holds the heating. Add in_load=True.")
+    timing = (
+        checked("gate_closure", gate_closure, GateClosure),
+        checked("time_zone", time_zone, TimeZone),
+    )
+    has_chance = uncertainty is not None or ensemble is not None
+    if timing != (GATE_CLOSURE, TIME_ZONE) and (uncertainty is None or ensemble is not None):
+        notice("gate_closure and time_zone only set the normal forecast error of `uncertainty`.")
+    options = {"deliverable": bool(deliverable), "keep_warm": checked("keep_warm", keep_warm, bool)}
     timeline.check_weightings(n)
-    outdoor = timeline.on_snapshots(
-        n, checked_temperature(temperature).rename(columns=str), "The temperature"
-    )
-    areas = stock.select(outdoor.columns).areas
-    _check_new(record, areas)
-    parts = place(n, areas, buses, stock.areas)
-    parts["p_installed"] = parts["area"].map(stock.p_installed) * parts["share"]
+    outdoor = outdoor_temperature(n, temperature)
+    parts = _parts(n, record, stock, outdoor, buses, in_load and heat_buses is None)
+    limits = load_limits(parts, load_limit)
 
-    gate_closure = checked("gate_closure", gate_closure, GateClosure)
-    lead = timeline.lead_hours(n, gate_closure, checked("time_zone", time_zone, TimeZone))
-    by_area = _envelope(n, stock, outdoor, lead, uncertainty, ensemble)
-    envelope = by_area.sel(area=by_name(parts["area"])).drop_vars("area") * by_name(parts["share"])
-    envelope["standing_loss"] = by_name(
-        parts["area"].map(stock.standing_loss) * bool(standing_loss)
-    )
+    members = None if ensemble is None else _members(n, ensemble, outdoor, parts)
+    lead, length = timeline.lead_hours(n, *timing), hours(n).to_numpy()
 
-    if deliverable:
-        steps = hours(n).to_numpy()
-        filled = [stock.free_heat(area, outdoor[area].to_numpy(), steps) for area in parts["area"]]
-        envelope["tcl_free_heat"] = (("name", "snapshot"), np.array(filled))
+    def series(area: str, column: str) -> dict[str, Array]:
+        """An area's bounds over any scenarios and the snapshots, at one column's temperature."""
+        degrees = outdoor.sel(column=column).to_numpy()
+        own = stock.bounds(area, degrees)._asdict() | {
+            "tcl_mwh_per_k": stock.storage(area, degrees)
+        }
+        if heat_buses is not None:
+            own["heat"] = stock.heat(area, degrees)
+        if deliverable:
+            own["tcl_free_heat"] = np.apply_along_axis(
+                lambda t: stock.free_heat(area, t, length), -1, degrees
+            )
+        if has_chance:
+            # As windows of one step, so that each has the end target of a solve ending there.
+            bounds, target = tighten(
+                stock,
+                area,
+                degrees[..., None],
+                lead[:, None],
+                length[:, None],
+                uncertainty or Uncertainty.model_validate({}),
+                None if members is None else members.sel(column=column).to_numpy()[..., None, :],
+            )
+            tightened = list((bounds._asdict() | target._asdict()).items())[1:]
+            own |= {f"tcl_{key}": values.reshape(degrees.shape) for key, values in tightened}
+        return own
+
+    places = list(zip(parts["area"], parts["column"], strict=True))
+    by_place = {key: series(*key) for key in dict.fromkeys(places)}
+    dims = ("name", *outdoor.dims[:-1])
+    envelope = xr.Dataset(
+        {key: (dims, np.array([by_place[p][key] for p in places])) for key in by_place[places[0]]}
+    )
+    amounts = envelope.drop_vars("tcl_free_heat", errors="ignore") * by_name(parts["share"])
+    envelope = amounts.merge(envelope.drop_vars(list(amounts)))
+    loss = by_name(parts["area"].map(stock.standing_loss) * bool(standing_loss))
+    envelope["standing_loss"] = _with_changing_efficiency(n, loss, envelope["tcl_mwh_per_k"])
+    if has_chance:
+        envelope["tcl_step_hours"] = hours(n)
 
     additions = components(n, parts, envelope)
     if heat_buses is not None:
-        additions.append(load_offset.heat_offset(n, stock, outdoor, parts, heat_buses))
+        additions.append(
+            load_offset.heat_offset(n, record, parts["bus"], envelope["heat"], heat_buses)
+        )
     else:
         load_offset.note_heat_sector(n)
         if in_load:
             additions.append(load_offset.offset(n, parts["bus"], envelope["baseline"]))
-    additions += [offers(n, product, list(parts.index)) for product in record["reserves"]]
-    extend(n, additions, stocks=record["stocks"] | entries(parts, deliverable))
+    settings = {name: entry | options | limits[name] for name, entry in entries(parts).items()}
+    for key, reserve in record.reserves.items():
+        is_inside = parts["bus"].isin(zone(n, reserve.get("within") or list(parts["bus"])))
+        additions.append(offers(n, key, product_of(record, key), list(parts.index[is_inside])))
+        for name, offer in zip(additions[-1].owners, additions[-1].names, strict=True):
+            settings[name]["offers"][key] = offer
+    extend(n, additions, settings)
 
 
-def entries(parts: pd.DataFrame, deliverable: bool = False) -> Record:
-    """The record's `stocks` for these parts."""
-    return (
-        parts[["area", "bus", "p_installed"]].assign(deliverable=bool(deliverable)).to_dict("index")
-    )
+def entries(parts: pd.DataFrame, reserves: Sequence[str] = ()) -> dict[str, Entry]:
+    """The settings of these parts, which sell all of `reserves`."""
+    stored = parts.filter(["area", "column", "p_installed"]).to_dict("index")
+    return {
+        name: entry | {"offers": {key: f"{name} {key}" for key in reserves}}
+        for name, entry in stored.items()
+    }
 
 
 def components(n: Network, parts: pd.DataFrame, envelope: xr.Dataset) -> list[Addition]:
     """Bus, Link, Store and Load of each part, from an envelope over `name` and `snapshot`."""
     names = list(parts.index)
     p_nom = by_name(parts["p_installed"].where(parts["p_installed"] > 0, 1.0))
-    e_nom = 2 * abs(envelope[["e_min", "e_max"]]).to_dataarray().max(["variable", "snapshot"])
+    reach = abs(envelope[["e_min", "e_max"]]).to_dataarray()
+    e_nom = 2 * reach.max([dim for dim in reach.dims if dim != "name"])
     per_e_nom = 1 / e_nom.where(e_nom > 0, 1.0)
     loss = envelope["standing_loss"]
 
@@ -147,70 +209,79 @@ def components(n: Network, parts: pd.DataFrame, envelope: xr.Dataset) -> list[Ad
         # Ending where it started, the stock gains nothing from its first or last state.
         "e_cyclic": not n.has_periods,
         "e_cyclic_per_period": True,
-    } | {key: as_frame(n, envelope[key], names) for key in _SERIES if key in envelope}
+    } | {
+        str(key): as_frame(n, envelope[key], names)
+        for key in envelope
+        if str(key).startswith("tcl_")
+    }
     load = {"bus": names, "p_set": as_frame(n, envelope["baseline"], names)}
     return [
-        Addition("Bus", names, bus | {"carrier": "tcl"}),
-        Addition("Link", names, link | {"carrier": "tcl"}),
-        Addition("Store", names, store | {"carrier": "tcl"}),
-        Addition("Load", names, load | {"carrier": "tcl baseline"}),
+        Addition("Bus", names, bus | {"carrier": "tcl"}, names),
+        Addition("Link", names, link | {"carrier": "tcl"}, names),
+        Addition("Store", names, store | {"carrier": "tcl"}, names),
+        Addition("Load", names, load | {"carrier": "tcl baseline"}, names),
     ]
 
 
-def _check_new(record: Record, areas: list[str]) -> None:
-    if twice := sorted({part["area"] for part in record["stocks"].values()} & set(areas)):
+def _parts(
+    n: Network, record: Record, stock: Stock, outdoor: xr.DataArray, buses: Buses, at_load: bool
+) -> pd.DataFrame:
+    """`area`, `bus`, `share`, `p_installed` and the temperature's `column` of each new part."""
+    columns, nodes = list(outdoor.indexes["column"]), set(n.c.buses.names)
+    others = [column for column in columns if column not in stock.areas]
+    if not nodes.intersection(others):
+        stock.select(columns)  # refuses a column that is neither an area nor a node
+    areas = [area for area in stock.areas if area in columns or others == columns]
+    if twice := sorted(set(record.parts["area"]) & set(areas)):
         raise InputError(
             f"The network already has a stock in {twice[0]}. Call remove_stock first, or give "
             "the new stock's area another name."
         )
-    if record["market"] or any(
-        r["has_limit"] or not r["has_demand"] for r in record["reserves"].values()
+    if record.market or any(
+        r["has_limit"] or not r["has_demand"] for r in record.reserves.values()
     ):
         raise InputError(
             "The network already has prices or limits for its present stock. Add every stock "
             "before add_reserve with a price or a limit, and before add_market."
         )
-
-
-def _envelope(
-    n: Network,
-    stock: Stock,
-    outdoor: pd.DataFrame,
-    lead_hours: np.ndarray,
-    uncertainty: Uncertainty | None,
-    ensemble: Sequence[pd.DataFrame] | None,
-) -> xr.Dataset:
-    """The bounds over `snapshot` and `area`: the one place where the plug-in asks the stock."""
-    envelope = stock.envelope(outdoor.reset_index(drop=True)).drop_vars("snapshot")
-    if uncertainty is None and ensemble is None:
-        return envelope
-    members = None if ensemble is None else _members(n, ensemble, list(outdoor.columns))
-    # As windows of one step each, so that every step has the end target of a solve ending there.
-    lead, length = lead_hours[:, None], hours(n).to_numpy()[:, None]
-    tightened = []
-    for column, area in enumerate(outdoor.columns):
-        bounds, target = tighten(
-            stock,
-            area,
-            outdoor[[area]].to_numpy(),
-            lead,
-            length,
-            uncertainty or Uncertainty.model_validate({}),
-            None if members is None else members[:, [column]],
+    parts = place(n, areas, buses, stock.areas, at_load)
+    parts["column"] = columns_of(n, parts["bus"], outdoor) if others == columns else parts["area"]
+    if others != columns and others:
+        notice(
+            f"The stock has no dwellings in these columns of the temperature: {', '.join(others)}."
         )
-        tightened.append([values.ravel() for values in (*bounds[1:], *target)])
-    by_bound = zip(TIGHTENED, np.stack(tightened, axis=-1), strict=True)
-    return envelope.assign({key: (("snapshot", "area"), values) for key, values in by_bound})
+    by_area = parts.groupby("area")["bus"].agg(frozenset)
+    if stock.zones == "paper" and (len(by_area) < 4 or by_area.nunique() > 1):
+        notice(
+            "This stock groups Sweden's counties as the paper does, which puts four of them in "
+            'other price areas than their own. For real borders, use Stock.sweden(zones="actual").'
+        )
+    return parts.assign(p_installed=parts["area"].map(stock.p_installed) * parts["share"])
 
 
-def _members(n: Network, ensemble: Sequence[pd.DataFrame], areas: list[str]) -> np.ndarray:
-    """The ensemble over snapshot, area and member."""
-    if isinstance(ensemble, pd.DataFrame) or not len(ensemble):
+def _with_changing_efficiency(
+    n: Network, loss: xr.DataArray, mwh_per_k: xr.DataArray
+) -> xr.DataArray:
+    """The loss per hour, including the change in what stored heat is worth as the COP changes."""
+    before = np.arange(len(n.snapshots)) - 1
+    firsts = np.flatnonzero(timeline.starts_period(n))
+    before[firsts] = np.r_[firsts[1:], len(before)] - 1  # the Store is cyclic in each period
+    change = mwh_per_k / mwh_per_k.isel(snapshot=before)
+    return loss if np.allclose(change, 1, rtol=1e-12) else 1 - (1 - loss) * change ** (1 / hours(n))
+
+
+def _members(
+    n: Network, ensemble: Sequence[Weather], outdoor: xr.DataArray, parts: pd.DataFrame
+) -> xr.DataArray:
+    """The ensemble like `outdoor`, with its members on a last axis."""
+    if not isinstance(ensemble, Sequence) or isinstance(ensemble, str) or not len(ensemble):
         raise InputError("ensemble must be a list of DataFrames, each like the temperature.")
-    members = []
-    for number, member in enumerate(ensemble):
-        what, member = f"Member {number} of the ensemble", checked_temperature(member)
-        if lacking := [area for area in areas if area not in member]:
+    members, columns = [], list(parts["column"].unique())
+    for number, given in enumerate(ensemble):
+        member = outdoor_temperature(n, given, what := f"Member {number} of the ensemble")
+        if lacking := [column for column in columns if column not in member["column"]]:
             raise InputError(f"{what} has no column {lacking[0]}. Add it.")
-        members.append(timeline.on_snapshots(n, member[areas], what).to_numpy())
-    return np.stack(members, axis=-1)
+        if member.dims != outdoor.dims:
+            raise InputError(f"{what} must differ by scenario exactly if the temperature does.")
+        members.append(member.sel(column=columns))
+    return xr.concat(members, "member").transpose(..., "member")

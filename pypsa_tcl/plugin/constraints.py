@@ -1,15 +1,15 @@
 """`extra_functionality`: the constraints that PyPSA's tables cannot express."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from linopy import LinopySemanticsWarning, Variable
+from linopy import Variable
 from pypsa import Network
 
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.feedback import notice
 from pypsa_tcl.market.products import NEEDS
 from pypsa_tcl.model.headroom import (
     Decisions,
@@ -20,99 +20,131 @@ from pypsa_tcl.model.headroom import (
 from pypsa_tcl.model.linopy_rows import Linear
 from pypsa_tcl.model.two_stage import define_market
 from pypsa_tcl.plugin import provider_constraints
-from pypsa_tcl.plugin.add_market import stored_window
-from pypsa_tcl.plugin.add_reserve import bus_name, offer_names, product_terms
-from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, by_name, hours
-from pypsa_tcl.plugin.record.metadata import KEY, Record, intact_record, remember_risk
+from pypsa_tcl.plugin.add_reserve import product_terms
+from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, by_name, hours, read, static
+from pypsa_tcl.plugin.host.versions import allowing_periods
+from pypsa_tcl.plugin.idle_generators import exempt_from_host_rules, open_generators
+from pypsa_tcl.plugin.record.market_series import unpack_market
+from pypsa_tcl.plugin.record.metadata import KEY, LATE, REDO, Record, read_record, remember_risk
+from pypsa_tcl.plugin.warmth_and_peaks import define_load_limits, define_warmth
 from pypsa_tcl.stock.deliverable import narrowing
 
 
 def extra_functionality(n: Network, snapshots: pd.Index) -> None:
-    """Add the constraints of the stock's reserve, market and chance bounds to `n.model`.
+    """Add the plug-in's constraints to `n.model`: reserve, market, and the options of `add_stock`.
 
-    Pass it to `n.optimize`, or call it from your own `extra_functionality`. `optimize` does so.
+    Pass it to `n.optimize`, or call it last in your own `extra_functionality`. `optimize` does so.
+
+    Parameters
+    ----------
+    n
+        A network whose model has been built. Without a stock or a reserve, nothing happens.
+    snapshots
+        The snapshots of the model, as PyPSA passes them.
     """
-    record = intact_record(n)
-    if KEY not in n.meta or record.get("is_held") or KEY in n.model.parameters.attrs:
+    record = read_record(n)
+    is_first = KEY not in n.model.parameters.attrs
+    if is_first and len(record.parts) and n.snapshots.get_indexer(snapshots[:1])[0] > 0:
+        notice(
+            "This solve starts after the network's first snapshot. In PyPSA's own rolling horizon "
+            "the stored heat jumps between windows, which makes or destroys energy. Use "
+            "pypsa_tcl.optimize_with_rolling_horizon, which carries it rightly."
+        )
+    define_constraints(n, snapshots, record)
+    exempt_from_host_rules(n.model, idle_names(record))
+
+
+def idle_names(record: Record) -> list[str]:
+    """The Generators that only our constraints let run."""
+    return [] if _is_held(record) else record.added["Generator"]
+
+
+def define_constraints(
+    n: Network, snapshots: pd.Index, record: Record, since: int | None = None
+) -> None:
+    """All our constraints, once. A rolling horizon has solved the snapshots from `since` on."""
+    if not record.added["Bus"] or _is_held(record) or KEY in n.model.parameters.attrs:
         return
     _check(n, record)
-    n.model.parameters = n.model.parameters.assign_attrs({KEY: 1})  # a second call adds nothing
+    n.model.parameters = n.model.parameters.assign_attrs({KEY: 1})
     remember_risk(n)
+    with allowing_periods():
+        horizon = Horizon(n, snapshots)
+        has_copies = bool(record.market and record.market["terms"])
+        open_generators(horizon, record)
+        if record.stocks:
+            power, reserve = (_define_market if has_copies else _define_stock)(horizon, record)
+            define_load_limits(horizon, record, power, reserve)
+        if record.market and not has_copies:
+            define_equal_bids(n.model, n.model["Link-p"].sel(name=list(record.stocks)), "tcl-bid")
+        if any(entry["hosts"] for entry in record.reserves.values()):
+            provider_constraints.define_provider_headroom(horizon, record.reserves)
+        _define_reserve_bids(horizon, record)
+        define_warmth(horizon, record, since)
 
-    with warnings.catch_warnings():
-        if isinstance(snapshots, pd.MultiIndex):
-            # linopy warns of this kind of index in every row, but it is PyPSA that chooses it.
-            warnings.simplefilter("ignore", LinopySemanticsWarning)
-        _define(Horizon(n, snapshots), record)
 
-
-def _define(horizon: Horizon, record: Record) -> None:
-    n, reserves, market = horizon.n, record["reserves"], record["market"]
-    has_copies = bool(market and market["window"])
-    _open_generators(horizon, record)
-    if has_copies:
-        _define_market(horizon, record)
-    elif record["stocks"]:
-        _define_stock(horizon, record)
-    if market and not has_copies:
-        define_equal_bids(n.model, n.model["Link-p"].sel(name=list(record["stocks"])), "tcl-bid")
-    if any(entry["hosts"] for entry in reserves.values()):
-        provider_constraints.define_provider_headroom(horizon, reserves)
-    _define_reserve_bids(horizon, record)
+def _is_held(record: Record) -> bool:
+    """Whether this is a result's day, in which PyPSA's tables fix everything."""
+    return any(part.get("is_held") for part in record.stocks.values())
 
 
 def _check(n: Network, record: Record) -> None:
-    if record["risk"] and not n.has_risk_preference:
+    if record.risk and n.has_scenarios and not n.has_risk_preference:
         raise InputError(
             "PyPSA does not reload a risk preference. Solve with pypsa_tcl.optimize, which "
-            f"restores it, or first call n.set_risk_preference(**{record['risk']})."
+            f"restores it, or first call n.set_risk_preference(**{record.risk})."
         )
-    for component in ("Generator", "Link", "Store"):
-        table = n.c[component]
+    for component, variable in (("Generator", "p"), ("Link", "p"), ("Store", "e")):
+        table, ours = n.c[component], set(record.added[component])
         usable = table.active_assets.difference(table.extendables)
         if component != "Store":
             usable = usable.difference(table.committables)
-        if changed := sorted(set(record["added"].get(component, [])) - set(usable)):
+        if changed := sorted(ours - set(usable)):
             raise InputError(
                 f"The {component} {changed[0]!r} of pypsa_tcl was made inactive, extendable or "
                 "committable. Undo that; remove_stock takes the stock out."
             )
+        name = f"{component}-{variable}"
+        if ours - set(n.model[name].indexes["name"] if name in n.model.variables else ()):
+            raise InputError(LATE)
+    markets = [(part.get("market") or {}).get("terms", "none") for part in record.stocks.values()]
+    products = (
+        markets[0]["products"] if markets and isinstance(markets[0], dict) else record.reserves
+    )
+    if any(terms != markets[0] for terms in markets) or set(products) != set(record.reserves):
+        raise InputError(f"The network's stocks and reserves are not all in one market. {REDO}")
+    made_for = read(n, "Store", "tcl_step_hours", list(record.stocks))
+    if (abs(made_for - hours(n)) > 1e-9).any():
+        raise InputError(
+            "The steps have changed their length since the stock got its chance bounds or its "
+            f"market, which depend on it. {REDO}"
+        )
+    for component in ("Generator", "Load", "StorageUnit", "Store"):
+        buses = static(n, component)["bus"].drop(record.added.get(component, []))
+        if len(guests := buses[buses.isin(record.added["Bus"])].drop(_orphans(n), errors="ignore")):
+            notice(
+                f"The {component} {guests.index[0]!r} is on the bus {guests.iloc[0]!r} of "
+                "pypsa_tcl. Load shedding there lets heat or reserve go short at its price."
+            )
 
 
-def _open_generators(horizon: Horizon, record: Record) -> None:
-    """Replace the zero limits that keep our Generators idle in a plain solve."""
-    names = record["added"].get("Generator")
-    if not names:
-        return
-    upper = horizon.read("Generator", "tcl_limit", names, default=np.inf)
-    lower = xr.full_like(upper, -np.inf)
-    for product, entry in record["reserves"].items():
-        lower.loc[{"name": offer_names(product, list(record["stocks"]))}] = 0.0
-        if entry["has_demand"]:
-            buyer = [bus_name(product)]
-            demand = horizon.read("Generator", "tcl_demand", buyer)
-            lower.loc[{"name": buyer}] = upper.loc[{"name": buyer}] = -demand
-    if len(offers := provider_constraints.provider_offers(record["reserves"])):
-        is_available = provider_constraints.is_available(horizon, offers).transpose(*upper.dims)
-        own = {"name": list(is_available.indexes["name"])}
-        lower.loc[own], upper.loc[own] = 0.0, np.where(is_available, np.inf, 0.0)
-    for side, limit in (("lower", lower), ("upper", upper)):
-        rows = horizon.m.constraints[f"Generator-fix-p-{side}"].mutable()
-        rhs = rows.rhs.copy()
-        rhs.loc[{"name": names}] = limit.transpose(*rhs.dims).to_numpy()
-        horizon.m.constraints.add(rows.update(rhs=rhs))  # in place of a frozen original
+def _orphans(n: Network) -> pd.Index:
+    """Generators without capacity, such as the offers of stocks that were cut away."""
+    return static(n, "Generator").query("p_nom == 0 and ~p_nom_extendable").index
 
 
-def _generators(horizon: Horizon, stocks: list[str], suffix: str) -> Variable:
+def _flow(horizon: Horizon, record: Record, flow: str) -> Variable:
     """The output of one Generator per stock, labelled by the stock."""
-    power = horizon.m["Generator-p"].sel(name=offer_names(suffix, stocks))
-    return power.assign_coords(name=stocks)
+    power = horizon.m["Generator-p"].sel(
+        name=[part["flows"][flow] for part in record.stocks.values()]
+    )
+    return power.assign_coords(name=list(record.stocks))
 
 
 def _stock_data(horizon: Horizon, record: Record) -> xr.Dataset:
     """What PyPSA's tables say of the stock, as the variables of a window."""
-    n, names = horizon.n, list(record["stocks"])
-    parts = pd.DataFrame.from_dict(record["stocks"], "index")
+    n, names = horizon.n, list(record.stocks)
+    parts = record.parts.loc[names]
     data: dict[Any, Any] = {
         "baseline": horizon.read("Load", "p_set", names),
         "p_installed": by_name(parts["p_installed"]),
@@ -134,45 +166,47 @@ def _stock_data(horizon: Horizon, record: Record) -> xr.Dataset:
 
 def _with_reserve(horizon: Horizon, record: Record, data: xr.Dataset) -> tuple[Linear, xr.Dataset]:
     """The stock's reserve. Without any, nothing is sold of one product, as rules sum over them."""
-    names = list(record["stocks"])
-    if not record["reserves"]:
+    names = list(record.stocks)
+    if not record.reserves:
         nothing = xr.DataArray([0.0], {"product": ["none"]})
         return horizon.m["Link-p"].sel(name=names) * nothing, data.assign(
             dict.fromkeys(NEEDS, nothing)
         )
-    products = list(data.indexes["product"])
-    offers = [offer_names(product, names) for product in products]
     if "same_contract" in data:
-        data = data.assign(same_contract=_in_contract(horizon, data["same_contract"]))
-    return horizon.reserve(pd.DataFrame(offers, products, names)), data
+        data = data.assign(same_contract=_in_contract(horizon, data["same_contract"]).variable)
+    return horizon.reserve(record.offers(list(data.indexes["product"]))), data
 
 
-def _define_stock(horizon: Horizon, record: Record) -> None:
-    n, m, names = horizon.n, horizon.m, list(record["stocks"])
+def _define_stock(horizon: Horizon, record: Record) -> tuple[Linear, Linear]:
+    """The stock's rules on PyPSA's own variables. Returns its power and reserve."""
+    n, m, names = horizon.n, horizon.m, list(record.stocks)
     data = _stock_data(horizon, record)
-    if record["reserves"]:
-        data = data.assign(horizon.take(product_terms(n, record["reserves"])))
+    if record.reserves:
+        data = data.merge(
+            horizon.take(product_terms(n, record.reserves)), compat="override", join="exact"
+        )
     data.attrs = {
         "energy_at_start": bool(np.any(data.get("at_start"))),
-        "is_bounded": not record["reserves"] and "tcl_p_min" not in n.c.stores.dynamic,
+        "is_bounded": not record.reserves and "tcl_p_min" not in n.c.stores.dynamic,
     }
     reserve, data = _with_reserve(horizon, record, data)
     power, energy = m["Link-p"].sel(name=names), m["Store-e"].sel(name=names)
     start = energy + m["Store-p"].sel(name=names) * data["step_hours"]
     define_stock_rules(m, Decisions(power, energy, start, reserve), data, "tcl")
+    return power, reserve
 
 
 def _define_reserve_bids(horizon: Horizon, record: Record) -> None:
     """Providers keep to their contracts, and each offer is the same in all of PyPSA's scenarios."""
     n, m = horizon.n, horizon.m
-    of_providers = provider_constraints.provider_offers(record["reserves"])
-    for product, entry in record["reserves"].items():
+    of_providers = provider_constraints.provider_offers(record.reserves)
+    for product, entry in record.reserves.items():
         if names := list(of_providers.index[of_providers["product"] == product]):
             same = horizon.take(product_terms(n, {product: entry})["same_contract"])
             same = _in_contract(horizon, same).squeeze("product", drop=True)
             define_contracts(m, m["Generator-p"].sel(name=names), same, f"tcl-contract-{product}")
         if n.has_scenarios:
-            names += offer_names(product, list(record["stocks"]))
+            names += list(record.offers([product]).iloc[0].dropna())
             define_equal_bids(m, m["Generator-p"].sel(name=names), f"tcl-equal-{product}")
 
 
@@ -182,9 +216,14 @@ def _in_contract(horizon: Horizon, same_contract: xr.DataArray) -> xr.DataArray:
     return same_contract * xr.DataArray(follows, dims="snapshot")
 
 
-def _define_market(horizon: Horizon, record: Record) -> None:
-    n, m, names = horizon.n, horizon.m, list(record["stocks"])
-    window = horizon.label(stored_window(n, record["market"], horizon.positions)).sel(name=names)
+def _define_market(horizon: Horizon, record: Record) -> tuple[Linear, Linear]:
+    """The stock's rules on a copy per scenario. Returns the copies' power, and the reserve."""
+    n, m, names = horizon.n, horizon.m, list(record.stocks)
+    if n.has_scenarios or n.has_periods:
+        raise InputError(
+            "The network got scenarios or investment periods after add_market. Set them first."
+        )
+    window = unpack_market(horizon, {name: part["market"] for name, part in record.stocks.items()})
     reserve, window = _with_reserve(horizon, record, window.assign(_stock_data(horizon, record)))
     if "activation" not in window:
         window["activation"] = xr.zeros_like(window["power_up"])
@@ -204,7 +243,7 @@ def _define_market(horizon: Horizon, record: Record) -> None:
 
     # PyPSA's own variables take the expectation. What its Store then misses is the activation.
     power = m["Link-p"].sel(name=names)
-    spill = _generators(horizon, names, "spill") * step_hours
+    spill = _flow(horizon, record, "spill") * step_hours
     if copies.spill is not None:
         spill = spill + copies.spill[0] - copies.spill[1]
     total = m.add_variables(coords=installed.coords, name="tcl-cost")
@@ -212,9 +251,10 @@ def _define_market(horizon: Horizon, record: Record) -> None:
         "power": power - (copies.power * window["probability"]).sum("scenario"),
         "energy": m["Store-e"].sel(name=names)
         - (copies.energy * window["probability"]).sum("scenario"),
-        "imbalance": power - bid - _generators(horizon, names, "imbalance"),
+        "imbalance": power - bid - _flow(horizon, record, "imbalance"),
         "spill": spill,
         "cost": total - cost,
-        "settlement": _generators(horizon, names, "settlement") * cost_hours.sum().item() - total,
+        "settlement": _flow(horizon, record, "settlement") * cost_hours.sum().item() - total,
     }.items():
         m.add_constraints(gap == 0, name=f"tcl-expected-{name}")
+    return copies.power, reserve

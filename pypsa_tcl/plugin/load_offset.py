@@ -1,28 +1,30 @@
 """Counting the heating once: a negative Load takes the baseline out of the host's own demand."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 from pypsa import Network
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
-from pypsa_tcl.plugin.host.buses import check_bus, load_at
-from pypsa_tcl.plugin.host.pypsa_arrays import as_frame, by_name, static
-from pypsa_tcl.plugin.record.metadata import Addition
-from pypsa_tcl.stock.envelope import aggregate
-from pypsa_tcl.stock.stock import Stock
+from pypsa_tcl.plugin.host.buses import check_bus, load_at, nodes
+from pypsa_tcl.plugin.host.pypsa_arrays import as_frame, by_name, static, sum_by
+from pypsa_tcl.plugin.record.metadata import Addition, Record
 
-HeatBuses = str | Mapping[str, str] | None
+HeatBuses = str | Sequence[str] | Mapping[str, str | Sequence[str]] | None
 
 _TOLERANCE = 1e-9  # relative; a load that is the baseline and nothing else must pass
 
 
 def offset(n: Network, buses: pd.Series, demand: xr.DataArray) -> Addition:
-    """Loads of minus `demand` (MW by name) at `buses`, which must each hold that much."""
-    total = demand.groupby(by_name(buses).rename("bus")).sum().rename(bus="name")
+    """Loads of minus `demand` (MW by name) at `buses`, which must each hold that much.
+
+    `buses` is indexed by the owners, which may repeat.
+    """
+    total = sum_by(demand, buses.set_axis(demand.indexes["name"]))
     load, total = xr.broadcast(load_at(n, total.indexes["name"]), total)
     excess = total * (1 - _TOLERANCE) - load.clip(min=0)
     if (excess > 0).any():
@@ -33,39 +35,43 @@ def offset(n: Network, buses: pd.Series, demand: xr.DataArray) -> Addition:
             f"{load[worst].item():,.6g} MW of load there, so that load cannot hold it. Spread the "
             "area over more buses, use stock.scaled(...), or set in_load=False."
         )
-    names = [f"{name} offset" for name in buses.index]
+    names = [
+        f"{owner} offset {bus}" if is_shared else f"{owner} offset"
+        for (owner, bus), is_shared in zip(
+            buses.items(), buses.index.duplicated(False), strict=True
+        )
+    ]
     attributes = {"bus": list(buses), "carrier": "tcl offset", "p_set": as_frame(n, -demand, names)}
-    return Addition("Load", names, attributes)
+    return Addition("Load", names, attributes, list(buses.index))
 
 
 def heat_offset(
-    n: Network, stock: Stock, outdoor: pd.DataFrame, parts: pd.DataFrame, heat_buses: HeatBuses
+    n: Network, record: Record, buses: pd.Series, heat: xr.DataArray, heat_buses: HeatBuses
 ) -> Addition:
-    """`offset` for a host that meets this heating as a demand for heat, in thermal MW."""
-    given = (
-        heat_buses if isinstance(heat_buses, Mapping) else dict.fromkeys(parts["bus"], heat_buses)
-    )
-    for bus in parts["bus"]:
-        if bus not in given:
-            raise InputError(f"heat_buses has no heat bus for the bus {bus!r}. Add one.")
-        check_bus(n, str(given[bus]), f"the heat of {bus!r}")
+    """`offset` for a host that meets this heating as a demand for `heat`, thermal MW by name.
+
+    Several heat buses of one node give up the same share of their load in each step.
+    """
+    targets = buses.map(_heat_buses(n, list(buses.unique()), heat_buses)).explode()
+    if taken := sorted({mass["bus"] for mass in record.masses.values()} & set(targets)):
+        raise InputError(
+            f"The bus {taken[0]!r} has thermal mass, which would count these dwellings twice. Call "
+            "remove_stock, and add the stock before the thermal mass."
+        )
     if static(n, "Store")["carrier"].str.endswith("heat dsm").any():
         notice(
             "The network has 'heat dsm' stores, which also shift heating. Shrink them by the "
             "stock's share, or the same dwellings are flexible twice."
         )
-    # Heat is electricity times efficiency, class by class.
-    classes = stock.classes.assign(
-        rating_kw=lambda c: c["rating_kw"] * c["efficiency"], efficiency=1
-    )
-    heat = pd.DataFrame(
-        {
-            area: aggregate(classes[classes["area"] == area], degrees.to_numpy()).baseline
-            for area, degrees in outdoor.items()
-        }
-    )
-    demand = xr.DataArray(heat[list(parts["area"])].to_numpy(), dims=("snapshot", "name"))
-    return offset(n, parts["bus"].map(given), demand * by_name(parts["share"]))
+    pairs = pd.Series(targets.index, [f"{owner} {bus}" for owner, bus in targets.items()])
+
+    def by_pair(values: xr.DataArray, names: pd.Series) -> xr.DataArray:
+        return values.sel(name=list(names)).assign_coords(name=by_name(pairs)["name"])
+
+    load = by_pair(load_at(n, targets.unique()), targets).clip(min=0)
+    total = by_pair(sum_by(load, pairs), pairs)
+    share = (load / total).where(total > 0, 1.0)  # without any load, `offset` refuses
+    return offset(n, targets, by_pair(heat, pairs) * share)
 
 
 def note_heat_sector(n: Network) -> None:
@@ -76,3 +82,30 @@ def note_heat_sector(n: Network) -> None:
             "The network has a demand for heat. If that holds the stock's heating, give "
             "in_load=True and heat_buses, or the heating is counted twice."
         )
+
+
+def _heat_buses(n: Network, buses: list[str], given: HeatBuses) -> dict[str, list[str]]:
+    """The heat buses of each electricity bus. One list for all is shared out by node."""
+
+    def listed(names: Any, bus: str) -> list[str]:
+        names = list(dict.fromkeys(map(str, np.atleast_1d(names))))
+        for name in names:
+            check_bus(n, name, f"the heat of {bus!r}")
+        return names
+
+    if isinstance(given, Mapping):
+        found = {bus: listed(given.get(bus, []), bus) for bus in buses}
+    else:
+        names = listed(given, buses[0])
+        found = dict.fromkeys(buses, names)
+        location = static(n, "Bus")["location"]
+        node = {bus: location[bus] or bus.removesuffix(" low voltage") for bus in buses}
+        at = nodes(n, names, list(node.values()))
+        if len(names) > 1 and at.notna().any():
+            found = {bus: list(at.index[at == node[bus]]) for bus in buses}
+            if at.isna().any():
+                notice(f"The stock is at no node of the heat buses {list(at.index[at.isna()])}.")
+    for bus, names in found.items():
+        if not names:
+            raise InputError(f"heat_buses has no heat bus for the bus {bus!r}. Add one.")
+    return found

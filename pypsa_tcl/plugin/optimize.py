@@ -8,67 +8,102 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_tcl.errors import InputError, SolveError
-from pypsa_tcl.plugin import constraints
+from pypsa_tcl.plugin.constraints import define_constraints, idle_names
 from pypsa_tcl.plugin.host.pypsa_arrays import hours, read, static
-from pypsa_tcl.plugin.record.metadata import Record, intact_record
+from pypsa_tcl.plugin.host.versions import solve_if_optimal
+from pypsa_tcl.plugin.idle_generators import exempt_from_host_rules
+from pypsa_tcl.plugin.record.metadata import Record, read_record
+from pypsa_tcl.plugin.warmth_and_peaks import note_side_effects
+
+Hook = Callable[[Network, pd.Index], None]
 
 
 def optimize(
     n: Network,
     snapshots: Sequence | None = None,
     *,
-    extra_functionality: Callable[[Network, pd.Index], None] | None = None,
+    extra_functionality: Hook | None = None,
     **keywords: Any,
 ) -> tuple[str, str]:
     """Solve the network with the stock's reserve, market and chance constraints.
 
-    Takes the arguments of `n.optimize`; your own `extra_functionality` runs after ours.
+    Parameters
+    ----------
+    n
+        The network, whose tables receive the results.
+    snapshots
+        The snapshots to solve; by default all.
+    extra_functionality
+        Your own constraints, which are added after ours.
+    **keywords
+        Any other argument of `n.optimize`, such as `solver_name`.
 
     Returns
     -------
-    PyPSA's status and termination condition.
+    PyPSA's status and termination condition, which are "ok" and "optimal".
 
     Raises
     ------
     SolveError
-        If there is no solution. The network's tables are then as before.
+        If the solver ends without an optimum, also at a limit on time or iterations. The
+        network's tables are then as before.
     """
-    record = intact_record(n)
-    if record["stocks"] and n.has_periods and not keywords.get("multi_investment_periods"):
+    record = read_record(n)
+    positions = solve(n, record, snapshots, extra_functionality, None, keywords)
+    note_side_effects(n, record, positions)
+    return "ok", "optimal"
+
+
+def solve(
+    n: Network,
+    record: Record,
+    snapshots: Sequence | None,
+    extra_functionality: Hook | None,
+    since: int | None,
+    keywords: dict[str, Any],
+) -> np.ndarray:
+    """`optimize` without its notices; gives the positions of the snapshots that were solved."""
+    if len(record.parts) and n.has_periods and not keywords.get("multi_investment_periods"):
         raise InputError(
             "The network has investment periods, and heat must not pass from one to the next. "
             "Give multi_investment_periods=True."
         )
-    if record["risk"] and not n.has_risk_preference:
-        n.set_risk_preference(**record["risk"])
+    if record.risk and n.has_scenarios and not n.has_risk_preference:
+        n.set_risk_preference(**record.risk)
 
     def both(n: Network, snapshots: pd.Index) -> None:
-        constraints.extra_functionality(n, snapshots)
+        define_constraints(n, snapshots, record, since)
         if extra_functionality is not None:
             extra_functionality(n, snapshots)
+        exempt_from_host_rules(n.model, idle_names(record))
 
-    status, condition = n.optimize(snapshots, extra_functionality=both, **keywords)
-    if status != "ok":
-        positions = np.arange(len(n.snapshots))
-        if snapshots is not None:
-            positions = n.snapshots.get_indexer(snapshots)
+    condition = solve_if_optimal(n, snapshots, both, **keywords)
+    positions = n.snapshots.get_indexer(n.snapshots if snapshots is None else snapshots)
+    if condition != "optimal":
         first, last = n.snapshots[positions[[0, -1]]]
         raise SolveError(
             f"No optimum for the snapshots {first} to {last}: the solver ended with "
-            f"{condition!r}. {advice(n, record, positions)}"
+            f"{condition!r}. {_advice(n, record, positions, condition)}"
         )
-    n.model.solver_model = None  # PyPSA cannot copy a network that still holds it
-    return status, condition
+    return positions
 
 
-def advice(n: Network, record: Record, positions: np.ndarray) -> str:
+def _advice(n: Network, record: Record, positions: np.ndarray, condition: str) -> str:
     """A sentence on what to check after a solve over these snapshots has failed."""
-    stores = static(n, "Store").loc[list(record["stocks"])]
+    if "infeasible" not in condition and "unbounded" not in condition:
+        return "Raise the solver's limits on time and iterations, or try other solver_options."
+    parts = record.parts
+    stores = static(n, "Store").loc[parts.index]
     if stranded := _stranded(n, stores.index[~stores["e_cyclic"]], positions):
         return stranded
-    if demands := [product for product, entry in record["reserves"].items() if entry["has_demand"]]:
-        return f"If the demand for {' and '.join(demands)} is too high, lower it or add providers."
-    return "Check that the network can supply all its load."
+    hints = []
+    if demands := [key for key, entry in record.reserves.items() if entry["has_demand"]]:
+        hints += [
+            f"If the demand for {' and '.join(demands)} is too high, lower it or add providers."
+        ]
+    if parts["load_limit"].notna().any():
+        hints += ["If load_limit leaves too little room for the heating or the reserve, raise it."]
+    return " ".join(hints) or "Check that the network can supply all its load."
 
 
 def _stranded(n: Network, names: pd.Index, positions: np.ndarray) -> str | None:

@@ -1,4 +1,4 @@
-"""The headroom of the host's Generators, StorageUnits and Stores that serve a reserve demand.
+"""The headroom of the host's own components that serve a demand for reserve.
 
 Their limits are taken from PyPSA's own rows, so capacity expansion, unit commitment and
 maintenance bind the reserve exactly as they bind the dispatch.
@@ -10,31 +10,31 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
-from linopy import Variable
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.market.products import NEEDS, Product
 from pypsa_tcl.model.headroom import define_margin
-from pypsa_tcl.model.linopy_rows import Term
+from pypsa_tcl.model.linopy_rows import Linear, Term
 from pypsa_tcl.plugin.add_reserve import offer_names, product_terms
-from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, by_name
-from pypsa_tcl.plugin.providers import grid_links
-from pypsa_tcl.plugin.record.metadata import Record
+from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, by_name, static
+from pypsa_tcl.plugin.host.versions import rows_of
+from pypsa_tcl.plugin.providers import electric_ports, grid_links
+from pypsa_tcl.plugin.record.metadata import Entry
 
-_DISPATCH = {"Generator": "p", "StorageUnit": "p_dispatch", "Store": "e"}
+_DISPATCH = {"Generator": "p", "Link": "p", "StorageUnit": "p_dispatch", "Store": "e"}
 
 
 class Room(NamedTuple):
     """The providers' reserve by product, and the MW and MWh at the grid that each MW needs."""
 
-    reserve: Variable
+    reserve: Linear
     up: xr.DataArray
     down: xr.DataArray
     given: xr.DataArray
     taken: xr.DataArray
 
 
-def provider_offers(reserves: Record) -> pd.DataFrame:
+def provider_offers(reserves: dict[str, Entry]) -> pd.DataFrame:
     """`component`, `provider` and `product` of the providers' offers, by the offer's name."""
     rows = {
         offer_names(product, [f"{name} {component}"])[0]: (component, name, product)
@@ -52,7 +52,7 @@ def is_available(horizon: Horizon, offers: pd.DataFrame) -> xr.DataArray:
         if lost := sorted(set(own["provider"]) - set(horizon.n.c[component].active_assets)):
             raise InputError(
                 f"The {component} {lost[0]!r} provides reserve, but is gone or inactive. Call "
-                "remove_stock and add the reserve again without it."
+                "remove_stock and add the reserve again, after any clustering."
             )
         labels = horizon.m[f"{component}-{_DISPATCH[str(component)]}"].labels
         masks.append(
@@ -61,17 +61,24 @@ def is_available(horizon: Horizon, offers: pd.DataFrame) -> xr.DataArray:
     return xr.concat(masks, "name")
 
 
-def define_provider_headroom(horizon: Horizon, reserves: Record) -> None:
+def define_provider_headroom(horizon: Horizon, reserves: dict[str, Entry]) -> None:
     """Keep the power and energy free that the providers' reserve needs."""
     terms = product_terms(horizon.n, reserves)
-    define = {"Generator": _generators, "StorageUnit": _storage_units, "Store": _stores}
+    define = {
+        "Generator": _generators,
+        "Link": _links,
+        "StorageUnit": _storage_units,
+        "Store": _stores,
+    }
     for component, offers in provider_offers(reserves).groupby("component"):
-        needs = terms if component != "Generator" else _without_energy_limit(terms, reserves)
+        needs = (
+            terms if str(component).startswith("Stor") else _without_energy_limit(terms, reserves)
+        )
         define[str(component)](horizon, _room(horizon, offers, needs))
 
 
-def _without_energy_limit(terms: xr.Dataset, reserves: Record) -> xr.Dataset:
-    """The extra power of today's rules restores a limited store, which a Generator has not."""
+def _without_energy_limit(terms: xr.Dataset, reserves: dict[str, Entry]) -> xr.Dataset:
+    """The extra power of today's rules restores a limited store, which a power plant has not."""
     products = [Product(**entry["rule"]["product"]) for entry in reserves.values()]
     return terms.assign(
         power_up=("product", [product.response_up for product in products]),
@@ -96,15 +103,38 @@ def _keep(horizon: Horizon, component: str, attribute: str, side: str, *margin: 
     """`margin` against each of PyPSA's limits on one side of a variable."""
     m = horizon.m
     pattern = rf"{component}-(fix|ext|com|com-ext|com-mod)-{attribute}-{side}(-\w+)?"
+    wanted = unlimited = margin[0][0].indexes["name"]
     for name in [name for name in m.constraints if re.fullmatch(pattern, name)]:
-        limit = m.constraints[name].mutable()
-        if len(names := margin[0][0].indexes["name"].intersection(limit.indexes["name"])):
-            define_margin(m, limit.sel(name=list(names)), margin, f"tcl-{name}")
+        limit = rows_of(m, name)
+        if len(names := wanted.intersection(limit.indexes["name"])):
+            # A Link may be a provider itself and also serve a Store.
+            ours = f"tcl-{name}" + "-again" * (f"tcl-{name}" in m.constraints)
+            define_margin(m, limit.sel(name=list(names)), margin, ours)
+            unlimited = unlimited.difference(names)
+    if len(unlimited):
+        raise InputError(
+            f"PyPSA's model has no constraint like {component}-fix-{attribute}-{side} for "
+            f"{unlimited[0]!r}, so its reserve would have no limit. Keep PyPSA's own constraints, "
+            "and use a version of PyPSA that the manual lists."
+        )
 
 
 def _generators(horizon: Horizon, room: Room) -> None:
     _keep(horizon, "Generator", "p", "upper", (room.reserve, room.up))
     _keep(horizon, "Generator", "p", "lower", (room.reserve, room.down))
+
+
+def _links(horizon: Horizon, room: Room) -> None:
+    """A Link's limits count its fuel, and the reserve is electric."""
+    names = list(room.reserve.indexes["name"])
+    ports = electric_ports(horizon.n, static(horizon.n, "Link").loc[names])
+    by_port = [
+        horizon.read("Link", "efficiency" + f"{port:.0f}" * int(port > 1), list(own.index))
+        for port, own in ports.groupby(ports)
+    ]
+    efficiency = xr.concat(by_port, "name").sel(name=names).clip(min=1e-6)
+    _keep(horizon, "Link", "p", "upper", (room.reserve, room.up / efficiency))
+    _keep(horizon, "Link", "p", "lower", (room.reserve, room.down / efficiency))
 
 
 def _storage_units(horizon: Horizon, room: Room) -> None:

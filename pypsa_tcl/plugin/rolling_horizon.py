@@ -11,9 +11,11 @@ from pypsa import Network
 from pypsa_tcl.errors import InputError, SolveError
 from pypsa_tcl.feedback import Progress, log_progress, notice
 from pypsa_tcl.plugin.add_reserve import product_terms
-from pypsa_tcl.plugin.host.pypsa_arrays import ASSETS, hours, read
-from pypsa_tcl.plugin.optimize import optimize
-from pypsa_tcl.plugin.record.metadata import Record, intact_record
+from pypsa_tcl.plugin.host.pypsa_arrays import hours, read
+from pypsa_tcl.plugin.host.versions import assets
+from pypsa_tcl.plugin.optimize import solve
+from pypsa_tcl.plugin.record.metadata import Record, read_record
+from pypsa_tcl.plugin.warmth_and_peaks import note_side_effects
 
 # The attributes of each kind of storage: its state, its starting state and its cyclic flag.
 _STORAGE = {
@@ -42,19 +44,25 @@ def optimize_with_rolling_horizon(
 
     Parameters
     ----------
+    n
+        The network, whose tables receive the results.
+    snapshots
+        The snapshots to solve, without gaps; by default all.
     horizon, overlap
         Snapshots in a window, and how many of them the next window solves again.
+    extra_functionality
+        Your own constraints, which are added to each window after ours.
     progress
         Called after each window with a text, the windows done and the windows in all.
-    keywords
+    **keywords
         Passed to `optimize`.
     """
-    record = intact_record(n)
+    record = read_record(n)
     _check_network(n, record)
     windows = _windows(n, record, snapshots, horizon, overlap)
     _note_totals(n)
     stores = n.c.stores.static
-    returning = [name for name in record["stocks"] if stores.at[name, "e_cyclic"]]
+    returning = [name for name in record.parts.index if stores.at[name, "e_cyclic"]]
 
     def end_in_the_middle(n: Network, snapshots: pd.Index) -> None:
         # From there doing nothing is always possible, so the next window has a solution too.
@@ -70,13 +78,14 @@ def optimize_with_rolling_horizon(
             if done:
                 _carry_state(n, window[0])
             try:
-                optimize(n, n.snapshots[window], extra_functionality=end_in_the_middle, **keywords)
+                solve(n, record, n.snapshots[window], end_in_the_middle, windows[0][0], keywords)
             except SolveError as error:
                 raise SolveError(
                     f"Window {done + 1} of {len(windows)} failed, and the results from there on "
                     f"are not valid. {error}"
                 ) from error
             progress("Rolling horizon", done + 1, len(windows))
+    note_side_effects(n, record, np.arange(windows[0][0], windows[-1][-1] + 1))
 
 
 def _windows(
@@ -96,7 +105,7 @@ def _windows(
         raise InputError("snapshots has gaps or unknown entries. Give a slice of n.snapshots.")
     starts = range(0, max(len(positions) - overlap, 1), horizon - overlap)
     seams = positions[list(starts[1:])]
-    is_cut = product_terms(n, record["reserves"])["same_contract"].any("product").to_numpy()[seams]
+    is_cut = product_terms(n, record.reserves)["same_contract"].any("product").to_numpy()[seams]
     if is_cut.any():
         raise InputError(
             f"A window would start at {n.snapshots[seams[is_cut][0]]}, inside a reserve contract. "
@@ -106,7 +115,7 @@ def _windows(
 
 
 def _check_network(n: Network, record: Record) -> None:
-    if n.has_scenarios or record["market"]:
+    if n.has_scenarios or record.market:
         raise InputError(
             "With scenarios there is no one state to carry to the next window. Use optimize, or "
             "Study for a season of market bids."
@@ -115,13 +124,13 @@ def _check_network(n: Network, record: Record) -> None:
         raise InputError("A rolling horizon cannot span investment periods. Use one at a time.")
     for component, (_, initial, cyclic) in _STORAGE.items():
         table = n.c[component].static
-        is_cyclic = table[cyclic] & table["active"] & ~table.index.isin(record["stocks"])
+        is_cyclic = table[cyclic] & table["active"] & ~table.index.isin(record.parts.index)
         if is_cyclic.any():
             raise InputError(
                 f"The {component} {is_cyclic.idxmax()!r} is cyclic, so each window would start "
                 f"from a level of its own choice. Set its {cyclic} to False and give {initial}."
             )
-    for component in ASSETS:
+    for component in assets(n):
         table = n.c[component]
         if len(growing := table.extendables.intersection(table.active_assets)):
             raise InputError(

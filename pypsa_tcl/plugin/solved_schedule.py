@@ -5,34 +5,37 @@ import xarray as xr
 from pypsa import Network
 
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.feedback import notice
 from pypsa_tcl.market.products import Product
-from pypsa_tcl.plugin.add_reserve import offer_names
+from pypsa_tcl.plugin.add_reserve import area_shares
 from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.pypsa_arrays import by_name, hours, read
-from pypsa_tcl.plugin.record.metadata import intact_record
+from pypsa_tcl.plugin.host.weather import Weather, outdoor_temperature
+from pypsa_tcl.plugin.record.metadata import read_record
 from pypsa_tcl.plugin.statistics import solved_snapshots
-from pypsa_tcl.timeseries.temperature import checked_temperature
 
 
-def dispatch(n: Network, temperature: pd.DataFrame) -> tuple[xr.Dataset, list[Product]]:
+def dispatch(n: Network, temperature: Weather) -> tuple[xr.Dataset, list[Product]]:
     """Power, state, reserve and weather over the solved `time` and `area`, and the products."""
-    record = intact_record(n)
-    if not record["stocks"]:
+    record = read_record(n)
+    if not record.stocks:
         raise InputError("The network has no stock. Call add_stock, then optimize.")
     if n.has_scenarios or n.has_periods:
         raise InputError(
             "A network with scenarios or investment periods has no single schedule to follow. "
             "Solve one of them as a network of its own."
         )
-    parts = pd.DataFrame.from_dict(record["stocks"], "index")
-    names, products = list(parts.index), list(record["reserves"])
+    parts = record.parts.loc[list(record.stocks)]
+    names = list(parts.index)
 
     def of(component: str, attribute: str, labels: list[str] = names) -> xr.DataArray:
         return read(n, component, attribute, labels, default=0.0).assign_coords(name=names)
 
     power, energy = of("Link", "p0"), of("Store", "e")
     retention = (1 - of("Store", "standing_loss")) ** hours(n)
-    sold = [of("Generator", "p", offer_names(product, names)) for product in products]
+    sold = [
+        of("Generator", "p", list(offers.fillna(""))) for _, offers in record.offers().iterrows()
+    ]
     by_part = xr.Dataset(
         {
             "p_installed": by_name(parts["p_installed"]),
@@ -44,13 +47,18 @@ def dispatch(n: Network, temperature: pd.DataFrame) -> tuple[xr.Dataset, list[Pr
     )
     area = by_name(parts["area"]).rename("area")
     data = by_part.groupby(area).sum()
-    areas = list(data.indexes["area"])
-    outdoor = checked_temperature(temperature).rename(columns=str).reindex(columns=areas)
+    outdoor = outdoor_temperature(n, temperature)
+    columns = pd.Series({name: p.get("column", p["area"]) for name, p in record.stocks.items()})
+    if lacking := sorted(set(columns) - set(outdoor.indexes["column"])):
+        raise InputError(f"The temperature has no column {lacking[0]}. Give what add_stock got.")
+    if (columns.groupby(parts["area"]).nunique() > 1).any():
+        notice("Some areas lie in several regions, and are checked at their mean temperature.")
+    outdoor = outdoor.sel(column=by_name(columns)).drop_vars("column") * by_name(area_shares(parts))
     data = data.assign(
         hours=hours(n),
         retention=retention.groupby(area).mean(),
-        temperature_c=(("snapshot", "area"), timeline.on_snapshots(n, outdoor, "The temperature")),
+        temperature_c=outdoor.groupby(area).sum(),
     )
     data = data.rename(snapshot="time").assign_coords(time=timeline.start_times(n).to_numpy())
-    rules = [Product(**entry["rule"]["product"]) for entry in record["reserves"].values()]
+    rules = [Product(**entry["rule"]["product"]) for entry in record.reserves.values()]
     return data.isel(time=solved_snapshots(n, names)), rules

@@ -6,10 +6,23 @@ import xarray as xr
 from pypsa import Network
 
 from pypsa_tcl.errors import InputError
-from pypsa_tcl.plugin.add_market import FLOWS
-from pypsa_tcl.plugin.add_reserve import bus_name, offer_names
-from pypsa_tcl.plugin.host.pypsa_arrays import ASSETS, by_name, hours, read, static
-from pypsa_tcl.plugin.record.metadata import intact_record
+from pypsa_tcl.feedback import notice
+from pypsa_tcl.plugin.add_reserve import product_of
+from pypsa_tcl.plugin.constraints import idle_names
+from pypsa_tcl.plugin.host import timeline
+from pypsa_tcl.plugin.host.pypsa_arrays import hours, read, static, sum_by
+from pypsa_tcl.plugin.host.versions import assets, model_of
+from pypsa_tcl.plugin.idle_generators import host_terms
+from pypsa_tcl.plugin.record.metadata import KEY, Record, bus_name, read_record
+from pypsa_tcl.plugin.warmth_and_peaks import indoor_offset
+
+_OPERATING_COSTS = (
+    ("Link", "marginal_cost", "p0", 1),
+    ("Link", "marginal_cost_quadratic", "p0", 2),
+    ("Store", "marginal_cost", "p", 1),
+    ("Store", "marginal_cost_quadratic", "p", 2),
+    ("Store", "marginal_cost_storage", "e", 1),
+)
 
 
 def statistics(n: Network) -> pd.DataFrame:
@@ -19,57 +32,71 @@ def statistics(n: Network) -> pd.DataFrame:
     over any scenarios. Energy is valued at the marginal price of the host's bus; after a
     solve with unit commitment there is none, and what needs a price is NaN.
 
+    Parameters
+    ----------
+    n
+        A solved network. Thermal mass has a row per heat bus, in MW and MWh of heat.
+
     Returns
     -------
     - `baseline_energy_mwh`, `energy_mwh`: drawn without control, and as solved.
     - `shifted_mwh`: drawn above the baseline.
     - `baseline_peak_mw`, `peak_mw`: the largest power.
+    - `mean_indoor_offset_k`: the mean indoor temperature less the set point.
     - `reserve_mean_mw`, `reserve_peak_mw`: all products together; also `fcr_n_mean_mw` and so on.
     - `baseline_cost_eur`: the baseline at the solved prices.
-    - `cost_eur`: `energy_cost_eur` + `settlement_cost_eur` - `reserve_income_eur`. Settlement is
-      the second stage of `add_market`, with its end penalty and its weight on risk.
+    - `cost_eur`: `energy_cost_eur` + `settlement_cost_eur` + `operating_cost_eur` -
+      `reserve_income_eur`. Settlement is the second stage of `add_market`, with its end penalty
+      and its weight on risk. Operating costs are any marginal costs of the stock's Link and Store.
     """
-    record = intact_record(n)
-    if not record["stocks"]:
+    record = read_record(n)
+    parts = record.parts
+    if parts.empty:
         raise InputError("The network has no stock. Call add_stock, then optimize.")
-    parts = pd.DataFrame.from_dict(record["stocks"], "index")
     names = list(parts.index)
     solved = solved_snapshots(n, names)
+    _note_doubts(n, record, solved)
 
-    def result(component: str, attribute: str, labels: list[str]) -> xr.DataArray:
+    def result(component: str, attribute: str, labels: list[str] = names) -> xr.DataArray:
         """A series of one component per part; an export leaves out those that are all zero."""
         values = read(n, component, attribute, labels, default=0.0).fillna(0.0)
         return values.assign_coords(name=names).isel(snapshot=solved)
 
+    def generators(kind: str, key: str) -> list[str]:
+        """One Generator per part, or a name that reads as zero where it has none."""
+        return [record.stocks.get(name, {}).get(kind, {}).get(key, "") for name in names]
+
     def by_area(values: xr.DataArray) -> xr.DataArray:
-        return values.groupby(by_name(parts["area"]).rename("area")).sum(skipna=False)
+        return sum_by(values, parts["area"]).rename(name="area")
 
     weight = _weights(n).isel(snapshot=solved)
 
     def total(values: xr.DataArray) -> xr.DataArray:
         return by_area((values * weight).where(weight > 0, 0.0)).sum(weight.dims, skipna=False)
 
-    baseline, power = result("Load", "p_set", names), result("Link", "p0", names)
+    baseline, power = result("Load", "p_set"), result("Link", "p0")
     # PyPSA's price in a scenario carries that scenario's probability.
     per_scenario = (1 if _has_prices(n) else np.nan) / _probability(n)
     price = result("Bus", "marginal_price", list(parts["bus"])) * per_scenario
-    reserve, income, means = 0 * power, 0 * power, {}
-    for product, entry in record["reserves"].items():
-        offers = entry.get("offers") or offer_names(product, names)
-        sold = result("Generator", "p", offers)
-        paid = -result("Generator", "marginal_cost", offers)
+    reserve = income = imbalance = settlement = operating = 0 * power
+    means: dict[str, xr.DataArray] = {}
+    for key, entry in record.reserves.items():
+        sold = result("Generator", "p", generators("offers", key))
+        paid = -result("Generator", "marginal_cost", generators("offers", key))
         if entry["has_demand"]:
-            paid = result("Bus", "marginal_price", [bus_name(product)] * len(names)) * per_scenario
-        income = income + sold * paid
-        reserve = reserve + sold
-        means[f"{product}_mean_mw"] = total(sold) / weight.sum()
-    imbalance = settlement = 0 * power
-    market = record["market"] or {}
-    flows = {flow: offer_names(flow, names) for flow in FLOWS if market.get("window")}
-    for labels in market.get("flows", flows).values():
-        flow, own = result("Generator", "p", labels), static(n, "Generator").loc[labels]
-        imbalance = imbalance + flow * (own["sign"] * own["bus"].isin(parts["bus"])).to_numpy()
+            paid = result("Bus", "marginal_price", [bus_name(key)] * len(names)) * per_scenario
+        reserve, income = reserve + sold, income + sold * paid
+        column = f"{product_of(record, key)}_mean_mw"
+        means[column] = means.get(column, 0) + total(sold) / weight.sum()
+    for key in {key for part in record.stocks.values() for key in part.get("flows", ())}:
+        labels = generators("flows", key)
+        flow, own = result("Generator", "p", labels), static(n, "Generator").reindex(labels)
+        is_bought = (own["sign"] == 1) & own["bus"].isin(parts["bus"])
+        imbalance = imbalance + flow * is_bought.to_numpy()
         settlement = settlement + flow * result("Generator", "marginal_cost", labels)
+    for component, attribute, key, exponent in _OPERATING_COSTS:
+        operating = operating + result(component, attribute) * result(component, key) ** exponent
+    offset = indoor_offset(n, parts, solved).rename(name="area") * _probability(n)
 
     columns = {
         "baseline_energy_mwh": total(baseline),
@@ -77,16 +104,18 @@ def statistics(n: Network) -> pd.DataFrame:
         "shifted_mwh": total((power - baseline).clip(min=0)),
         "baseline_peak_mw": by_area(baseline).max(weight.dims),
         "peak_mw": by_area(power).max(weight.dims),
+        "mean_indoor_offset_k": offset.sum(_probability(n).dims, skipna=False),
         "reserve_mean_mw": total(reserve) / weight.sum(),
         "reserve_peak_mw": by_area(reserve).max(weight.dims),
         **means,
         "baseline_cost_eur": total(baseline * price),
         "energy_cost_eur": total((power - imbalance) * price),
         "settlement_cost_eur": total(settlement),
+        "operating_cost_eur": total(operating),
         "reserve_income_eur": total(income),
     }
     table = pd.DataFrame({key: values.to_series() for key, values in columns.items()})
-    spent = table["energy_cost_eur"] + table["settlement_cost_eur"]
+    spent = table["energy_cost_eur"] + table["settlement_cost_eur"] + table["operating_cost_eur"]
     return table.assign(cost_eur=spent - table["reserve_income_eur"]) + 0.0  # no -0.0
 
 
@@ -103,9 +132,41 @@ def solved_snapshots(n: Network, names: list[str]) -> np.ndarray:
     return solved
 
 
+def _note_doubts(n: Network, record: Record, solved: np.ndarray) -> None:
+    """Point out results that came from a solve that went round `optimize`, and show it."""
+    names = list(record.parts.index)
+    energy, given, loss, size = (
+        read(n, "Store", key, names, default=0.0) for key in ("e", "p", "standing_loss", "e_nom")
+    )
+    jump = energy + given * hours(n) - (1 - loss) ** hours(n) * energy.shift(snapshot=1)
+    follows = solved[1:][(np.diff(solved) == 1) & ~timeline.starts_period(n)[solved[1:]]]
+    if (abs(jump) > 1e-4 * size + 1e-6)[follows].any():
+        notice(
+            f"The stored heat jumps by up to {abs(jump[follows]).max().item():,.4g} MWh between "
+            "steps, as it does between the windows of PyPSA's own rolling horizon. That energy "
+            "came from nowhere. Solve with pypsa_tcl.optimize_with_rolling_horizon."
+        )
+    if (m := model_of(n)) is None or m.status != "ok":
+        return
+    options = record.parts[["deliverable", "keep_warm", "load_limit"]].any(axis=None)
+    has_rules = idle_names(record) or options or "tcl_p_min" in n.c.stores.dynamic
+    if m.termination_condition != "optimal":
+        notice(f"The last solve ended with {m.termination_condition!r}, and not with an optimum.")
+    elif has_rules and KEY not in m.parameters.attrs:
+        notice(
+            "The last solve lacked the constraints of pypsa_tcl, so it ignored any reserve, market "
+            "and options of add_stock. Solve with pypsa_tcl.optimize."
+        )
+    elif has_rules and host_terms(m, idle_names(record))["is_general"].any():
+        notice(
+            "In the last solve, a rule for every Generator also held back the reserve. Call "
+            "pypsa_tcl.extra_functionality after your own constraints, or use pypsa_tcl.optimize."
+        )
+
+
 def _has_prices(n: Network) -> bool:
     """A solve with integer variables gives no prices, which PyPSA shows as zeros."""
-    tables = [n.c[name] for name in ASSETS]
+    tables = [n.c[name] for name in assets(n)]
     is_integer = any(len(table.committables) or len(table.modulars) for table in tables)
     return not is_integer or n.c.buses.dynamic["marginal_price"].any(axis=None)
 

@@ -11,14 +11,16 @@ import pypsa
 import xarray as xr
 
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.plugin.add_reserve import market_place, priced
 from pypsa_tcl.plugin.add_stock import components, entries
 from pypsa_tcl.plugin.host.pypsa_arrays import as_frame
-from pypsa_tcl.plugin.optimize import optimize
-from pypsa_tcl.plugin.record.metadata import Addition, extend
+from pypsa_tcl.plugin.optimize import solve
+from pypsa_tcl.plugin.record.metadata import Addition, bus_name, extend, read_record
 from pypsa_tcl.results.summary import energy_before
 from pypsa_tcl.timeseries.days import clock_time
 
 _BOUNDS = ("baseline_mw", "e_min_mwh", "e_max_mwh")
+_FLOWS = ("imbalance", "activation", "settlement")
 _CARRIERS = {
     "AC": "#70af1d",
     "day-ahead": "#30638e",
@@ -54,19 +56,18 @@ def day_network(
     parts["p_installed"] = installed[areas].to_numpy()
     data = data.drop_vars(["time", "area"]).rename(time="snapshot", area="name")
     data = data.assign_coords(name=list(parts.index))
-    reserves = {
-        rule["product"]: {
-            "rule": {"product": rule, "is_paper": False, "contract_hours": 0},
-            "offers": [f"{area} {rule['product']}" for area in areas],
-            **{"has_demand": False, "has_limit": True, "hosts": {}},
-        }
-        for rule in json.loads(data.attrs["products"])
-    }
-    flows = {flow: [f"{area} {flow}" for area in areas] for flow in list(_CARRIERS)[2:]}
     additions = [*_stock(n, data, parts, hours), *_trades(n, data, areas, settings)]
-    market = {"window": None, "flows": flows}
-    extend(n, additions, stocks=entries(parts), reserves=reserves, market=market, is_held=True)
-    optimize(n, log_to_console=False, include_objective_constant=False)
+    rules = {rule["product"]: rule for rule in json.loads(data.attrs["products"])}
+    stored = entries(parts)
+    for entry, area in zip(stored.values(), areas, strict=True):
+        entry["offers"] = {product: f"{area} {product}" for product in rules}
+        entry |= {"flows": {flow: f"{area} {flow}" for flow in _FLOWS}, "is_held": True}
+    for product, rule in rules.items():
+        additions += market_place(n, product, product)
+        stored[bus_name(product)] = priced({"product": rule})
+    extend(n, additions, stored)
+    quietly = {"log_to_console": False, "include_objective_constant": False}
+    solve(n, read_record(n), None, None, None, quietly)
     return n
 
 
@@ -86,7 +87,13 @@ def _stock(n: pypsa.Network, data: xr.Dataset, parts: pd.DataFrame, hours: float
     # It takes up what the state gains or loses otherwise: spill, and resets between windows.
     room = _size((4 * data["e_max_mwh"] + abs(data["spill_mwh"])) / hours)
     spill = {"bus": names, "carrier": "tcl spill", "p_nom": room, "p_min_pu": -1}
-    return [bus, link, store, load, Addition("Generator", [f"{n} spill" for n in names], spill)]
+    return [
+        bus,
+        link,
+        store,
+        load,
+        Addition("Generator", [f"{n} spill" for n in names], spill, names),
+    ]
 
 
 def _trades(
@@ -96,7 +103,7 @@ def _trades(
         names = [f"{area} {carrier}" for area in areas]
         series = {"p_set": as_frame(n, power, names), "marginal_cost": as_frame(n, price, names)}
         terms = {"bus": areas, "carrier": carrier, "p_nom": _size(power), "p_min_pu": -1}
-        return Addition("Generator", names, terms | series | more)
+        return Addition("Generator", names, terms | series | more, list(data.indexes["name"]))
 
     price, imbalance = data["imbalance_price"], data["power_mw"] - data["day_ahead_mw"]
     # Left free, it balances the bus, whose price is then the day-ahead price.

@@ -1,15 +1,58 @@
 """Checks on outdoor temperatures, made where they enter."""
 
+from pathlib import Path
+from typing import TypeAlias
+
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.netcdf import read_netcdf
 
 COLDEST_C, WARMEST_C = -90.0, 60.0  # just beyond the records on Earth
 
+Temperature: TypeAlias = pd.DataFrame | xr.DataArray | xr.Dataset | str | Path
+"""°C by time and place: a table, or PyPSA-Eur's array over `time` and `name`, or its file."""
 
-def checked_temperature(temperature: pd.DataFrame) -> pd.DataFrame:
+
+def opened(temperature: Temperature) -> pd.DataFrame | xr.DataArray:
+    """The one array in a netCDF file or a Dataset; anything else as it is."""
+    place = "The temperature"
+    if isinstance(temperature, str | Path):
+        place = str(temperature)
+        try:
+            temperature = read_netcdf(Path(temperature))
+        except (OSError, ValueError) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise InputError(
+                f"Cannot read the temperature in {place}: {reason}. Give a netCDF file such as "
+                "PyPSA-Eur's temp_air_total_base_s_{clusters}.nc, or a DataFrame."
+            ) from error
+    if not isinstance(temperature, xr.Dataset):
+        return temperature
+    if len(temperature) != 1:
+        raise InputError(f"{place} has the variables {list(temperature)}. Give one of them.")
+    return next(iter(temperature.values()))
+
+
+def unpeopled(temperature: pd.DataFrame) -> list[str]:
+    """The columns at a constant 0 °C, PyPSA-Eur's mark for no people, beside ones that vary."""
+    is_zero = (temperature == 0).all()
+    return list(is_zero.index[is_zero]) if (temperature.nunique() > 1).any() else []
+
+
+def checked_temperature(temperature: Temperature) -> pd.DataFrame:
     """Temperatures (time × place, °C) as floats, with any time zone turned into naive UTC."""
+    temperature = opened(temperature)
+    if isinstance(temperature, xr.DataArray):
+        time = [dim for dim in temperature.dims if dim in ("time", "snapshot")]
+        if temperature.ndim != 2 or len(time) != 1:
+            raise InputError(
+                f"The temperature has the dimensions {temperature.dims}. Give `time` and one for "
+                "the places."
+            )
+        temperature = temperature.transpose(*time, ...).to_pandas()
     if not isinstance(temperature, pd.DataFrame) or temperature.empty:
         raise InputError(
             "Temperature must be a DataFrame in °C with a row per time and a column per area."

@@ -105,3 +105,19 @@ def full_window():
     window = window.assign(fill_rate=0.9, drain_rate=0.7, e_floor=-4.5, e_ceiling=2.0)
     window.attrs = {"settle_activation": True, "energy_at_start": True}
     return complete_window(window, alpha=0.6, beta=0.4, imbalance_fee=1.2, terminal_penalty=45)
+
+
+def swedish_host(prices=(30, 25, 60, 90, 70, 40)):
+    """SE3 with 12 GW of load, and its temperature of -5 °C."""
+    n = host(list(prices), buses=["SE3"], load=12_000.0)
+    n.buses["country"], n.generators["p_nom"] = "SE", 30_000.0
+    return n, weather(n, SE3=-5.0)
+
+
+def two_countries():
+    """Bus `a` in AA and `b` in BB, unconnected, each with houses that can offer 4 MW."""
+    n = host([10, 50], buses=["a", "b"])
+    n.buses["country"] = ["AA", "BB"]
+    stock, places = houses(A=100, B=100), {"A": "a", "B": "b"}
+    tcl.add_stock(n, stock, weather(n, A=0, B=0), places, in_load=True, standing_loss=False)
+    return n

@@ -43,9 +43,11 @@ def test_coordinates_spread_an_area_by_load_whatever_the_names():
     )
 
 
-def test_an_area_without_a_bus_inside_is_not_guessed():
+def test_an_area_without_a_bus_inside_goes_to_the_nearest_with_a_notice(caplog):
+    assert placed(located(north=LULEA, middle=STOCKHOLM), ["SE4"]) == {("SE4", "middle"): 10}
+    assert "No bus lies in SE4" in caplog.text
     with pytest.raises(tcl.InputError, match="no bus for the area SE4"):
-        placed(located(north=LULEA, middle=STOCKHOLM), ["SE4"])
+        placed(located(norway=OSLO), ["SE4"])
 
 
 def test_the_only_swedish_bus_takes_all_areas():

@@ -11,7 +11,8 @@ import xarray as xr
 from pypsa import Network
 
 from pypsa_tcl.errors import InputError
-from pypsa_tcl.plugin.host.pypsa_arrays import by_name, read, static
+from pypsa_tcl.feedback import notice
+from pypsa_tcl.plugin.host.pypsa_arrays import by_name, read, static, sum_by
 
 Target: TypeAlias = str | Sequence[str] | Mapping[str, float] | pd.Series
 """A bus, several that share by their load, or a weight per bus."""
@@ -22,8 +23,13 @@ Buses: TypeAlias = str | Mapping[str, Target] | None
 _ELECTRIC = ("ac", "dc", "low voltage", "electricity", "")
 
 
-def place(n: Network, areas: list[str], buses: Buses, known: list[str]) -> pd.DataFrame:
-    """`area`, `bus` and `share` of each part, by its name, for `areas` of the `known` ones."""
+def place(
+    n: Network, areas: list[str], buses: Buses, known: list[str], at_load: bool
+) -> pd.DataFrame:
+    """`area`, `bus` and `share` of each part, by its name, for `areas` of the `known` ones.
+
+    With `at_load`, a node found by name stands for the bus that has its load.
+    """
     given = dict.fromkeys(areas, buses) if isinstance(buses, str) else buses
     if not isinstance(given, Mapping | pd.Series | None):
         raise InputError(f"buses is {buses!r}. Give one bus, or a dict from area to bus.")
@@ -32,7 +38,8 @@ def place(n: Network, areas: list[str], buses: Buses, known: list[str]) -> pd.Da
         raise InputError(f"buses names the area {unknown[0]!r}. The stock has {', '.join(known)}.")
     if not set(areas) <= set(targets):
         # Where buses bear the areas' names, an area without one is not part of the network.
-        targets = (_by_name(n, known) or _by_coordinates(n, areas)) | targets
+        unplaced = [area for area in areas if area not in targets]
+        targets = (_by_name(n, known, at_load) or _by_coordinates(n, unplaced)) | targets
     parts = {}
     for area in areas:
         if area not in targets:
@@ -64,37 +71,92 @@ def electric_buses(n: Network) -> pd.DataFrame:
     return table[table["carrier"].str.lower().isin(_ELECTRIC)]
 
 
-def load_at(n: Network, buses: Sequence[str]) -> xr.DataArray:
-    """MW drawn by the active Loads at each of `buses`, which become the dimension `name`."""
+def nodes(n: Network, buses: Sequence[str], known: Sequence[str]) -> pd.Series:
+    """For each bus, the one of `known` that is itself, its `location` or the start of its name."""
+    location, among = static(n, "Bus")["location"], set(known)
+
+    def node(bus: str) -> str | None:
+        words = bus.split(" ")
+        starts = (" ".join(words[:count]) for count in range(len(words) - 1, 0, -1))
+        return next((name for name in (bus, location[bus], *starts) if name in among), None)
+
+    return pd.Series([node(bus) for bus in buses], list(buses), dtype=object)
+
+
+def countries(n: Network) -> pd.Series:
+    """Each bus's `country`, or else that of its `location`; empty where neither has one."""
+    table = static(n, "Bus")
+    own = table.get("country", pd.Series("", table.index)).fillna("").astype(str)
+    return own.where(own != "", table["location"].map(own).fillna(""))
+
+
+def zone(n: Network, within: Sequence[str]) -> pd.Index:
+    """The buses that lie in any of these countries, or are or lie at any of these buses."""
+    table = static(n, "Bus")
+    labels = (countries(n), table["location"], table.index.to_series())
+    return table.index[np.any([label.isin(within) for label in labels], axis=0)]
+
+
+def load_at(n: Network, buses: Sequence[str], leave_out: str | None = None) -> xr.DataArray:
+    """MW drawn by the active Loads at each of `buses`, which become the dimension `name`.
+
+    Loads whose carrier matches the pattern `leave_out` do not count.
+    """
     loads = static(n, "Load")
+    if leave_out:
+        loads = loads[~loads["carrier"].str.contains(leave_out)]
     loads = loads[loads["bus"].isin(buses) & loads["active"]]
     drawn = read(n, "Load", "p_set", loads.index).fillna(0) * by_name(-loads["sign"])
     if len(loads):
-        drawn = drawn.groupby(by_name(loads["bus"]).rename("bus")).sum().rename(bus="name")
+        drawn = sum_by(drawn, loads["bus"])
     return drawn.reindex(name=list(buses), fill_value=0.0)
 
 
-def _by_name(n: Network, areas: list[str]) -> dict[str, Target]:
-    """Buses named exactly as the area, or as PyPSA-Eur's bidding zone: SE01 for SE1."""
-    return {
-        area: name
-        for area in areas
-        for name in (re.sub(r"^SE([1-4])$", r"SE0\1", area), area)
-        if name in n.c.buses.names
+def _by_name(n: Network, areas: list[str], at_load: bool) -> dict[str, Target]:
+    """Buses named as the area or as PyPSA-Eur's bidding zone (SE01), or in a country so named."""
+    electric = electric_buses(n)
+    in_country = electric.groupby(countries(n)[electric.index]).groups
+    found: dict[str, Target] = {
+        area: list(in_country[area]) for area in areas if area in in_country
     }
+    loaded = set(static(n, "Load")["bus"])
+    for area in areas:
+        for name in (re.sub(r"^SE([1-4])$", r"SE0\1", area), area):
+            if name in n.c.buses.names:
+                # With PyPSA-Eur's distribution grid, that is the node's low voltage bus.
+                below = f"{name} low voltage"
+                found[area] = below if at_load and below in loaded and name not in loaded else name
+    return found
 
 
 def _by_coordinates(n: Network, areas: list[str]) -> dict[str, Target]:
-    from pypsa_tcl.sweden.geography import locate  # reads the shapes, which most calls do without
+    from pypsa_tcl.sweden.geography import SWEDISH_GRID, area_shapes, locate  # slow to import
 
     buses = electric_buses(n)
-    if "country" in buses:
-        buses = buses[buses["country"].fillna("").isin(["SE", ""])]
-    found = pd.Series(locate(buses["x"], buses["y"]), buses.index).dropna()
+    country = countries(n)[buses.index]
+    buses = buses[country.isin(["SE", ""])]
+    inside = pd.Series(locate(buses["x"], buses["y"]), buses.index)
+    has_place = buses[["x", "y"]].fillna(0).ne(0).any(axis="columns")
+    buses = buses[inside.notna() | ((country[buses.index] == "SE") & has_place)]
+    swedish = [area for area in areas if re.fullmatch("SE[1-4]", area)]
     # A network with all of Sweden in one place serves every price area from there.
-    if len(buses.loc[found.index, ["x", "y"]].drop_duplicates()) == 1:
-        return {area: list(found.index) for area in areas if re.fullmatch("SE[1-4]", area)}
-    return {str(area): list(names) for area, names in found.groupby(found).groups.items()}
+    if len(buses[["x", "y"]].drop_duplicates()) == 1:
+        return {area: list(buses.index) for area in swedish}
+    found: dict[str, Target] = {}
+    for area in swedish if len(buses) else []:
+        chosen = buses.index[inside[buses.index] == area]
+        if chosen.empty:
+            from geopandas import GeoSeries
+
+            points = GeoSeries.from_xy(buses["x"], buses["y"], crs="EPSG:4326").to_crs(SWEDISH_GRID)
+            distance = points.distance(area_shapes().to_crs(SWEDISH_GRID).geometry[area])
+            chosen = buses.index[distance == distance.min()]
+            notice(
+                f"No bus lies in {area}, so its dwellings go to the nearest Swedish one, "
+                f"{chosen[0]!r}. Give `buses` to place them elsewhere."
+            )
+        found[area] = list(chosen)
+    return found
 
 
 def _shares(n: Network, area: str, target: Target) -> pd.Series:

@@ -10,13 +10,12 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 import xarray as xr
-from linopy import Variable
+from linopy import LinearExpression, Variable
 from pypsa import Network
 
 from pypsa_tcl.errors import InputError
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
-ASSETS = ("Generator", "StorageUnit", "Store", "Link", "Process", "Line", "Transformer")
 
 
 def static(n: Network, component: str) -> pd.DataFrame:
@@ -57,6 +56,11 @@ def by_name(values: pd.Series) -> xr.DataArray:
     return xr.DataArray(values.to_numpy(), {"name": _labels(values.index, "name")}, "name")
 
 
+def sum_by(values: xr.DataArray, groups: pd.Series) -> xr.DataArray:
+    """`values` added up within `groups`, which are given by `name` and become the new names."""
+    return values.groupby(by_name(groups).rename("group")).sum(skipna=False).rename(group="name")
+
+
 def hours(n: Network, weighting: str = "stores") -> xr.DataArray:
     """A snapshot weighting: `stores` is the length of a step, `objective` its weight in money."""
     return xr.DataArray(n.snapshot_weightings[weighting].to_numpy(float), dims="snapshot")
@@ -95,14 +99,20 @@ class Horizon:
         """Values over the model's snapshots, labelled as its variables are."""
         return values.assign_coords(self._coords)
 
-    def reserve(self, offers: pd.DataFrame) -> Variable:
-        """The output of the Generators that `offers` names, over its `product` rows and `name`s."""
-        power = self.m["Generator-p"]
+    def reserve(self, offers: pd.DataFrame) -> Variable | LinearExpression:
+        """The output of the Generators that `offers` names, over its `product` rows and `name`s.
+
+        It is zero where `offers` is empty.
+        """
+        power, sells = self.m["Generator-p"], offers.notna().to_numpy()
         position = power.indexes["name"].get_indexer(offers.to_numpy().ravel())
+        # Any variable that exists in all steps will do for those, and ours come last.
+        position = np.where(sells.ravel(), position, position.max() if sells.any() else -1)
         chosen = xr.Variable(("product", "seller"), position.reshape(offers.shape))
         data = power.data.drop_vars("name").isel(name=chosen).rename(seller="name")
         labels = {"product": list(offers.index), "name": _labels(offers.columns, "name")}
-        return Variable(data.assign_coords(labels), self.m, power.name)
+        reserve = Variable(data.assign_coords(labels), self.m, power.name)
+        return reserve if sells.all() else reserve * xr.DataArray(1.0 * sells, labels)
 
     def read(
         self, component: str, attribute: str, names: Sequence[str], default: float = np.nan

@@ -35,7 +35,7 @@ def check_weightings(n: Network) -> None:
             f"snapshot_weightings.stores is not positive at {n.snapshots[(length > 0).argmin()]}. "
             "Give each step's length in hours."
         )
-    spacing = _spacing(n)
+    spacing = _spacing(n, times(n))
     is_known = np.isfinite(spacing)
     if is_known.any() and not np.isclose(spacing, length)[is_known].any():
         notice(
@@ -58,7 +58,15 @@ def same_contract(n: Network, rule: dict[str, Any]) -> xr.DataArray:
     starts = contract_starts(
         start_times(n), rule["contract_hours"], rule.get("time_zone", TIME_ZONE)
     )
-    return xr.DataArray(~(starts | _starts_period(n)), dims="snapshot")
+    return xr.DataArray(~(starts | starts_period(n)), dims="snapshot")
+
+
+def weeks(n: Network) -> np.ndarray:
+    """A number for each snapshot's week: Monday to Sunday, or else 168 hours from the first."""
+    stamps = start_times(n)
+    monday = pd.Timestamp("1970-01-05") if isinstance(times(n), pd.DatetimeIndex) else stamps[0]
+    week = np.asarray((stamps - monday) // pd.Timedelta(weeks=1))
+    return ((np.diff(week, prepend=week[0]) != 0) | starts_period(n)).cumsum()
 
 
 def on_snapshots(n: Network, data: pd.DataFrame, what: str) -> pd.DataFrame:
@@ -124,7 +132,8 @@ def over_time(n: Network, values: Any, what: str) -> xr.DataArray:
     return xr.DataArray(frame.to_numpy()[:, 0], dims="snapshot")
 
 
-def _starts_period(n: Network) -> np.ndarray:
+def starts_period(n: Network) -> np.ndarray:
+    """Whether each snapshot is the first of the network or of an investment period."""
     periods = n.snapshots.codes[0] if n.has_periods else np.zeros(len(n.snapshots))
     return np.diff(periods, prepend=-1) != 0
 
@@ -137,23 +146,38 @@ def start_times(n: Network) -> pd.DatetimeIndex:
     return _A_MIDNIGHT + pd.to_timedelta(length.cumsum() - length, unit="h").round("s")
 
 
-def _spacing(n: Network) -> np.ndarray:
+def _spacing(n: Network, stamps: pd.Index) -> np.ndarray:
     """Hours to the next snapshot; infinite where there is none."""
-    stamps = times(n)
     spacing = np.full(len(stamps), np.inf)
     if isinstance(stamps, pd.DatetimeIndex):
         ahead = np.diff(stamps.as_unit("us").asi8) / _HOUR
-        spacing[:-1] = np.where((ahead > 0) & ~_starts_period(n)[1:], ahead, np.inf)
+        spacing[:-1] = np.where((ahead > 0) & ~starts_period(n)[1:], ahead, np.inf)
     return spacing
+
+
+def _without_dropped_leap_days(n: Network, data: pd.DataFrame) -> tuple[pd.Index, pd.DataFrame]:
+    """Snapshots and data on a calendar that lacks each 29 February that the network skips."""
+    stamps, day = times(n), pd.Timedelta(days=1)
+    for year in sorted(set(stamps.year[stamps.is_leap_year]), reverse=True):
+        leap = pd.Timestamp(year, 2, 29)
+        in_data = data.index.normalize() == leap
+        across = (stamps < leap) & (np.roll(stamps, -1) >= leap + day)
+        is_skipped = np.isclose(_spacing(n, stamps) - hours(n).to_numpy(), 24)[across].any()
+        if not (stamps.normalize() == leap).any() and (is_skipped or not in_data.any()):
+            data = data[~in_data]
+            data = data.set_axis(data.index.where(data.index < leap, data.index - day))
+            stamps = stamps.where(stamps < leap, stamps - day)
+    return stamps, data
 
 
 def _step_means(n: Network, data: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """Means over the steps, and whether the data covers each step."""
-    length, spacing = hours(n).to_numpy(), _spacing(n)
+    stamps, data = _without_dropped_leap_days(n, data)
+    length, spacing = hours(n).to_numpy(), _spacing(n, stamps)
     # A weighting beyond the spacing stands for other days, not for a longer step.
     is_overlapping = np.roll(length > spacing, 1)
     spacing = np.where(np.isinf(spacing) & is_overlapping, np.roll(spacing, 1), spacing)
-    first = times(n).as_unit("us").asi8
+    first = stamps.as_unit("us").asi8
     starts, ends = intervals(data.index)
     steps = np.unique(np.diff(starts))
     if len(steps) == 1 and steps[0] <= 24 * _HOUR:  # too few rows for `intervals` to trust

@@ -1,120 +1,303 @@
-"""What the plug-in has put into a network, kept in `n.meta` so that a reloaded file is enough."""
+"""The plug-in's settings, kept on its own components so that they go wherever those go.
 
+Each of our components has a JSON text in the column `tcl`, which names its `owner`: the Store of a
+stock, or the Generator that buys a reserve. The owner's text also holds the `settings`, and lists
+its `members` with their series, so that anything lost on the way is noticed.
+"""
+
+import inspect
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import pandas as pd
 from pypsa import Network
 
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.plugin.host.pypsa_arrays import static
+from pypsa_tcl.plugin.record.first_format import migrated
 
-KEY = "pypsa_tcl"
-FORMAT_VERSION = 1
+KEY, COLUMN = "pypsa_tcl", "tcl"
+FORMAT_VERSION = 2
+REDO = "Call remove_stock and add the stock again, after any clustering or renaming."
+LATE = (
+    "The model was built before pypsa_tcl's components were added, as happens inside "
+    "extra_functionality. Call add_stock and the other add_ functions before optimize, in a "
+    "workflow as a rule of their own, and only pypsa_tcl.extra_functionality in the hook."
+)
 
-Record = dict[str, Any]
-"""Plain JSON values under these keys.
+Entry = dict[str, Any]
+"""Plain JSON values."""
 
-- `added`: the names of our components, by component.
-- `stocks`: `area`, `bus`, `p_installed` and `deliverable`, by the name that its Bus, Link, Store
-  and Load share.
-- `reserves`: by product, its `rule`, `has_demand`, `has_limit`, and its `hosts` by component.
-- `market`: what `add_market` was given, or None.
-- `risk`: PyPSA's risk preference, which PyPSA itself does not export, or None.
-"""
-
+_COMPONENTS = ("Carrier", "Bus", "Link", "Store", "Load", "Generator")
+_SOLVING = ("extra_functionality", "solve_if_optimal")
 _COLOURS = {"tcl": "#d1495b", "tcl baseline": "#edae49", "tcl offset": "#8d96a3"}
 _OTHER_COLOUR = "#00798c"
 
 
 class Addition(NamedTuple):
-    """Components of one kind; series among the attributes have a column per name."""
+    """Components of one kind, and the owner of each. Series have a column per name."""
 
     component: str
     names: list[str]
     attributes: dict[str, Any]
+    owners: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Record:
+    """What the plug-in has put into a network."""
+
+    stocks: dict[str, Entry]
+    """By the name that Bus, Link, Store and Load share: `area`, `bus`, `p_installed`, the options
+    of `add_stock`, its Generators as `offers` by reserve and `flows`, and any `market`."""
+    masses: dict[str, Entry]
+    """Likewise for `add_thermal_mass`. They hold heat, and take no part in reserve or market."""
+    reserves: dict[str, Entry]
+    """By name: the product's `rule`, `has_demand`, `has_limit`, `within`, and the providers as
+    `hosts` by component."""
+    added: dict[str, list[str]]
+    """The names of our components, by component."""
+    risk: Entry | None
+    """PyPSA's risk preference, which PyPSA itself does not export."""
+
+    @property
+    def parts(self) -> pd.DataFrame:
+        """Stocks and masses, a row each."""
+        columns = ["area", "bus", "p_installed", "deliverable", "keep_warm", "load_limit"]
+        entries = self.stocks | self.masses
+        rows = [[entry.get(column) for column in columns] for entry in entries.values()]
+        table = pd.DataFrame(rows, pd.Index(list(entries), dtype=object), columns, dtype=object)
+        return table.astype({"p_installed": float, "deliverable": bool, "keep_warm": bool})
+
+    @property
+    def market(self) -> Entry | None:
+        """What `add_market` was given. Its `terms` are None across PyPSA's own scenarios."""
+        return next((part.get("market") for part in self.stocks.values()), None)
+
+    def offers(self, reserves: Sequence[str] | None = None) -> pd.DataFrame:
+        """The Generators by which stocks (columns) sell reserves (rows); empty where none does."""
+        reserves = list(self.reserves if reserves is None else reserves)
+        names = [[part["offers"].get(key) for part in self.stocks.values()] for key in reserves]
+        return pd.DataFrame(names, reserves, list(self.stocks), dtype=object)
+
+
+def bus_name(reserve: str) -> str:
+    """The name of a reserve's Bus, and of the Generator that buys it."""
+    return f"tcl {reserve}"
 
 
 def read_record(n: Network) -> Record:
-    """The network's record, or an empty one."""
-    if not isinstance(n, Network):
-        raise InputError(f"n is a {type(n).__name__}. Give a pypsa.Network as the first argument.")
-    empty: Record = {"added": {}, "stocks": {}, "reserves": {}, "market": None, "risk": None}
-    record = n.meta.get(KEY, {"format_version": FORMAT_VERSION, **empty})
-    if record["format_version"] > FORMAT_VERSION:
-        raise InputError(
-            f"The network holds pypsa_tcl settings of format {record['format_version']}, and this "
-            f"version reads up to format {FORMAT_VERSION}. Upgrade pypsa-tcl."
-        )
-    return record
+    """The record of a network in which all our components are whole and in their places."""
+    marks = _marks(n)
+    _check_whole(n, marks)
+    host_bus = static(n, "Link")["bus0"]
+    parts = {
+        name: mark["settings"] | {"bus": host_bus[name]}
+        for name, mark in marks["Store"].items()
+        if "settings" in mark
+    }
+    buyers = {name: mark for name, mark in marks["Generator"].items() if "settings" in mark}
+    risks = [mark.get("risk") for mark in (*marks["Store"].values(), *buyers.values())]
+    return Record(
+        {name: part for name, part in parts.items() if not part.get("is_heat")},
+        {name: part for name, part in parts.items() if part.get("is_heat")},
+        {name.removeprefix("tcl "): mark["settings"] for name, mark in buyers.items()},
+        {
+            c: [name for name, mark in own.items() if _is_owned(mark, marks)]
+            for c, own in marks.items()
+        },
+        next(filter(None, risks), None),
+    )
 
 
-def intact_record(n: Network) -> Record:
-    """The record of a network that still has all the components it names."""
-    record = read_record(n)
-    for component, names in record["added"].items():
-        if component != "Carrier" and (lost := _missing(n, component, names)):
-            raise InputError(
-                f"The network has lost the {component} {lost[0]!r} of pypsa_tcl. Call "
-                "remove_stock and add the stock again, after any clustering or renaming."
-            )
-    return record
+def record_to_extend(n: Network) -> Record:
+    """`read_record`, unless the network's model is being built and can take no components."""
+    frame = inspect.currentframe()
+    while frame := frame and frame.f_back:
+        module, function = frame.f_globals.get("__name__", ""), frame.f_code.co_name
+        is_solving = module.startswith("pypsa.optimization") or function in _SOLVING
+        if is_solving and frame.f_locals.get("n") is n:
+            raise InputError(LATE)
+    return read_record(n)
 
 
-def extend(n: Network, additions: list[Addition], **entries: Any) -> None:
-    """Add components and replace entries of the record; or, if a name is taken, do neither."""
-    for component, names, _ in additions:
+def extend(
+    n: Network,
+    additions: list[Addition],
+    settings: dict[str, Entry],
+    series: dict[str, pd.DataFrame] | None = None,
+) -> None:
+    """Add components, their owners' settings and any series of Stores; all of them, or none."""
+    for component, names, *_ in additions:
         if taken := sorted(set(names) & set(n.c[component].names)):
             raise InputError(f"The network already has a {component} {taken[0]!r}. Rename it.")
-    carriers = _missing(n, "Carrier", sorted({a.attributes["carrier"] for a in additions}))
-    colours = [_COLOURS.get(carrier, _OTHER_COLOUR) for carrier in carriers]
-    record = read_record(n) | entries
-    added = dict(record["added"])
-    for addition in (Addition("Carrier", carriers, {"color": colours}), *additions):
-        if addition.names:
-            _add(n, addition)
-            added[addition.component] = added.get(addition.component, []) + addition.names
-    n.meta = n.meta | {KEY: record | {"added": added}}
-    remember_risk(n)
+    wanted = {addition.attributes["carrier"] for addition in additions}
+    carriers = sorted(wanted - set(n.c.carriers.names))
+    colours = {"color": [_COLOURS.get(carrier, _OTHER_COLOUR) for carrier in carriers]}
+    marks = _marks(n)
+    additions = [Addition("Carrier", carriers, colours, [""] * len(carriers)), *additions]
+    for addition in additions:
+        _add(n, addition)
+        for name, owner in zip(addition.names, addition.owners, strict=True):
+            marks[addition.component][name] = {"owner": owner}
+    _add_series(n, "Store", series or {})
+    for owner, entry in settings.items():
+        mark = _owner(owner, marks)
+        mark["settings"] = mark.get("settings", {}) | entry
+    _write(n, marks, listing=True)
+
+
+def _add_series(n: Network, component: str, series: dict[str, pd.DataFrame]) -> None:
+    """Not through `n.add`, which drops a custom series that another component already has."""
+    tables = n.c[component].dynamic
+    for attribute, frame in series.items():
+        old = tables.get(attribute)
+        both = frame if old is None or old.empty else pd.concat([old, frame], axis=1)
+        tables[attribute] = both.loc[:, ~both.columns.duplicated()]
 
 
 def remember_risk(n: Network) -> None:
-    """Copy PyPSA's risk preference into the record."""
-    if KEY in n.meta and n.has_risk_preference:
-        risk = {name: float(value) for name, value in (n.risk_preference or {}).items()}
-        n.meta = n.meta | {KEY: n.meta[KEY] | {"risk": risk}}
+    """Copy PyPSA's risk preference onto our components."""
+    if n.has_risk_preference:
+        _write(n, _marks(n))
 
 
 def remove_stock(n: Network) -> None:
-    """Remove all that `add_stock`, `add_reserve` and `add_market` have added to a network.
+    """Remove all that `add_stock`, `add_thermal_mass`, `add_reserve` and `add_market` have added.
 
     The results of an earlier solve stay in the tables of the network's own components.
+
+    Parameters
+    ----------
+    n
+        The network, which is changed in place. What is left of a damaged stock is removed too.
     """
-    record = read_record(n)
-    if KEY not in n.meta:
+    marks = _marks(n)
+    for component in _COMPONENTS[1:]:
+        marks[component] |= {name: {} for name in _unmarked(n, component, marks)}
+    if not any(marks.values()):
         raise InputError("The network has no stock to remove. Add one with add_stock.")
-    for component, names in record["added"].items():
-        n.remove(component, n.c[component].names.intersection(names))
-        series = n.c[component].dynamic
-        for attribute in [name for name in series if name.startswith("tcl_")]:
-            del series[attribute]
+    for component, own in marks.items():
+        table = n.c[component]
+        n.remove(component, list(own))
+        if COLUMN in table.static:
+            del table.static[COLUMN]
+        for attribute in [name for name in table.dynamic if name.startswith("tcl_")]:
+            del table.dynamic[attribute]
     n.meta = {key: value for key, value in n.meta.items() if key != KEY}
 
 
-def _missing(n: Network, component: str, names: list[str]) -> list[str]:
-    present = set(n.c[component].names)
-    return [name for name in names if name not in present]
+Marks = dict[str, dict[str, Entry]]
+
+
+def _marks(n: Network) -> Marks:
+    """The texts in our column, by component and name. The first format is converted in place."""
+    if not isinstance(n, Network):
+        raise InputError(f"n is a {type(n).__name__}. Give a pypsa.Network as the first argument.")
+    stored = n.meta.get(KEY, {})
+    if stored.get("format_version") == 1:
+        marks, series = migrated(n, stored)
+        _add_series(n, "Store", series)
+        _write(n, {component: marks.get(component, {}) for component in _COMPONENTS}, listing=True)
+    marks = {}
+    for component in _COMPONENTS:
+        texts = static(n, component).get(COLUMN, {})
+        marks[component] = {
+            name: json.loads(text) for name, text in texts.items() if str(text).startswith("{")
+        }
+    found = [stored, *(mark for own in marks.values() for mark in own.values())]
+    if (version := max(mark.get("format_version", 0) for mark in found)) > FORMAT_VERSION:
+        raise InputError(
+            f"The network holds pypsa_tcl settings of format {version}, and this version reads up "
+            f"to format {FORMAT_VERSION}. Upgrade pypsa-tcl."
+        )
+    return marks
+
+
+def _write(n: Network, marks: Marks, listing: bool = False) -> None:
+    """Store the texts. With `listing`, owners also learn of the members that they did not list."""
+    for component, own in marks.items():
+        ours = {a: f for a, f in n.c[component].dynamic.items() if a.startswith("tcl_") and listing}
+        series = {attribute: set(f.columns.get_level_values(-1)) for attribute, f in ours.items()}
+        for name, mark in own.items():
+            if listing and (owner := _owner(mark["owner"], marks)):
+                members = owner.setdefault("members", {}).setdefault(component, {})
+                members[name] = [attribute for attribute in series if name in series[attribute]]
+            if "settings" in mark and n.has_risk_preference:
+                mark["risk"] = {key: float(v) for key, v in (n.risk_preference or {}).items()}
+    for component, own in marks.items():
+        texts = {
+            name: json.dumps(m | {"format_version": FORMAT_VERSION}) for name, m in own.items()
+        }
+        if texts:
+            table = n.c[component].static
+            table[COLUMN] = [texts.get(name, "") for name in table.index.get_level_values(-1)]
+    n.meta = n.meta | {KEY: {"format_version": FORMAT_VERSION}}  # so that old versions refuse it
+
+
+def _owner(name: str, marks: Marks) -> Entry:
+    return marks["Store"].get(name) or marks["Generator"].get(name) or {}
+
+
+def _is_owned(mark: Entry, marks: Marks) -> bool:
+    return bool(_owner(mark["owner"], marks))
+
+
+def _unmarked(n: Network, component: str, marks: Marks) -> list[str]:
+    """Components that have our carriers but lack our text."""
+    table = static(n, component)
+    is_ours = table["carrier"].isin(list(_COLOURS))
+    if component == "Store":  # the user may have put that carrier on something else
+        is_ours &= table["bus"].map(static(n, "Bus")["carrier"]) == "tcl"
+    return [name for name in table.index[is_ours] if name not in marks[component]]
+
+
+def _check_whole(n: Network, marks: Marks) -> None:
+    def refuse(fault: str) -> None:
+        raise InputError(f"The network has {fault}. {REDO}")
+
+    for component in _COMPONENTS[1:]:
+        table, series = static(n, component), n.c[component].dynamic
+        for name, mark in marks[component].items():
+            if "settings" in mark and mark["owner"] != name:
+                refuse(f"lost the {component} {mark['owner']!r} of pypsa_tcl")
+            # The offer of a stock that was cut away does no harm: nothing lets it run.
+            if not _is_owned(mark, marks) and (component != "Generator" or table.at[name, "p_nom"]):
+                kind = "Generator" if mark["owner"].startswith("tcl ") else "Store"
+                refuse(f"lost the {kind} {mark['owner']!r} of pypsa_tcl, which {name!r} belongs to")
+        for owner in (*marks["Store"].values(), *marks["Generator"].values()):
+            for name, attributes in owner.get("members", {}).get(component, {}).items():
+                if name not in marks[component]:
+                    refuse(f"lost the {component} {name!r} of pypsa_tcl")
+                for attribute in attributes:
+                    if name not in series.get(attribute, pd.DataFrame()).columns.get_level_values(
+                        -1
+                    ):
+                        refuse(f"lost the series {attribute} of the {component} {name!r}")
+    for component, port in (("Link", "bus1"), ("Store", "bus"), ("Load", "bus")):
+        buses = static(n, component)[port]
+        for name in marks["Store"]:
+            if buses.get(name) != name:
+                refuse(f"moved the {component} {name!r} of pypsa_tcl away from its own bus")
+    at = static(n, "Generator")["bus"]
+    for stock in marks["Store"].values():
+        for key, offer in stock["settings"]["offers"].items():
+            if at[offer] != bus_name(key) and not stock["settings"].get("is_held"):
+                refuse(f"moved the Generator {offer!r} of pypsa_tcl away from its reserve's bus")
+    if bare := _unmarked(n, "Store", marks):
+        refuse(f"the Store {bare[0]!r} of pypsa_tcl, but has lost its settings")
 
 
 def _add(n: Network, addition: Addition) -> None:
+    if not addition.names:
+        return
     table = n.c[addition.component]
     # A NaN in one of the user's own columns would change its type, and can break an export.
     own = table.static.drop(columns=table.defaults.index, errors="ignore").infer_objects()
     blanks = {key: dtype.type(0) for key, dtype in own.dtypes.items() if dtype.kind in "biu"}
     series = {k: v for k, v in addition.attributes.items() if isinstance(v, pd.DataFrame)}
-    static = {k: v for k, v in addition.attributes.items() if k not in series}
-    n.add(addition.component, addition.names, **blanks | static)
-    # Not through `n.add`, which drops a custom series that another component already has.
-    for attribute, frame in series.items():
-        old = table.dynamic.get(attribute)
-        table.dynamic[attribute] = (
-            frame if old is None or old.empty else pd.concat([old, frame], axis=1)
-        )
+    fixed = {k: v for k, v in addition.attributes.items() if k not in series}
+    n.add(addition.component, addition.names, **blanks | fixed)
+    _add_series(n, addition.component, series)

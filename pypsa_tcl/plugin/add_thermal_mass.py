@@ -1,0 +1,216 @@
+"""`add_thermal_mass`: the buildings' mass as storage on a sector-coupled network's heat buses."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pydantic import Field, NonNegativeFloat
+from pypsa import Network
+
+from pypsa_tcl.errors import InputError
+from pypsa_tcl.feedback import notice
+from pypsa_tcl.plugin.add_stock import components, entries
+from pypsa_tcl.plugin.host import timeline
+from pypsa_tcl.plugin.host.buses import check_bus, load_at
+from pypsa_tcl.plugin.host.pypsa_arrays import hours, static
+from pypsa_tcl.plugin.host.weather import Weather, columns_of, outdoor_temperature
+from pypsa_tcl.plugin.load_offset import offset
+from pypsa_tcl.plugin.record.metadata import Record, extend, record_to_extend
+from pypsa_tcl.schema import Schema, checked
+
+_HEAT_BUS = r"(?:^| )(?:rural|urban decentral|urban central) heat$"
+_NOT_BUILDINGS = "industry|agriculture"  # carriers of PyPSA-Eur's other Loads on those buses
+# A line through daily means says little about hot water with less than this; our choice.
+_FEWEST_DAYS, _LEAST_SPREAD_K = 5, 3.0
+
+
+class _Terms(Schema):
+    time_constant: float = Field(gt=0, le=1000)
+    band: float = Field(ge=0, le=20)
+    share: float = Field(ge=0, le=1)
+    threshold: float = Field(ge=0, le=30)
+    keep_warm: bool
+
+
+def add_thermal_mass(
+    n: Network,
+    temperature: Weather,
+    heat_buses: str | Sequence[str] | None = None,
+    *,
+    time_constant: float = 24.0,
+    band: float = 2.0,
+    share: float = 0.27,
+    threshold: float = 15.0,
+    hot_water: float | Mapping[str, float] | None = None,
+    keep_warm: bool = False,
+) -> None:
+    """Let the buildings on a network's heat buses store heat. The network keeps its own heaters.
+
+    A bus's heat loss (MW/K) is its space-heating load over its degree hours, and its heat capacity
+    is that times the time constant. The Store, named as in `"DE0 0 rural heat tcl"`, holds MWh of
+    heat from the middle of the band. It gives back no more than its share of the space-heating
+    load, and is empty when there is none. Its size is uncertain by about a factor of two.
+
+    Parameters
+    ----------
+    n
+        The network, which is changed in place.
+    temperature
+        Outdoor temperature, °C, in any form that `add_stock` takes, with a column for each heat
+        bus or its node.
+    heat_buses
+        By default PyPSA-Eur's rural, urban decentral and urban central heat buses with a load.
+    time_constant
+        Hours. The default is within the 18 to 24 h that TABULA's 45 Wh/K per m² gives for German,
+        French, Swedish and Norwegian houses.
+    band
+        Whole width of the range of indoor temperatures, K; Herre et al. (2021).
+    share
+        Of the space heating that takes part. The default is PyPSA-Eur's for 2030.
+    threshold
+        The daily mean temperature, °C, below which there is space heating; PyPSA-Eur's.
+    hot_water
+        MW of each bus's load that is not space heating, or a dict by bus. By default it is the
+        load on days without heating, or where there are none, what a line through the daily means
+        leaves at the threshold.
+    keep_warm
+        In `optimize`, hold the mean indoor temperature of each week at the set point or above.
+
+    Raises
+    ------
+    InputError
+        For any bad input, and for buses that have PyPSA-Eur's `heat dsm` stores. The network is
+        then unchanged.
+    """
+    record = record_to_extend(n)
+    terms = _Terms(
+        time_constant=time_constant,
+        band=band,
+        share=share,
+        threshold=threshold,
+        keep_warm=keep_warm,
+    )
+    timeline.check_weightings(n)
+    buses = _heat_buses(n, record, heat_buses)
+    outdoor = outdoor_temperature(n, temperature)
+    outdoor = outdoor.sel(column=columns_of(n, buses, outdoor)).rename(column="name")
+    load = load_at(n, buses, leave_out=_NOT_BUILDINGS).clip(min=0)
+    cold = (terms.threshold - _daily_mean(n, outdoor.assign_coords(name=buses))).clip(min=0)
+    load, cold = xr.broadcast(load, cold)
+    space = (load - _hot_water(n, load, cold, hot_water)).clip(min=0) * (cold > 0)
+    space = space.where(space > 1e-9 * load, 0.0)
+
+    over_time = [dim for dim in space.dims if dim != "name"]
+    heat_loss = (space * hours(n)).sum(over_time) / (cold * hours(n)).sum(over_time).clip(min=1e-9)
+    if idle := [bus for bus in buses if not heat_loss.sel(name=bus)]:
+        notice(
+            f"These buses have no space heating, so their mass holds nothing: {', '.join(idle)}."
+        )
+    mwh_per_k = terms.share * terms.time_constant * heat_loss
+    e_max, baseline = mwh_per_k * terms.band / 2 * (space > 0), terms.share * space
+    # The host's heaters limit the charging, so the Link is large enough never to.
+    p_installed = (baseline + mwh_per_k * terms.band / hours(n).min()).max(over_time)
+    names = [f"{bus} tcl" for bus in buses]
+    envelope = xr.Dataset(
+        {
+            "baseline": baseline,
+            "p_min": 0 * baseline,
+            "p_max": p_installed * (space > 0),
+            "e_min": -e_max,
+            "e_max": e_max,
+            "standing_loss": xr.full_like(mwh_per_k, 1 - np.exp(-1 / terms.time_constant)),
+            "tcl_mwh_per_k": mwh_per_k.clip(min=1e-9),
+        }
+    ).assign_coords(name=names)
+    parts = pd.DataFrame(
+        {"area": buses, "bus": buses, "p_installed": p_installed.to_numpy()}, names
+    )
+    additions = [*components(n, parts, envelope), offset(n, parts["bus"], envelope["baseline"])]
+    options = {"is_heat": True, "keep_warm": terms.keep_warm}
+    extend(n, additions, {name: entry | options for name, entry in entries(parts).items()})
+
+
+def _heat_buses(n: Network, record: Record, given: str | Sequence[str] | None) -> list[str]:
+    if given is None:
+        table = static(n, "Bus").drop(record.added["Bus"])
+        is_heat = table["carrier"].str.contains(_HEAT_BUS) | table.index.str.contains(_HEAT_BUS)
+        buses = list(table.index[is_heat & table.index.isin(static(n, "Load")["bus"])])
+    else:
+        buses = list(dict.fromkeys(map(str, np.atleast_1d(given))))
+    if not buses:
+        raise InputError(
+            "Found no bus with a load whose carrier or name ends as 'rural heat' does. Name your "
+            "heat buses as heat_buses. For electric heating in an electric load, use add_stock."
+        )
+    stores = static(n, "Store")
+    stores = stores.set_axis(stores.index.astype(str))
+    is_dsm = stores["carrier"].str.endswith("heat dsm") | stores.index.str.endswith("heat dsm")
+    dsm = stores[is_dsm & stores["active"] & ((stores["e_nom"] > 0) | stores["e_nom_extendable"])]
+    for bus in buses:
+        check_bus(n, bus, "thermal mass")
+        if any(mass["bus"] == bus for mass in record.masses.values()):
+            raise InputError(f"The bus {bus!r} already has thermal mass. Call remove_stock first.")
+        if len(twice := dsm.index[(dsm["bus"] == bus) | dsm.index.str.startswith(f"{bus} ")]):
+            raise InputError(
+                f"The Store {twice[0]!r} already stands for the thermal mass at {bus!r}, which "
+                "would count twice. Remove the 'heat dsm' stores, or turn them off in PyPSA-Eur "
+                "under sector: residential_heat: dsm."
+            )
+    return buses
+
+
+def _days(n: Network) -> xr.DataArray:
+    """A number for each snapshot's day."""
+    day = timeline.start_times(n).normalize().asi8
+    if not isinstance(timeline.times(n), pd.DatetimeIndex):
+        day = (hours(n).cumsum() - hours(n)).to_numpy() // 24
+    is_new = (np.diff(day, prepend=day[0]) != 0) | timeline.starts_period(n)
+    return xr.DataArray(is_new.cumsum(), dims="snapshot", name="day")
+
+
+def _daily_mean(n: Network, values: xr.DataArray) -> xr.DataArray:
+    """Each step's value replaced by the mean of its day, as in PyPSA-Eur's heat demand."""
+    day, length = _days(n), hours(n)
+    means = (values * length).groupby(day).sum() / length.groupby(day).sum()
+    return means.sel(day=day).drop_vars("day")
+
+
+def _hot_water(
+    n: Network, load: xr.DataArray, cold: xr.DataArray, given: float | Mapping[str, float] | None
+) -> xr.DataArray:
+    """MW of `load` that do not depend on `cold`, the day's kelvins below the threshold."""
+    buses = list(load.indexes["name"])
+    if given is not None:
+        by_bus = (
+            dict(given) if isinstance(given, Mapping | pd.Series) else dict.fromkeys(buses, given)
+        )
+        if odd := sorted(set(by_bus) ^ set(buses)):
+            raise InputError(
+                f"hot_water and the heat buses differ in {odd[0]!r}. Give MW for each."
+            )
+        return xr.DataArray(
+            [checked("hot_water", by_bus[b], NonNegativeFloat) for b in buses], dims="name"
+        )
+
+    # Days without heating show the hot water itself, hour by hour.
+    over_time, is_warm = [dim for dim in load.dims if dim != "name"], cold == 0
+    hour = xr.DataArray(timeline.start_times(n).hour, dims="snapshot", name="hour")
+    warm = load.where(is_warm)
+    by_hour = (
+        warm.groupby(hour).mean().sel(hour=hour).drop_vars("hour").fillna(warm.mean(over_time))
+    )
+
+    daily = _daily_mean(n, load)
+    is_fitted = (cold.max(over_time) - cold.min(over_time) >= _LEAST_SPREAD_K) & (
+        _days(n).max() >= _FEWEST_DAYS
+    )
+    slope = xr.cov(daily, cold, over_time, ddof=0) / cold.var(over_time).clip(min=1e-9)
+    fitted = (daily - slope.clip(min=0) * cold).mean(over_time).clip(0, daily.min(over_time))
+    if not (is_known := is_fitted | is_warm.any(over_time)).all():
+        notice(
+            "These days are too few or too alike to tell hot water from space heating, so all load "
+            f"at buses such as {buses[is_known.to_numpy().argmin()]!r} counts as space heating. "
+            "Give hot_water, or the thermal mass is too large."
+        )
+    return by_hour.fillna(fitted * is_fitted)

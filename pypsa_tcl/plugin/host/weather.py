@@ -1,0 +1,72 @@
+"""Outdoor temperatures on the network's snapshots and scenarios, and the column of each bus."""
+
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
+
+import pandas as pd
+import xarray as xr
+from pypsa import Network
+
+from pypsa_tcl.errors import InputError
+from pypsa_tcl.feedback import notice
+from pypsa_tcl.plugin.host import timeline
+from pypsa_tcl.plugin.host.buses import nodes
+from pypsa_tcl.timeseries.temperature import Temperature, checked_temperature, opened, unpeopled
+
+Weather: TypeAlias = Temperature | Mapping[str, Temperature]
+"""One `Temperature`, or one for each of the network's scenarios."""
+
+
+def outdoor_temperature(
+    n: Network, weather: Weather, what: str = "The temperature"
+) -> xr.DataArray:
+    """°C over `snapshot`, `column`, and `scenario` if it differs by scenario."""
+    tables = {
+        scenario: checked_temperature(table).rename(columns=str)
+        for scenario, table in _by_scenario(n, weather, what).items()
+    }
+    first = next(iter(tables.values()))
+    for scenario, table in tables.items():
+        if set(table.columns) != set(first.columns):
+            raise InputError(f"{what} has other columns in the scenario {scenario}. Give the same.")
+    if empty := unpeopled(first):
+        notice(
+            f"{what} of {', '.join(empty)} is always 0 °C, which is how PyPSA-Eur marks a region "
+            "without people. Any heating there is modelled at that temperature."
+        )
+    values = [timeline.on_snapshots(n, t[first.columns], what).to_numpy() for t in tables.values()]
+    outdoor = xr.DataArray(values, {"column": list(first)}, ("scenario", "snapshot", "column"))
+    return outdoor.squeeze("scenario") if None in tables else outdoor
+
+
+def columns_of(n: Network, buses: Sequence[str], outdoor: xr.DataArray) -> list[str]:
+    """For each bus, the column that is named after it or after its node."""
+    columns = list(outdoor.indexes["column"])
+    found = nodes(n, buses, columns)
+    if found.isna().any():
+        raise InputError(
+            f"The temperature has no column for the bus {found.isna().idxmax()!r}, or for its "
+            f"`location`. It has {', '.join(columns[:5])}{', ...' * (len(columns) > 5)}. Add one."
+        )
+    return list(found)
+
+
+def _by_scenario(n: Network, weather: Weather, what: str) -> Mapping[str | None, Temperature]:
+    given = (
+        weather if isinstance(weather, Mapping) and not isinstance(weather, xr.Dataset) else None
+    )
+    if given is None:
+        one = opened(weather)
+        if isinstance(one, xr.DataArray) and "scenario" in one.dims:
+            given = {key: one.sel(scenario=key) for key in one["scenario"].to_numpy()}
+        elif isinstance(one, pd.DataFrame) and one.columns.nlevels == 2:
+            level = "scenario" if "scenario" in one.columns.names else 0
+            given = {key: one.xs(key, axis=1, level=level) for key in one.columns.unique(level)}
+        else:
+            return {None: one}
+    if not n.has_scenarios or set(given) != set(n.scenarios):
+        raise InputError(
+            f"{what} is given for the scenarios {list(map(str, given))}, but the network has "
+            f"{list(n.scenarios) or 'none'}. Call n.set_scenarios first, with the same names."
+        )
+    return {scenario: given[scenario] for scenario in n.scenarios}
