@@ -11,9 +11,8 @@ from pypsa_tcl._types import Array
 from pypsa_tcl.stock.dwelling import Band, Cycle, cycle
 from pypsa_tcl.stock.heaters import HEATERS, relative_cop
 
-# With its main heater running, a house takes days to cool through its band. It stores only what
-# its backup would draw in so many hours: our choice, from simulating Swedish houses.
-BACKUP_HOURS = 3.0
+# Our choice, from simulating Swedish houses; see `_usable_hours`.
+BUSY_DUTY, BACKUP_HOURS = 0.5, 3.0
 _CELLS_AT_ONCE = 100_000  # temperatures × classes; small enough to stay in the processor's cache
 
 
@@ -43,8 +42,7 @@ class Stage(NamedTuple):
     efficiency: Array
     steady: Array
     """Electric power that is drawn all the time, kW."""
-    steady_heat: Array
-    """The heat that it gives, kW."""
+    main_efficiency: Array
 
 
 class Physics(NamedTuple):
@@ -63,14 +61,14 @@ class Physics(NamedTuple):
 
     def stage(self, outdoor: Array) -> Stage:
         """The switched heaters at `outdoor` (°C), with the classes on a further, last axis."""
-        cop, none = self.efficiency, np.zeros(())
+        cop = self.efficiency
         if self.heater.any():
             curves = np.stack([relative_cop(heater, outdoor) for heater in HEATERS], axis=-1)
             # No heat pump does worse than a resistor.
             cop = np.maximum(cop * curves[..., self.heater], np.minimum(cop, 1))
         ambient, lift = outdoor[..., None] + self.gains_k, self.resistance * self.rating * cop
         if not self.backup.any():
-            return Stage(ambient, lift, self.rating, cop, none, none)
+            return Stage(ambient, lift, self.rating, cop, np.zeros(()), cop)
         is_helped = (self.backup > 0) & (ambient + lift < self.band.lower)
         return Stage(
             ambient + lift * is_helped,
@@ -78,7 +76,7 @@ class Physics(NamedTuple):
             np.where(is_helped, self.backup, self.rating),
             np.where(is_helped, 1.0, cop),
             self.rating * is_helped,
-            self.rating * cop * is_helped,
+            cop,
         )
 
     def cycle(self, stage: Stage) -> Cycle:
@@ -117,29 +115,40 @@ def aggregate(classes: pd.DataFrame, outdoor: Array) -> Bounds:
         run = houses.cycle(stage)
         shares = (run.duty, run.is_flat_out, run.is_heated)
         powers = [stage.steady + share * stage.rating for share in shares]
-        hours = run.storage_hours
-        if stage.steady.any():
-            hours = np.where(stage.steady > 0, np.minimum(hours, BACKUP_HOURS * run.duty), hours)
-        return [*powers, hours * stage.rating]
+        return [*powers, _usable_hours(houses, stage, run) * stage.rating]
 
     baseline, p_min, p_max, capacity = _totals(classes, outdoor, terms)
     return Bounds(baseline, p_min, p_max, -capacity / 2, capacity / 2)
+
+
+def _usable_hours(houses: Physics, stage: Stage, run: Cycle) -> Array:
+    """`run.storage_hours`, less what a house with a backup would take days to fill or to empty.
+
+    Its main heater is sized to reach its limit. Just short of that, the house warms very slowly;
+    just past it, the house cools very slowly.
+    """
+    if not houses.backup.any():
+        return run.storage_hours
+    share = np.where(houses.backup > 0, np.minimum((1 - run.duty) / (1 - BUSY_DUTY), 1), 1)
+    on_backup = np.minimum(run.storage_hours, BACKUP_HOURS * run.duty)
+    return np.where(stage.steady > 0, on_backup, share * run.storage_hours)
 
 
 def total_heat(classes: pd.DataFrame, outdoor: Array) -> Array:
     """The heat, MW, that the baseline of all `classes` gives at `outdoor`, °C."""
 
     def terms(houses: Physics, stage: Stage) -> list[Array]:
-        return [stage.steady_heat + houses.cycle(stage).duty * stage.rating * stage.efficiency]
+        switched = houses.cycle(stage).duty * stage.rating * stage.efficiency
+        return [stage.steady * stage.main_efficiency + switched]
 
     return _totals(classes, outdoor, terms)[0]
 
 
 def total_storage(classes: pd.DataFrame, outdoor: Array) -> Array:
-    """The electricity, MWh, that warms all `classes` by one kelvin at `outdoor`, °C."""
+    """The electricity, MWh, with which the main heaters warm `classes` by one kelvin at `outdoor`, °C."""
 
     def terms(houses: Physics, stage: Stage) -> list[Array]:
-        return [np.broadcast_to(houses.capacitance / stage.efficiency, stage.ambient.shape)]
+        return [np.broadcast_to(houses.capacitance / stage.main_efficiency, stage.ambient.shape)]
 
     return _totals(classes, outdoor, terms)[0]
 

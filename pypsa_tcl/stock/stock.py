@@ -235,7 +235,7 @@ class Stock:
     @property
     def has_varying_efficiency(self) -> bool:
         """Whether `storage` may change with the weather."""
-        return "heater" in self.classes or "backup_kw" in self.classes
+        return "heater" in self.classes
 
     def select(self, areas: Iterable[str]) -> Self:
         """The part of the stock in `areas`."""
@@ -298,7 +298,7 @@ class Stock:
     def storage(self, area: str, outdoor: Array) -> Array:
         """MWh of electricity that one kelvin indoors is worth in one area, at `outdoor` (°C).
 
-        It follows the efficiency of the heaters that would supply that kelvin. The stored energy
+        It follows the efficiency of the main heaters. The stored energy
         divided by it is the mean indoor temperature less the set point, K.
         """
         return total_storage(self._of(area), outdoor)
