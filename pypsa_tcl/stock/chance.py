@@ -15,6 +15,7 @@ from pypsa_tcl._types import Array
 from pypsa_tcl.schema import Schema
 from pypsa_tcl.stock.envelope import Bounds
 from pypsa_tcl.stock.stock import Stock
+from pypsa_tcl.stock.tabulate import lowest_around
 
 Probability = Annotated[float, Field(ge=1e-5, le=0.5)]
 
@@ -77,37 +78,65 @@ def tighten(
     with its members on one further axis, replaces the normal error. The tightened ranges lie
     inside the envelope, and always hold the baseline and the middle of the band.
     """
-    nominal = stock.bounds(area, outdoor)
-    if ensemble is None:
-        errors = uncertainty.temperature_error(np.asarray(lead_hours))[..., None] * _EDGES
-        real = _interpolated_bounds(stock, area, outdoor[..., None] + errors)
-    else:
+    nominal, hours = stock.bounds(area, outdoor), np.asarray(step_hours)
+    error = uncertainty.temperature_error(np.asarray(lead_hours))
+
+    def with_normal_error(
+        outdoor: Array, baseline: Array, error: Array, hours: Array
+    ) -> list[Array]:
+        real = _interpolated_bounds(stock, area, outdoor[..., None] + error[..., None] * _EDGES)
+        return _quantiles(real, baseline, hours, uncertainty, is_cells=True)
+
+    def each_alone(*flat: Array) -> Array:
+        outdoor, error, hours = (values[:, None] for values in flat)
+        found = with_normal_error(outdoor, stock.bounds(area, outdoor).baseline, error, hours)
+        return np.array(found)[..., 0]
+
+    if ensemble is not None:
         real = stock.bounds(area, ensemble)
-    # Heat that the forecast missed comes out of the store for one step.
-    missed = (real.baseline - nominal.baseline[..., None]) * np.asarray(step_hours)[..., None]
-
-    def lowest(centre: Array, room: Array, epsilon: float) -> Array:
-        """The ε-quantile of centre + responding share × room."""
-        spread = uncertainty.response_error * np.abs(room)
-        return _mixture_quantile(centre + room, spread, epsilon, is_cells=ensemble is None)
-
-    epsilon = uncertainty.epsilon
-    p_max = lowest(real.baseline, real.p_max - real.baseline, epsilon[0])
-    p_min = -lowest(-real.baseline, real.baseline - real.p_min, epsilon[1])
-    e_max = lowest(missed, real.e_max, epsilon[2])
-    e_min = -lowest(-missed, -real.e_min, epsilon[3])
+        found = _quantiles(real, nominal.baseline, hours, uncertainty, is_cells=False)
+    elif stock.is_large(outdoor):
+        points = np.broadcast_arrays(outdoor, error, hours)
+        found = list(
+            lowest_around(each_alone, *map(np.ravel, points)).reshape(-1, *points[0].shape)
+        )
+    else:
+        found = with_normal_error(outdoor, nominal.baseline, error, hours)
+    p_max, minus_p_min, e_max, minus_e_min, target_low, minus_target_high = found
     bounds = Bounds(
         nominal.baseline,
-        np.clip(p_min, nominal.p_min, nominal.baseline),
+        np.clip(-minus_p_min, nominal.p_min, nominal.baseline),
         np.clip(p_max, nominal.baseline, nominal.p_max),
-        np.clip(e_min, nominal.e_min, 0),
+        np.clip(-minus_e_min, nominal.e_min, 0),
         np.clip(e_max, 0, nominal.e_max),
     )
-    last = missed[..., -1, :]
     return bounds, EndTarget(
-        np.minimum(lowest(last, 0 * last, epsilon[4]), 0),
-        np.maximum(-lowest(-last, 0 * last, epsilon[5]), 0),
+        np.minimum(target_low[..., -1], 0), np.maximum(-minus_target_high[..., -1], 0)
     )
+
+
+def _quantiles(
+    real: Bounds, baseline: Array, hours: Array, uncertainty: Uncertainty, is_cells: bool
+) -> list[Array]:
+    """The ε-quantiles of p_max, -p_min, e_max and -e_min, and of ± the last step's missed heat."""
+    # Heat that the forecast missed comes out of the store for one step.
+    missed = (real.baseline - baseline[..., None]) * hours[..., None]
+    last = missed[..., -1:, :]
+    # Each is a centre + the responding share × a room.
+    terms = (
+        (real.baseline, real.p_max - real.baseline),
+        (-real.baseline, real.baseline - real.p_min),
+        (missed, real.e_max),
+        (-missed, -real.e_min),
+        (last, 0 * last),
+        (-last, 0 * last),
+    )
+    return [
+        _mixture_quantile(
+            centre + room, uncertainty.response_error * np.abs(room), epsilon, is_cells
+        )
+        for (centre, room), epsilon in zip(terms, uncertainty.epsilon, strict=True)
+    ]
 
 
 def _interpolated_bounds(stock: Stock, area: str, outdoor: Array) -> Bounds:

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from pypsa_tcl._types import Array
 from pypsa_tcl.stock.dwelling import Band, Cycle, cycle
-from pypsa_tcl.stock.heaters import HEATERS, relative_cop
+from pypsa_tcl.stock.heaters import HEATERS, efficiencies
+from pypsa_tcl.stock.tabulate import interpolated
 
 # Our choice, from simulating Swedish houses; see `_usable_hours`.
 BUSY_DUTY, BACKUP_HOURS = 0.5, 3.0
@@ -61,11 +62,7 @@ class Physics(NamedTuple):
 
     def stage(self, outdoor: Array) -> Stage:
         """The switched heaters at `outdoor` (°C), with the classes on a further, last axis."""
-        cop = self.efficiency
-        if self.heater.any():
-            curves = np.stack([relative_cop(heater, outdoor) for heater in HEATERS], axis=-1)
-            # No heat pump does worse than a resistor.
-            cop = np.maximum(cop * curves[..., self.heater], np.minimum(cop, 1))
+        cop = efficiencies(self.heater, self.efficiency, outdoor)
         ambient, lift = outdoor[..., None] + self.gains_k, self.resistance * self.rating * cop
         if not self.backup.any():
             return Stage(ambient, lift, self.rating, cop, np.zeros(()), cop)
@@ -108,7 +105,7 @@ def physics(classes: pd.DataFrame) -> Physics:
     )
 
 
-def aggregate(classes: pd.DataFrame, outdoor: Array) -> Bounds:
+def aggregate(classes: pd.DataFrame, outdoor: Array, is_tabulated: bool = False) -> Bounds:
     """The bounds of all `classes` together, at outdoor temperatures (°C) of any shape."""
 
     def terms(houses: Physics, stage: Stage) -> list[Array]:
@@ -117,7 +114,12 @@ def aggregate(classes: pd.DataFrame, outdoor: Array) -> Bounds:
         powers = [stage.steady + share * stage.rating for share in shares]
         return [*powers, _usable_hours(houses, stage, run) * stage.rating]
 
-    baseline, p_min, p_max, capacity = _totals(classes, outdoor, terms)
+    distinct, position = np.unique(outdoor, return_inverse=True)
+    exact = _totals(classes, terms)
+    totals = (
+        interpolated(exact, distinct) if is_tabulated and len(distinct) > 1 else exact(distinct)
+    )
+    baseline, p_min, p_max, capacity = totals[:, position.reshape(np.shape(outdoor))]
     return Bounds(baseline, p_min, p_max, -capacity / 2, capacity / 2)
 
 
@@ -141,28 +143,33 @@ def total_heat(classes: pd.DataFrame, outdoor: Array) -> Array:
         switched = houses.cycle(stage).duty * stage.rating * stage.efficiency
         return [stage.steady * stage.main_efficiency + switched]
 
-    return _totals(classes, outdoor, terms)[0]
+    distinct, position = np.unique(outdoor, return_inverse=True)
+    return _totals(classes, terms)(distinct)[0, position.reshape(np.shape(outdoor))]
 
 
 def total_storage(classes: pd.DataFrame, outdoor: Array) -> Array:
-    """The electricity, MWh, with which the main heaters warm `classes` by one kelvin at `outdoor`, °C."""
-
-    def terms(houses: Physics, stage: Stage) -> list[Array]:
-        return [np.broadcast_to(houses.capacitance / stage.main_efficiency, stage.ambient.shape)]
-
-    return _totals(classes, outdoor, terms)[0]
+    """MWh with which the main heaters warm all `classes` by one kelvin at `outdoor`, °C."""
+    houses = physics(classes)
+    (heater, at_zero), kind = np.unique(
+        [houses.heater, houses.efficiency], axis=1, return_inverse=True
+    )
+    heat = np.bincount(kind.ravel(), houses.capacitance * classes["dwellings"].to_numpy() / 1000)
+    storage = (heat / efficiencies(heater.astype(np.intp), at_zero, outdoor)).sum(axis=-1)
+    return storage + np.zeros(outdoor.shape)
 
 
 def _totals(
-    classes: pd.DataFrame, outdoor: Array, terms: Callable[[Physics, Stage], Sequence[Array]]
-) -> Array:
-    """Each of `terms` (kW or kWh per dwelling) over all dwellings, in MW or MWh."""
+    classes: pd.DataFrame, terms: Callable[[Physics, Stage], Sequence[Array]]
+) -> Callable[[Array], Array]:
+    """From flat temperatures to each of `terms` (kW or kWh each) over all dwellings, MW or MWh."""
     houses, thousands = physics(classes), classes["dwellings"].to_numpy() / 1000
 
-    def sums(temperatures: Array) -> Array:
-        found = terms(houses, houses.stage(temperatures))
+    def sums(outdoor: Array) -> Array:
+        found = terms(houses, houses.stage(outdoor))
         return np.array([(term * thousands).sum(axis=1) for term in found])
 
-    distinct, position = np.unique(outdoor, return_inverse=True)
-    parts = np.array_split(distinct, 1 + len(distinct) * len(classes) // _CELLS_AT_ONCE)
-    return np.hstack([sums(part) for part in parts])[:, position.reshape(np.shape(outdoor))]
+    def in_parts(outdoor: Array) -> Array:
+        parts = np.array_split(outdoor, 1 + len(outdoor) * len(classes) // _CELLS_AT_ONCE)
+        return np.hstack([sums(part) for part in parts])
+
+    return in_parts

@@ -1,6 +1,7 @@
 """Kinds of heater, and how their efficiency follows the outdoor temperature."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pypsa_tcl._types import Array
 
@@ -13,6 +14,15 @@ _CURVES = {
     "ground_source": (10.29, -0.2084, 0.001322, 1),
 }
 _RISE_AT_ZERO_K, _LEAST_RISE_K = 40.0, 15.0
+
+
+def efficiencies(heater: NDArray[np.intp], at_zero: Array, outdoor: Array) -> Array:
+    """Of heaters (positions in `HEATERS`) at `outdoor`, °C, on a further, last axis."""
+    if not heater.any():
+        return at_zero
+    curves = np.stack([relative_cop(kind, outdoor) for kind in HEATERS], axis=-1)
+    # No heat pump does worse than a resistor.
+    return np.maximum(at_zero * curves[..., heater], np.minimum(at_zero, 1))
 
 
 def relative_cop(heater: str, outdoor: Array) -> Array:

@@ -15,11 +15,11 @@ from pypsa_tcl.feedback import notice
 from pypsa_tcl.stock.deliverable import free_heat, narrowing
 from pypsa_tcl.stock.envelope import Bounds, aggregate, physics, total_heat, total_storage
 from pypsa_tcl.stock.europe import Electricity, european_dwellings
-from pypsa_tcl.stock.fit_load import fit_areas
 from pypsa_tcl.stock.heaters import HEATERS
 from pypsa_tcl.stock.regions import Population
 from pypsa_tcl.stock.sizing import sized
 from pypsa_tcl.stock.swedish_calibration import calibrate
+from pypsa_tcl.stock.tabulate import LARGE
 from pypsa_tcl.sweden.counties import Zones
 from pypsa_tcl.sweden.inventory import swedish_classes
 from pypsa_tcl.tables.records import check_columns, read_records
@@ -196,6 +196,8 @@ class Stock:
         band
             Whole width of the thermostat's band, K.
         """
+        from pypsa_tcl.stock.fit_load import fit_areas  # SciPy's optimisers are slow to import
+
         band = _number("band", band, *_RANGES["band_k"])
         efficiency = _number("efficiency", efficiency, *_RANGES["efficiency"])
         hours = _number("time_constant_hours", time_constant_hours, 5, 500)
@@ -288,8 +290,15 @@ class Stock:
         return envelope.assign(narrowing(envelope.assign(free_heat=(("snapshot", "area"), filled))))
 
     def bounds(self, area: str, outdoor: Array) -> Bounds:
-        """The envelope of one area as plain arrays, at temperatures (°C) of any shape."""
-        return aggregate(self._of(area), outdoor)
+        """The envelope of one area as plain arrays, at temperatures (°C) of any shape.
+
+        Where `is_large` holds, they are interpolated, to 0.1 % of their largest values.
+        """
+        return aggregate(self._of(area), outdoor, self.is_large(outdoor))
+
+    def is_large(self, outdoor: Array) -> bool:
+        """Whether so many temperatures in each area are worth tabulating for this stock."""
+        return len(self.classes) * np.size(outdoor) > LARGE
 
     def heat(self, area: str, outdoor: Array) -> Array:
         """The baseline of one area as heat, MW, at temperatures (°C) of any shape."""
@@ -301,7 +310,7 @@ class Stock:
         It follows the efficiency of the main heaters. The stored energy
         divided by it is the mean indoor temperature less the set point, K.
         """
-        return total_storage(self._of(area), outdoor)
+        return total_storage(self._of(area), np.asarray(outdoor))
 
     def free_heat(self, area: str, outdoor: Array, step_hours: Array | float) -> Array:
         """Share of the band's upper half that warm weather (°C by step) has filled in one area."""
@@ -314,7 +323,10 @@ class Stock:
         )
 
     def _of(self, area: str) -> pd.DataFrame:
-        return self.classes[self.classes["area"] == area]
+        classes = self.classes[self.classes["area"] == area]
+        if classes.empty:
+            self._check_areas([area])
+        return classes
 
     def _with(self, classes: pd.DataFrame) -> Self:
         stock = type(self)(classes)

@@ -10,7 +10,10 @@ DRAWS = 100_000
 
 def violations(outdoor, lead_hours, uncertainty):
     """How often each of the six tightened values is broken, by plain sampling."""
-    bounds, target = tighten(STOCK, "SE4", np.array([outdoor]), lead_hours, 1.0, uncertainty)
+    # Several alike, as a single temperature would not be worth tabulating.
+    alike = np.full((8, 1), outdoor)
+    bounds, target = tighten(STOCK, "SE4", alike, lead_hours, 1.0, uncertainty)
+    bounds, target = (type(each)(*(values[0] for values in each)) for each in (bounds, target))
     rng = np.random.default_rng(1)
     error = rng.normal(0, 0.5 + 0.03 * lead_hours, DRAWS).round(2)
     real, share = STOCK.bounds("SE4", outdoor + error), rng.normal(1, 0.02, DRAWS)
@@ -33,6 +36,15 @@ def test_sampled_violations_stay_within_epsilon(outdoor, lead_hours, epsilon):
     epsilon = np.array(epsilon)
     shares = violations(outdoor, lead_hours, tcl.Uncertainty(epsilon=tuple(epsilon)))
     assert (shares <= epsilon + 3 * np.sqrt(epsilon / DRAWS)).all()
+
+
+@pytest.mark.parametrize("outdoor", [-19.3, 0.1, 16.9, 17.4, 19.2])
+def test_tabulated_bounds_keep_their_epsilon(outdoor, monkeypatch):
+    exact = violations(outdoor, 17, tcl.Uncertainty())
+    monkeypatch.setattr(tcl.Stock, "is_large", lambda _, outdoor: outdoor.size == 8)
+    shares = violations(outdoor, 17, tcl.Uncertainty())
+    assert (shares <= 0.05).all()
+    assert 0.3 * exact.sum() < shares.sum() < exact.sum()
 
 
 def test_the_bounds_are_not_needlessly_tight():

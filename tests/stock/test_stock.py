@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import pypsa_tcl as tcl
+from pypsa_tcl.feedback import collect_notices
 from pypsa_tcl.stock import dwelling
 from pypsa_tcl.sweden.counties import area_temperature, design_heat_load
 
@@ -150,3 +151,45 @@ def test_a_bad_row_is_named(tmp_path, row, message):
 def test_bad_options_are_refused(options):
     with pytest.raises(tcl.InputError, match=next(iter(options))):
         tcl.Stock.sweden(**options)
+
+
+def test_sums_follow_edits_of_the_table(thousand):
+    assert (thousand.areas, thousand.p_installed["A"]) == (["A"], 4)
+    thousand.classes["dwellings"] *= 2
+    thousand.classes["area"] = "B"
+    assert (thousand.areas, thousand.dwellings["B"], thousand.p_installed["B"]) == (["B"], 2000, 8)
+
+
+def test_a_file_may_have_the_optional_columns_and_areas_in_lower_case(tmp_path):
+    rows = "se3,10,5,10,4,2.5,0.5,Air source,6\nTown,10,5,10,4,1,,,\n"
+    (tmp_path / "stock.csv").write_text(f"{HEADER},gains_kw,heater,backup_kw\n{rows}")
+    classes = tcl.Stock.from_csv(tmp_path / "stock.csv", set_points=21).classes
+    assert classes[["area", "gains_kw", "heater", "backup_kw"]].values.tolist() == [
+        ["SE3", 0.5, "air_source", 6],
+        ["Town", 0, "constant", 0],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [({"gains": 1}, "'gains_kw'"), ({"heater": "stove"}, "row 0: heater is 'stove'")],
+)
+def test_a_near_miss_is_refused(thousand, columns, message):
+    with pytest.raises(tcl.InputError, match=message):
+        tcl.Stock(thousand.classes.assign(**columns))
+
+
+def test_what_has_no_effect_is_named(thousand, tmp_path):
+    thousand.classes.to_csv(tmp_path / "full.csv", index=False)
+    thousand.classes.rename(columns={"band_k": "band"}).to_csv(tmp_path / "near.csv", index=False)
+    with collect_notices() as notices:
+        tcl.Stock.sweden(calibrated=True).select("SE3")
+        tcl.Stock.from_csv(tmp_path / "full.csv")
+        tcl.Stock(thousand.classes.assign(owner="us"))
+        tcl.Stock.from_csv(tmp_path / "full.csv", band=1, set_points=20)
+    owner, set_points, band = notices
+    assert owner.endswith("not used: owner.")
+    assert set_points.startswith("set_points has no effect")
+    assert band.startswith("band has no effect")
+    with pytest.raises(tcl.InputError, match="Rename it to 'band_k'"):
+        tcl.Stock.from_csv(tmp_path / "near.csv")

@@ -52,6 +52,32 @@ def swing(share):
     return SE3.baseline + signs * share * (SE3.e_max - SE3.e_min) / 6
 
 
+@pytest.mark.parametrize(("area", "outdoor"), [("SE1", -20.0), ("SE3", 0.0), ("SE4", 10.0)])
+def test_uncontrolled_calibrated_houses_draw_the_baseline(area, outdoor):
+    stock = Stock.sweden(calibrated=True)
+    trace = Fleet(stock, area, Simulation(), outdoor=outdoor).run(np.full(720, outdoor))
+    baseline = stock.bounds(area, np.array(outdoor)).baseline
+    assert trace.power.mean() == pytest.approx(baseline, rel=0.01)
+
+
+def test_a_backup_heater_takes_over_as_the_cold_sets_in():
+    stock = like_houses(rating_kw=1.5, backup_kw=3, gains_kw=0.1)
+    fleet = Fleet(stock, "A", Simulation(houses=500), outdoor=0.0)
+    mild, cold = fleet.run(np.zeros(1440)), fleet.run(np.full(5760, -25.0))
+    # 2.0 kW of heat at a COP of 2; then 4.5 kW, of which the compressor gives 3.
+    assert mild.power.mean() == pytest.approx(1.0, rel=0.01)
+    stored = (cold.energy[-1] - cold.energy[0]) / 96
+    assert cold.power.mean() - stored == pytest.approx(1.5 + 1.5, rel=0.01)
+    assert cold.power.min() >= 1.5 - 1e-9
+    assert cold.excursion.max() < 0.02
+
+
+def test_gains_warm_a_house_to_the_top_of_its_band_and_no_further():
+    fleet = Fleet(like_houses(gains_kw=1), "A", Simulation(houses=20), outdoor=10.0)
+    assert not fleet.run(np.full(1440, 19.0)).power[60:].any()
+    assert fleet.indoor == pytest.approx(np.full(20, 22.0))
+
+
 @pytest.mark.parametrize("outdoor", [-15.0, 0.0, 10.0])
 @pytest.mark.parametrize(("seed", "area"), list(enumerate(SWEDEN.areas)))
 def test_uncontrolled_houses_draw_the_baseline_from_the_first_hour(area, seed, outdoor):
