@@ -16,7 +16,7 @@ def offered():
     stock = tcl.Stock(stock.classes.assign(efficiency=np.where(is_pump, 3, 1)))
     temperature = weather(n, at_4=0, at_8=-20, small=0, full=0, pump=-10, capped=0)
     tcl.add_stock(n, stock, temperature, "grid", standing_loss=False)
-    n.stores.loc["full tcl", "e_set"] = n.stores.loc["full tcl", "e_nom"] / 2
+    n.stores_t.e_set["full tcl"] = n.stores.loc["full tcl", "e_nom"] / 2
     tcl.add_reserve(n, "fcr_n", price=20.0, limit=dict.fromkeys(stock.areas, 99) | {"capped": 1.5})
     n.optimize(extra_functionality=tcl.extra_functionality)
     return n
