@@ -1,0 +1,22 @@
+"""Add Europe's electrically heated homes to a prepared electricity network. Snakemake runs it."""
+
+import logging
+
+import pypsa
+
+import pypsa_tcl as tcl
+
+logging.basicConfig(level=logging.WARNING)
+files = globals()["snakemake"]
+
+n = pypsa.Network(files.input.network)
+stock = tcl.Stock.europe(files.input.temperature, population=files.input.population)
+options = {"deliverable": True, "keep_warm": True, "load_limit": "peak"}
+tcl.add_stock(n, stock, files.input.temperature, in_load=True, **options)
+
+if "SE" in set(n.buses["country"]):
+    # Svenska kraftnät's requirement for 2026.
+    providers = "hydro" if "hydro" in set(n.storage_units["carrier"]) else None
+    tcl.add_reserve(n, "fcr_n", demand=226.0, providers=providers, within=["SE"], rules="today")
+
+n.export_to_netcdf(files.output[0])
