@@ -1,4 +1,4 @@
-"""Three lines put the heating of price area SE3 into a network that you already have."""
+"""A few lines put the heating of price area SE3 into a network that you already have."""
 
 import numpy as np
 import pandas as pd
@@ -21,10 +21,12 @@ quiet = {"log_to_console": False, "include_objective_constant": False}
 n.optimize(**quiet)
 without = n.statistics.opex().sum()
 
-tcl.add_stock(n, tcl.Stock.sweden(), temperature, in_load=True)
+stock = tcl.Stock.sweden(zones="actual", calibrated=True)
+options = {"deliverable": True, "keep_warm": True, "load_limit": "peak"}
+tcl.add_stock(n, stock, temperature, in_load=True, **options)
 tcl.add_reserve(n, "fcr_n", price=20.0, limit=100.0)
 tcl.optimize(n, **quiet)
 
 print("On a synthetic network:")
-print(tcl.statistics(n).round().T)
+print(tcl.statistics(n).round(2).T)
 print(f"System cost: {without:,.0f} EUR without the stock, {n.objective:,.0f} EUR with it")

@@ -1,5 +1,6 @@
 """Networks that others made, against the optima that plain PyPSA finds for them."""
 
+import numpy as np
 import pandas as pd
 import pypsa
 import pytest
@@ -31,3 +32,19 @@ def test_flexibility_within_the_load_never_costs(shared, file, steps, optimum, b
         tcl.remove_stock(n)
     assert objectives[0] == approx(optimum, rel=1e-6)
     assert objectives[1] < objectives[0]
+
+
+def test_europe_in_three_calls(shared):
+    """The temperatures are made up: a cold spell that deepens towards the north."""
+    base = pypsa.Network(shared / "networks" / "eur-35-sweden.nc")
+    base.set_snapshots(base.snapshots[:24])
+    degrees = 12 - 0.4 * (base.buses["y"] - 35)
+    temperature = pd.DataFrame(dict(degrees), base.snapshots).add(np.sin(range(24)), axis="index")
+    rigid, flexible = base.copy(), base.copy()
+    for n, band in ((rigid, 0), (flexible, 2)):
+        tcl.add_stock(n, tcl.Stock.europe(temperature, band=band), temperature, in_load=True)
+    for n in (base, rigid, flexible):
+        tcl.optimize(n)
+    assert set(flexible.links["bus0"][flexible.stores.index]) == set(base.loads["bus"])
+    assert rigid.objective == approx(base.objective, rel=1e-6)
+    assert flexible.objective < 0.9999 * base.objective

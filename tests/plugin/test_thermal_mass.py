@@ -1,3 +1,6 @@
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -112,3 +115,11 @@ def test_what_is_refused(change, terms, message):
     with pytest.raises(tcl.InputError, match=message):
         tcl.add_thermal_mass(n, weather(n, grid=0), **terms)
     assert fingerprint(n) == before
+
+
+def test_the_sector_coupled_example_gains_from_its_band_alone():
+    example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "sector_coupled.py"))
+    networks = example["network"](), *map(example["with_thermal_mass"], (0.0, 2.0))
+    rigid, no_band, flexible = (example["built"](n)["System cost (kEUR)"] for n in networks)
+    assert no_band == approx(rigid, rel=1e-6)
+    assert flexible < 0.999 * rigid
