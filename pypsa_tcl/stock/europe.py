@@ -52,8 +52,8 @@ def european_dwellings(
     if hours is None:
         notice(
             "The temperatures cover less than a year, so the heat loss comes from shipped degree "
-            "days. They are means over the land, and may understate the load by a quarter. Give a "
-            "whole year to match each country's statistic."
+            "days. They are means over the land, and may understate the load by a fifth or more. "
+            "Give a whole year to match each country's statistic."
         )
         coldest = coldest.clip(upper=table["coldest_day_c"][country].to_numpy())
         table["degree_hours"] = 24 * table["degree_days_15"]

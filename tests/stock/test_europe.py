@@ -142,6 +142,25 @@ def test_bad_input_is_refused(means, options, message):
         tcl.Stock.europe(weather(means), **options)
 
 
+def test_the_slope_is_a_plausible_part_of_the_whole_systems(shared, read):
+    france, norway = (
+        pd.read_csv(shared / "measured" / f"{name}_daily.csv", index_col=0, parse_dates=True)
+        for name in ("france", "norway")
+    )
+    stockholm = pd.concat(
+        read(shared / "data" / s, "temperature")["SE3"] for s in ("2023-24", "2024-25")
+    )
+    # The systems' MW/K are from least squares with two lagged days.
+    for country, outdoor, system in (
+        ("FR", france["temperature_c"].loc["2021"], 2283),
+        ("NO", norway["bergen_c"].loc["2018"], 427),
+        ("SE", stockholm.resample("D").mean().loc["2024"], 388),
+    ):
+        stock = tcl.Stock.europe(outdoor.interpolate().to_frame(country))
+        colder, milder = stock.bounds(country, np.array([0.0, 1.0])).baseline
+        assert 0.3 * system < colder - milder < system
+
+
 def test_every_node_of_a_pypsa_eur_network_can_hold_its_stock(shared):
     n = pypsa.Network(shared / "networks" / "eur-35-sweden.nc")
     # A cold February: from 5 °C in the south to -11 °C in the north, ± 3 K.
