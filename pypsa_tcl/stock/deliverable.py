@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.linalg import solve_banded
 
 from pypsa_tcl._types import Array
 from pypsa_tcl.stock.envelope import physics
@@ -50,11 +51,9 @@ def free_heat(classes: pd.DataFrame, outdoor: Array, step_hours: Array | float) 
 
     excess = np.nan_to_num(outdoor[:, None] - balance).clip(min=0)
     time_constant = sums["dwellings"].sum() / sums["rate"].sum()
-    hours = np.r_[0, np.broadcast_to(step_hours, len(outdoor)).cumsum()]
-    gained = pd.DataFrame(np.vstack([0 * balance, excess])).ewm(
-        halflife=pd.Timedelta(hours=time_constant * np.log(2)),
-        times=pd.to_datetime(hours, unit="h"),
-        adjust=False,
-    )
-    filled = np.minimum(gained.mean().to_numpy()[1:] / np.maximum(band / 2, 1e-9), 1)
+    kept = np.exp(-np.broadcast_to(step_hours, len(outdoor)) / time_constant)
+    # gained_t - kept_t · gained_(t-1) = (1 - kept_t) · excess_t, for all steps at once.
+    diagonals = [np.ones_like(kept), -np.roll(kept, -1)]
+    gained = solve_banded((1, 0), diagonals, (1 - kept)[:, None] * excess)
+    filled = np.minimum(gained / np.maximum(band / 2, 1e-9), 1)
     return np.average(filled, axis=1, weights=sums["dwellings"])

@@ -19,7 +19,7 @@ BALANCE_C = 15.0  # as in PyPSA-Eur's heat demand
 HEAT_PUMP_COP = 3.0  # our assumption, which data/europe/build_countries.py shares
 CAPACITANCE_KWH_PER_K_M2 = 0.045  # TABULA's and PyPSA-Eur's one value for every building
 _YEAR_HOURS, _NEARLY_HOURS = 8760, 120  # a year may lack five days
-_LEAST_DEGREE_DAYS = 50  # Malta has 263
+_LEAST_DEGREE_DAYS = 50  # Malta has over 200
 _ASSUMED = {
     "split": "the split between heat pumps and resistive heaters is missing or implausible",
     "dwelling": "the size of a dwelling and its need for heat are missing",
@@ -42,13 +42,12 @@ def european_dwellings(
     temperature, country = temperature[shares.index], shares.index.str[:2]
     given = _electricity(electricity_gwh, list(country.unique()), table.index)
     table = table.loc[country.unique()]
-    table["electricity_gwh"] = given.combine_first(table["electricity_gwh"])
+    table["electricity_gwh"] = given.reindex(table.index).fillna(table["electricity_gwh"])
 
     hours = _hours_per_year(temperature.index)
     is_dated = isinstance(temperature.index, pd.DatetimeIndex)
-    coldest = (
-        temperature.groupby(temperature.index.normalize()).mean() if is_dated else temperature
-    ).min()
+    days = temperature.groupby(temperature.index.normalize()).mean() if is_dated else temperature
+    coldest = days.min()
     if hours is None:
         notice(
             "The temperatures cover less than a year, so the heat loss comes from shipped degree "
@@ -62,9 +61,8 @@ def european_dwellings(
             hours @ heating_degrees(t.to_numpy(), BALANCE_C, coldest[a], band)
             for a, t in temperature.items()
         ]
-        table["degree_hours"] = (shares * yearly).groupby(country).sum() / shares.groupby(
-            country
-        ).sum()
+        weights = shares / shares.groupby(country).transform("sum")
+        table["degree_hours"] = (weights * yearly).groupby(country).sum()
         if (table["degree_hours"] < 24 * _LEAST_DEGREE_DAYS).any():
             raise InputError(
                 f"The temperatures of {table['degree_hours'].idxmin()} hardly fall below "
@@ -74,9 +72,7 @@ def european_dwellings(
 
     rows = table.loc[country].assign(area=shares.index)
     # A dwelling is an average household's worth of heat.
-    per_efficiency = (
-        rows["electricity_gwh"] * 1e6 * shares.to_numpy() / rows["heat_per_dwelling_kwh"]
-    )
+    kwh = rows["electricity_gwh"] * 1e6 * shares.to_numpy()
     rows = rows.assign(
         heat_loss_kw_per_k=rows["heat_per_dwelling_kwh"] / rows["degree_hours"],
         capacitance_kwh_per_k=rows["floor_area_m2"] * CAPACITANCE_KWH_PER_K_M2,
@@ -85,7 +81,9 @@ def european_dwellings(
     )
     pumps = rows["heat_pump_share"]
     kinds = [
-        rows.assign(efficiency=efficiency, dwellings=per_efficiency * part * efficiency)
+        rows.assign(
+            efficiency=efficiency, dwellings=kwh * part * efficiency / rows["heat_per_dwelling_kwh"]
+        )
         for efficiency, part in ((1.0, 1 - pumps), (HEAT_PUMP_COP, pumps))
     ]
     return pd.concat(kinds, ignore_index=True).sort_values("area", kind="stable")

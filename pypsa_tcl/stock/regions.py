@@ -79,13 +79,9 @@ def _guess_people(areas: pd.Index) -> pd.Series:
     mainland = (~is_island).groupby(country).transform("sum")
     islands = is_island.groupby(country).transform("sum")
     divided = ", ".join(country[country.duplicated()].unique())
+    but = f", but the island grids {', '.join(areas[is_island])} only {_ISLAND_SHARE:.0%}"
     notice(
         f"No population was given, so the regions of {divided} get equal parts of their country"
-        + (
-            f", but the island grids {', '.join(areas[is_island])} only {_ISLAND_SHARE:.0%}"
-            if is_island.any()
-            else ""
-        )
-        + ". Give a population, or each region's mean load in its place."
+        f"{but if is_island.any() else ''}. Give a population, or each region's mean load."
     )
     return (_ISLAND_SHARE / islands).where(is_island, (1 - _ISLAND_SHARE) / mainland)

@@ -23,7 +23,7 @@ from pypsa_tcl.stock.tabulate import LARGE
 from pypsa_tcl.sweden.counties import Zones
 from pypsa_tcl.sweden.inventory import swedish_classes
 from pypsa_tcl.tables.records import check_columns, read_records
-from pypsa_tcl.timeseries.temperature import checked_temperature
+from pypsa_tcl.timeseries.temperature import Temperature, checked_temperature
 
 # Herre et al. (2021), table 6: five set points in equal parts, each ± 1 K.
 SET_POINTS_C = (19.0, 20.0, 21.0, 22.0, 23.0)
@@ -42,7 +42,8 @@ _RANGES = {
     "gains_kw": (0.0, 100.0),
     "backup_kw": (0.0, 2000.0),
 }
-_OPTIONAL = {"gains_kw": 0.0, "backup_kw": 0.0, "heater": "constant"}  # and what empty cells mean
+# These columns may be absent; an empty cell has the value given here.
+_OPTIONAL: dict[str, Any] = {"gains_kw": 0.0, "backup_kw": 0.0, "heater": "constant"}
 _COMFORT = ("set_point_c", "band_k")
 
 
@@ -134,7 +135,7 @@ class Stock:
     @classmethod
     def europe(
         cls,
-        temperature: Any,
+        temperature: Temperature,
         population: Population = None,
         electricity_gwh: Electricity = None,
         band: float = BAND_K,
@@ -167,7 +168,7 @@ class Stock:
     def fit(
         cls,
         load: pd.Series | pd.DataFrame,
-        temperature: Any,
+        temperature: pd.Series | Temperature,
         dwellings: float | Mapping[str, float] | pd.Series,
         *,
         efficiency: float = 1.0,
@@ -260,7 +261,7 @@ class Stock:
         usable = self.classes["capacitance_kwh_per_k"] * _number("usable_mass", share, 0.01, 1)
         return self._with(self.classes.assign(capacitance_kwh_per_k=usable))
 
-    def envelope(self, temperature: pd.DataFrame, *, deliverable: bool = False) -> xr.Dataset:
+    def envelope(self, temperature: Temperature, *, deliverable: bool = False) -> xr.Dataset:
         """The stock as one store per area, at outdoor temperatures (time × area, °C).
 
         Returns `baseline`, `p_min` and `p_max` in MW, and `e_min` and `e_max` in MWh from the
@@ -372,7 +373,12 @@ def _checked(classes: pd.DataFrame, place: str) -> pd.DataFrame:
         raise InputError(f"The stock lacks the columns {', '.join(missing)}. Add them.")
     if classes["area"].isna().any():
         raise InputError(f"{place} {classes['area'].isna().idxmax()}: the area is empty. Name it.")
-    classes = classes.fillna(_OPTIONAL)
+    filled = {
+        name: np.where(classes[name].isna(), empty, classes[name].astype(object))
+        for name, empty in _OPTIONAL.items()
+        if name in classes
+    }
+    classes = classes.assign(**filled)
     numbers = [column for column in _RANGES if column in classes]
     checked = classes[numbers].apply(pd.to_numeric, errors="coerce").astype(float)
     for column in numbers:

@@ -27,6 +27,9 @@ def test_gains_act_as_warmer_weather():
     warm = np.full(10, 18.0)
     filled = thousand(gains_kw=1).free_heat("A", warm, 1.0)
     assert filled[-1] == approx(2 * (1 - np.exp(-10 / 50)))
+    uneven = thousand(gains_kw=1).free_heat("A", warm[:3], np.array([1.0, 6, 3]))
+    assert uneven == approx(filled[[0, 6, 9]])
+    assert thousand(gains_kw=1).free_heat("A", warm[:1], 1.0) == approx(filled[:1])
 
 
 def test_empty_cells_change_nothing():
