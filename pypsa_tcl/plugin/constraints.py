@@ -43,7 +43,7 @@ def extra_functionality(n: Network, snapshots: pd.Index) -> None:
         The snapshots of the model, as PyPSA passes them.
     """
     record = read_record(n)
-    is_first = KEY not in n.model.parameters.attrs
+    is_first = KEY not in n.model.parameters
     if is_first and len(record.parts) and n.snapshots.get_indexer(snapshots[:1])[0] > 0:
         notice(
             "This solve starts after the network's first snapshot. In PyPSA's own rolling horizon "
@@ -63,10 +63,10 @@ def define_constraints(
     n: Network, snapshots: pd.Index, record: Record, since: int | None = None
 ) -> None:
     """All our constraints, once. A rolling horizon has solved the snapshots from `since` on."""
-    if not record.added["Bus"] or _is_held(record) or KEY in n.model.parameters.attrs:
+    if not record.added["Bus"] or _is_held(record) or KEY in n.model.parameters:
         return
     _check(n, record)
-    n.model.parameters = n.model.parameters.assign_attrs({KEY: 1})
+    n.model.parameters[KEY] = 1
     remember_risk(n)
     with allowing_periods():
         horizon = Horizon(n, snapshots)

@@ -152,7 +152,7 @@ def _note_doubts(n: Network, record: Record, solved: np.ndarray) -> None:
     has_rules = idle_names(record) or options or "tcl_p_min" in n.c.stores.dynamic
     if m.termination_condition != "optimal":
         notice(f"The last solve ended with {m.termination_condition!r}, and not with an optimum.")
-    elif has_rules and KEY not in m.parameters.attrs:
+    elif has_rules and KEY not in m.parameters:
         notice(
             "The last solve lacked the constraints of pypsa_tcl, so it ignored any reserve, market "
             "and options of add_stock. Solve with pypsa_tcl.optimize."

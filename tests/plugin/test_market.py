@@ -83,7 +83,9 @@ def test_the_parts_add_up_to_the_objective_with_the_hosts_cost(solved):
 
 def test_the_market_keeps_to_the_chance_bounds(solved):
     reserve = solved.generators_t.p["A tcl fcr_n"]
-    copies = solved.model["tcl-energy"].solution.sel(name="A tcl").to_pandas()
+    copies = (
+        solved.model["tcl-energy"].solution.sel(name="A tcl").transpose("snapshot", ...).to_pandas()
+    )
     room = solved.stores_t["tcl_e_max"]["A tcl"] - copies.abs().max(axis=1) - reserve / 2
     assert solved.stores_t["tcl_e_max"]["A tcl"].max() < 1.95
     assert room.min() == approx(0, abs=0.02)

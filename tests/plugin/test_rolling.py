@@ -9,7 +9,8 @@ from tests.plugin.cases import host, houses, weather, with_stock
 @pytest.mark.parametrize("horizon", [1, 2, 3])
 def test_lossy_storage_follows_one_trajectory_in_windows_of_any_length(horizon):
     n = host([10] * 3)
-    n.add("Store", "tank", bus="grid", e_nom=9, e_initial=6, standing_loss=0.5, p_set=0)
+    n.add("Bus", "apart")
+    n.add("Store", "tank", bus="apart", e_nom=9, e_initial=6, standing_loss=0.5)
     idle = {"state_of_charge_initial": 8, "standing_loss": 0.25, "p_set": 0}
     n.add("StorageUnit", "lake", bus="grid", p_nom=9, p_max_pu=0, p_min_pu=0, **idle)
     tcl.add_stock(n, houses(A=0.2), weather(n, A=0), "grid")  # RC = 50 h

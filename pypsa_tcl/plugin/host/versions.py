@@ -20,6 +20,17 @@ def assets(n: pypsa.Network) -> list[str]:
     return [component for component in _ASSETS if component in n.all_components]
 
 
+def remove(n: pypsa.Network, component: str, names: list[str]) -> None:
+    """`n.remove`, which in PyPSA 1.1 fails on a network with scenarios."""
+    if not n.has_scenarios:
+        n.remove(component, names)
+        return
+    table = n.c[component]
+    table.static = table.static[~table.static.index.get_level_values(-1).isin(names)].copy()
+    for attribute, frame in list(table.dynamic.items()):
+        table.dynamic[attribute] = frame.loc[:, ~frame.columns.get_level_values(-1).isin(names)]
+
+
 def rows_of(m: linopy.Model, name: str) -> Any:
     """A constraint with its arrays at hand. From 0.7 on, linopy may keep it in a sparse form."""
     rows = m.constraints[name]

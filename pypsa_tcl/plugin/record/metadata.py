@@ -16,6 +16,7 @@ from pypsa import Network
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.plugin.host.pypsa_arrays import static
+from pypsa_tcl.plugin.host.versions import remove
 from pypsa_tcl.plugin.record.first_format import migrated
 
 KEY, COLUMN = "pypsa_tcl", "tcl"
@@ -181,7 +182,7 @@ def remove_stock(n: Network) -> None:
         raise InputError("The network has no stock to remove. Add one with add_stock.")
     for component, own in marks.items():
         table = n.c[component]
-        n.remove(component, list(own))
+        remove(n, component, list(own))
         if COLUMN in table.static:
             del table.static[COLUMN]
         for attribute in [name for name in table.dynamic if name.startswith("tcl_")]:
