@@ -1,6 +1,7 @@
 """`add_thermal_mass`: the buildings' mass as storage on a sector-coupled network's heat buses."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,12 +16,11 @@ from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.buses import check_bus, load_at
 from pypsa_tcl.plugin.host.pypsa_arrays import hours, static
 from pypsa_tcl.plugin.host.weather import Weather, columns_of, outdoor_temperature
-from pypsa_tcl.plugin.load_offset import offset
+from pypsa_tcl.plugin.load_offset import NOT_BUILDINGS, dsm_stores, offset
 from pypsa_tcl.plugin.record.metadata import Record, extend, record_to_extend
 from pypsa_tcl.schema import Schema, checked
 
 _HEAT_BUS = r"(?:^| )(?:rural|urban decentral|urban central) heat$"
-_NOT_BUILDINGS = "industry|agriculture"  # carriers of PyPSA-Eur's other Loads on those buses
 # A line through daily means says little about hot water with less than this; our choice.
 _FEWEST_DAYS, _LEAST_SPREAD_K = 5, 3.0
 
@@ -93,17 +93,20 @@ def add_thermal_mass(
     )
     timeline.check_weightings(n)
     buses = _heat_buses(n, record, heat_buses)
-    outdoor = outdoor_temperature(n, temperature)
-    outdoor = outdoor.sel(column=columns_of(n, buses, outdoor)).rename(column="name")
-    load = load_at(n, buses, leave_out=_NOT_BUILDINGS).clip(min=0)
-    cold = (terms.threshold - _daily_mean(n, outdoor.assign_coords(name=buses))).clip(min=0)
+    cold = outdoor_temperature(n, temperature, convert=partial(_daily_cold, n, terms.threshold))
+    cold = (
+        cold.sel(column=columns_of(n, buses, cold)).rename(column="name").assign_coords(name=buses)
+    )
+    load = load_at(n, buses, leave_out=NOT_BUILDINGS).clip(min=0)
     load, cold = xr.broadcast(load, cold)
     space = (load - _hot_water(n, load, cold, hot_water)).clip(min=0) * (cold > 0)
     space = space.where(space > 1e-9 * load, 0.0)
 
     over_time = [dim for dim in space.dims if dim != "name"]
-    heat_loss = (space * hours(n)).sum(over_time) / (cold * hours(n)).sum(over_time).clip(min=1e-9)
-    if idle := [bus for bus in buses if not heat_loss.sel(name=bus)]:
+    period = xr.DataArray(timeline.starts_period(n).cumsum(), dims="snapshot", name="period")
+    heat, degree_hours = ((x * hours(n)).groupby(period).sum(over_time) for x in (space, cold))
+    heat_loss = (heat / degree_hours.clip(min=1e-9)).sel(period=period).drop_vars("period")
+    if idle := [bus for bus in buses if not heat_loss.sel(name=bus).any()]:
         notice(
             f"These buses have no space heating, so their mass holds nothing: {', '.join(idle)}."
         )
@@ -119,7 +122,7 @@ def add_thermal_mass(
             "p_max": p_installed * (space > 0),
             "e_min": -e_max,
             "e_max": e_max,
-            "standing_loss": xr.full_like(mwh_per_k, 1 - np.exp(-1 / terms.time_constant)),
+            "standing_loss": xr.full_like(p_installed, 1 - np.exp(-1 / terms.time_constant)),
             "tcl_mwh_per_k": mwh_per_k.clip(min=1e-9),
         }
     ).assign_coords(name=names)
@@ -143,10 +146,7 @@ def _heat_buses(n: Network, record: Record, given: str | Sequence[str] | None) -
             "Found no bus with a load whose carrier or name ends as 'rural heat' does. Name your "
             "heat buses as heat_buses. For electric heating in an electric load, use add_stock."
         )
-    stores = static(n, "Store")
-    stores = stores.set_axis(stores.index.astype(str))
-    is_dsm = stores["carrier"].str.endswith("heat dsm") | stores.index.str.endswith("heat dsm")
-    dsm = stores[is_dsm & stores["active"] & ((stores["e_nom"] > 0) | stores["e_nom_extendable"])]
+    dsm = dsm_stores(n)
     for bus in buses:
         check_bus(n, bus, "thermal mass")
         if any(mass["bus"] == bus for mass in record.masses.values()):
@@ -169,11 +169,22 @@ def _days(n: Network) -> xr.DataArray:
     return xr.DataArray(is_new.cumsum(), dims="snapshot", name="day")
 
 
-def _daily_mean(n: Network, values: xr.DataArray) -> xr.DataArray:
-    """Each step's value replaced by the mean of its day, as in PyPSA-Eur's heat demand."""
-    day, length = _days(n), hours(n)
-    means = (values * length).groupby(day).sum() / length.groupby(day).sum()
-    return means.sel(day=day).drop_vars("day")
+def _daily_cold(n: Network, threshold: float, table: pd.DataFrame) -> pd.DataFrame:
+    """Kelvins by which each row's day is below the threshold, as in PyPSA-Eur's heat demand."""
+    if table.index.equals(n.snapshots):
+        days, length = _days(n).to_numpy(), hours(n).to_numpy()
+    elif isinstance(table.index, pd.DatetimeIndex):
+        days, length = table.index.normalize(), np.ones(len(table))
+    else:
+        days, length = np.arange(len(table)), np.ones(len(table))
+    sums = table.mul(length, axis="index").groupby(days).transform("sum")
+    means = sums.div(pd.Series(length).groupby(days).transform("sum").to_numpy(), axis="index")
+    return (threshold - means).clip(lower=0)
+
+
+def _by_day(n: Network, values: xr.DataArray) -> xr.DataArray:
+    """For each step, the sum of `values` × hours over its day."""
+    return (values * hours(n)).groupby(_days(n)).sum().sel(day=_days(n)).drop_vars("day")
 
 
 def _hot_water(
@@ -193,21 +204,25 @@ def _hot_water(
             [checked("hot_water", by_bus[b], NonNegativeFloat) for b in buses], dims="name"
         )
 
-    # Days without heating show the hot water itself, hour by hour.
-    over_time, is_warm = [dim for dim in load.dims if dim != "name"], cold == 0
+    # Whole days without heating show the hot water itself, hour by hour.
+    over_time, day_hours = (
+        [dim for dim in load.dims if dim != "name"],
+        _by_day(n, xr.DataArray(1.0)),
+    )
+    is_warm = (_by_day(n, cold) == 0) & (day_hours >= 23)
     hour = xr.DataArray(timeline.start_times(n).hour, dims="snapshot", name="hour")
     warm = load.where(is_warm)
     by_hour = (
         warm.groupby(hour).mean().sel(hour=hour).drop_vars("hour").fillna(warm.mean(over_time))
     )
 
-    daily = _daily_mean(n, load)
+    daily, cold = (_by_day(n, values) / day_hours for values in (load, cold))
     is_fitted = (cold.max(over_time) - cold.min(over_time) >= _LEAST_SPREAD_K) & (
         _days(n).max() >= _FEWEST_DAYS
     )
     slope = xr.cov(daily, cold, over_time, ddof=0) / cold.var(over_time).clip(min=1e-9)
     fitted = (daily - slope.clip(min=0) * cold).mean(over_time).clip(0, daily.min(over_time))
-    if not (is_known := is_fitted | is_warm.any(over_time)).all():
+    if not (is_known := is_fitted | is_warm.any(over_time) | (cold == 0).all(over_time)).all():
         notice(
             "These days are too few or too alike to tell hot water from space heating, so all load "
             f"at buses such as {buses[is_known.to_numpy().argmin()]!r} counts as space heating. "

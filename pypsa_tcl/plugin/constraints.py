@@ -25,7 +25,16 @@ from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, by_name, hours, read, st
 from pypsa_tcl.plugin.host.versions import allowing_periods
 from pypsa_tcl.plugin.idle_generators import exempt_from_host_rules, open_generators
 from pypsa_tcl.plugin.record.market_series import unpack_market
-from pypsa_tcl.plugin.record.metadata import KEY, LATE, REDO, Record, read_record, remember_risk
+from pypsa_tcl.plugin.record.metadata import (
+    KEY,
+    LATE,
+    REDO,
+    Record,
+    bus_name,
+    read_record,
+    remember_risk,
+)
+from pypsa_tcl.plugin.retention import correct_retention, retention
 from pypsa_tcl.plugin.warmth_and_peaks import define_load_limits, define_warmth
 from pypsa_tcl.stock.deliverable import narrowing
 
@@ -51,12 +60,13 @@ def extra_functionality(n: Network, snapshots: pd.Index) -> None:
             "pypsa_tcl.optimize_with_rolling_horizon, which carries it rightly."
         )
     define_constraints(n, snapshots, record)
-    exempt_from_host_rules(n.model, idle_names(record))
+    exempt_from_host_rules(n.model, idle_generators(n, record))
 
 
-def idle_names(record: Record) -> list[str]:
-    """The Generators that only our constraints let run."""
-    return [] if _is_held(record) else record.added["Generator"]
+def idle_generators(n: Network, record: Record) -> pd.Series:
+    """The Generators that only our constraints let run, and the reserve or market of each."""
+    buses = static(n, "Generator").loc[[] if _is_held(record) else record.added["Generator"], "bus"]
+    return buses.where(buses.isin([bus_name(key) for key in record.reserves]), "market")
 
 
 def define_constraints(
@@ -71,14 +81,16 @@ def define_constraints(
     with allowing_periods():
         horizon = Horizon(n, snapshots)
         has_copies = bool(record.market and record.market["terms"])
+        horizon.read("Store", "tcl_mwh_per_k", list(record.parts.index), 1.0)  # refuses new steps
         open_generators(horizon, record)
+        correct_retention(horizon, list(record.stocks))
         if record.stocks:
             power, reserve = (_define_market if has_copies else _define_stock)(horizon, record)
             define_load_limits(horizon, record, power, reserve)
         if record.market and not has_copies:
             define_equal_bids(n.model, n.model["Link-p"].sel(name=list(record.stocks)), "tcl-bid")
         if any(entry["hosts"] for entry in record.reserves.values()):
-            provider_constraints.define_provider_headroom(horizon, record.reserves)
+            provider_constraints.define_provider_headroom(horizon, record)
         _define_reserve_bids(horizon, record)
         define_warmth(horizon, record, since)
 
@@ -107,6 +119,12 @@ def _check(n: Network, record: Record) -> None:
         name = f"{component}-{variable}"
         if ours - set(n.model[name].indexes["name"] if name in n.model.variables else ()):
             raise InputError(LATE)
+    loads = static(n, "Load").loc[record.added["Load"]]
+    if not loads["active"].all():
+        raise InputError(
+            f"The Load {loads['active'].idxmin()!r} of pypsa_tcl was made inactive. Undo that; "
+            "remove_stock takes the stock out."
+        )
     markets = [(part.get("market") or {}).get("terms", "none") for part in record.stocks.values()]
     products = (
         markets[0]["products"] if markets and isinstance(markets[0], dict) else record.reserves
@@ -230,7 +248,7 @@ def _define_market(horizon: Horizon, record: Record) -> tuple[Linear, Linear]:
     step_hours, cost_hours, installed = (
         window[key] for key in ("step_hours", "cost_hours", "p_installed")
     )
-    window["retention"] = (1 - horizon.read("Store", "standing_loss", names)) ** step_hours
+    window["retention"] = horizon.label(retention(n, names, horizon.positions))
     window["retention"][{"snapshot": 0}] = 1.0  # PyPSA applies no standing loss to e_initial
     window["e_initial"] = horizon.read("Store", "e_initial", names).isel(snapshot=0, drop=True)
     for target in ("target_low", "target_high"):

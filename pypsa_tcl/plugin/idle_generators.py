@@ -16,9 +16,10 @@ from pypsa_tcl.plugin.record.metadata import Record, bus_name
 
 # Our own constraints, and those of PyPSA's that are large or that must see our Generators.
 _KNOWN = re.compile(
-    r"tcl-|CVaR|Kirchhoff|Bus-.*nodal_balance|\w+-(fix|ext|com)-\w+-(lower|upper)$|.*energy_balance"
+    r"tcl-|CVaR|Kirchhoff|Generator-p_set|Bus-.*nodal_balance|"
+    r"\w+-(fix|ext|com)-\w+-(lower|upper)$|.*energy_balance"
 )
-_FORM = ["sign", "coefficient", "rhs"]
+_FORM = ["group", "sign", "coefficient", "rhs"]
 
 
 def open_generators(horizon: Horizon, record: Record) -> None:
@@ -47,13 +48,13 @@ def open_generators(horizon: Horizon, record: Record) -> None:
         change_rows(horizon.m, name, rhs=rhs)
 
 
-def exempt_from_host_rules(m: Model, names: list[str]) -> None:
+def exempt_from_host_rules(m: Model, groups: pd.Series) -> None:
     """Take our Generators out of the host's rules for every Generator.
 
     Such a rule goes by the tables, and would hold the reserve at zero. A rule that picks out some
     of them is the user's wish, and stays.
     """
-    terms = host_terms(m, names)
+    terms = host_terms(m, groups)
     general = terms[terms["is_general"]]
     counts = general.groupby([*_FORM, "generator"]).size().groupby(_FORM).nunique()
     if (counts > 1).any():
@@ -77,18 +78,18 @@ def exempt_from_host_rules(m: Model, names: list[str]) -> None:
         first = capped.iloc[0]
         notice(
             f"The constraint {first['constraint']!r} holds the Generator "
-            f"{names[first['generator']]!r} of pypsa_tcl at zero. If that comes from its p_nom, "
-            "leave it out of that constraint."
+            f"{groups.index[first['generator']]!r} of pypsa_tcl at zero. If that comes from "
+            "its p_nom, leave it out of that constraint."
         )
 
 
-def host_terms(m: Model, names: list[str]) -> pd.DataFrame:
+def host_terms(m: Model, groups: pd.Series) -> pd.DataFrame:
     """A row for each term that one of these Generators has in a constraint of the host's.
 
-    It `is_general` if all of them have a term of the same form. That includes the buyer and the
-    settlement, which nobody limits on purpose as they would an offer.
+    It `is_general` if all Generators of its reserve or market have a term of the same form. That
+    includes the buyer or the settlement, which nobody limits on purpose as they would an offer.
     """
-    found = []
+    found, names = [], list(groups.index)
     if names:
         labels = m["Generator-p"].labels.sel(name=names).transpose("name", ...).to_numpy()
         ours = pd.Index(labels.ravel())
@@ -110,11 +111,17 @@ def host_terms(m: Model, names: list[str]) -> pd.DataFrame:
         found.append(
             pd.DataFrame(terms).assign(constraint=name, position=position, generator=generator)
         )
-    columns = [*_FORM, "label", "is_cap", "constraint", "position", "generator"]
-    table = pd.concat(found) if found else pd.DataFrame(columns=columns).astype({"is_cap": bool})
+    columns = [*_FORM[1:], "label", "is_cap", "constraint", "position", "generator"]
+    table = (
+        pd.concat(found, ignore_index=True)
+        if found
+        else pd.DataFrame(columns=columns).astype({"is_cap": bool})
+    )
     table = table[(table["label"] >= 0) & (table["rhs"].abs() < np.inf)]
+    table = table.assign(group=groups.to_numpy()[table["generator"].to_numpy(int)])
+    everyone = table["group"].map(groups.value_counts())
     is_floor = (table["sign"] != "=") & ((table["sign"] == ">=") == (table["coefficient"] > 0))
     return table.assign(
-        is_general=table.groupby(_FORM)["generator"].transform("nunique") == len(names),
+        is_general=table.groupby(_FORM)["generator"].transform("nunique") == everyone,
         is_cap=table["is_cap"] & ~is_floor,
     )

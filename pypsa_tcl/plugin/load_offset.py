@@ -16,16 +16,21 @@ from pypsa_tcl.plugin.record.metadata import Addition, Record
 
 HeatBuses = str | Sequence[str] | Mapping[str, str | Sequence[str]] | None
 
+NOT_BUILDINGS = "industry|agriculture"
+"""The carriers of the other Loads that PyPSA-Eur puts on heat buses."""
+
 _TOLERANCE = 1e-9  # relative; a load that is the baseline and nothing else must pass
 
 
-def offset(n: Network, buses: pd.Series, demand: xr.DataArray) -> Addition:
+def offset(
+    n: Network, buses: pd.Series, demand: xr.DataArray, leave_out: str | None = None
+) -> Addition:
     """Loads of minus `demand` (MW by name) at `buses`, which must each hold that much.
 
     `buses` is indexed by the owners, which may repeat.
     """
     total = sum_by(demand, buses.set_axis(demand.indexes["name"]))
-    load, total = xr.broadcast(load_at(n, total.indexes["name"]), total)
+    load, total = xr.broadcast(load_at(n, total.indexes["name"], leave_out), total)
     excess = total * (1 - _TOLERANCE) - load.clip(min=0)
     if (excess > 0).any():
         worst: Any = excess.argmax(...)
@@ -58,7 +63,7 @@ def heat_offset(
             f"The bus {taken[0]!r} has thermal mass, which would count these dwellings twice. Call "
             "remove_stock, and add the stock before the thermal mass."
         )
-    if static(n, "Store")["carrier"].str.endswith("heat dsm").any():
+    if len(dsm_stores(n)):
         notice(
             "The network has 'heat dsm' stores, which also shift heating. Shrink them by the "
             "stock's share, or the same dwellings are flexible twice."
@@ -68,10 +73,18 @@ def heat_offset(
     def by_pair(values: xr.DataArray, names: pd.Series) -> xr.DataArray:
         return values.sel(name=list(names)).assign_coords(name=by_name(pairs)["name"])
 
-    load = by_pair(load_at(n, targets.unique()), targets).clip(min=0)
+    load = by_pair(load_at(n, targets.unique(), NOT_BUILDINGS), targets).clip(min=0)
     total = by_pair(sum_by(load, pairs), pairs)
     share = (load / total).where(total > 0, 1.0)  # without any load, `offset` refuses
-    return offset(n, targets, by_pair(heat, pairs) * share)
+    return offset(n, targets, by_pair(heat, pairs) * share, NOT_BUILDINGS)
+
+
+def dsm_stores(n: Network) -> pd.DataFrame:
+    """The Stores by which PyPSA-Eur itself shifts heating."""
+    stores = static(n, "Store")
+    stores = stores.set_axis(stores.index.astype(str))
+    is_dsm = stores["carrier"].str.endswith("heat dsm") | stores.index.str.endswith("heat dsm")
+    return stores[is_dsm & stores["active"] & ((stores["e_nom"] > 0) | stores["e_nom_extendable"])]
 
 
 def note_heat_sector(n: Network) -> None:
@@ -95,6 +108,8 @@ def _heat_buses(n: Network, buses: list[str], given: HeatBuses) -> dict[str, lis
 
     if isinstance(given, Mapping):
         found = {bus: listed(given.get(bus, []), bus) for bus in buses}
+        if unused := [bus for bus in given if bus not in found]:
+            notice(f"heat_buses also names {unused}, where this stock has no dwellings.")
     else:
         names = listed(given, buses[0])
         found = dict.fromkeys(buses, names)

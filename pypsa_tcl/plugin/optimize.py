@@ -8,7 +8,7 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_tcl.errors import InputError, SolveError
-from pypsa_tcl.plugin.constraints import define_constraints, idle_names
+from pypsa_tcl.plugin.constraints import define_constraints, idle_generators
 from pypsa_tcl.plugin.host.pypsa_arrays import hours, read, static
 from pypsa_tcl.plugin.host.versions import solve_if_optimal
 from pypsa_tcl.plugin.idle_generators import exempt_from_host_rules
@@ -75,7 +75,7 @@ def solve(
         define_constraints(n, snapshots, record, since)
         if extra_functionality is not None:
             extra_functionality(n, snapshots)
-        exempt_from_host_rules(n.model, idle_names(record))
+        exempt_from_host_rules(n.model, idle_generators(n, record))
 
     condition = solve_if_optimal(n, snapshots, both, **keywords)
     positions = n.snapshots.get_indexer(n.snapshots if snapshots is None else snapshots)

@@ -19,7 +19,7 @@ from pypsa_tcl.plugin.add_reserve import offer_names, product_terms
 from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, by_name, static
 from pypsa_tcl.plugin.host.versions import rows_of
 from pypsa_tcl.plugin.providers import electric_ports, grid_links
-from pypsa_tcl.plugin.record.metadata import Entry
+from pypsa_tcl.plugin.record.metadata import Entry, Record
 
 _DISPATCH = {"Generator": "p", "Link": "p", "StorageUnit": "p_dispatch", "Store": "e"}
 
@@ -61,25 +61,34 @@ def is_available(horizon: Horizon, offers: pd.DataFrame) -> xr.DataArray:
     return xr.concat(masks, "name")
 
 
-def define_provider_headroom(horizon: Horizon, reserves: dict[str, Entry]) -> None:
+def define_provider_headroom(horizon: Horizon, record: Record) -> None:
     """Keep the power and energy free that the providers' reserve needs."""
-    terms = product_terms(horizon.n, reserves)
+    terms, all_offers = product_terms(horizon.n, record.reserves), provider_offers(record.reserves)
+    of_kind = all_offers.groupby("component")["provider"].unique()
+    if {"Link", "Store"} <= set(of_kind.index):
+        links = grid_links(horizon.n, list(of_kind["Store"]))
+        if len(twice := links.index.intersection(of_kind["Link"])):
+            raise InputError(
+                f"The Link {twice[0]!r} and its Store both provide reserve, which would count its "
+                "power twice. Call remove_stock, and name only one of them in providers."
+            )
     define = {
         "Generator": _generators,
         "Link": _links,
         "StorageUnit": _storage_units,
         "Store": _stores,
     }
-    for component, offers in provider_offers(reserves).groupby("component"):
+    for component, offers in all_offers.groupby("component"):
         needs = (
-            terms if str(component).startswith("Stor") else _without_energy_limit(terms, reserves)
+            terms
+            if str(component).startswith("Stor")
+            else _without_energy_limit(terms, record.products)
         )
         define[str(component)](horizon, _room(horizon, offers, needs))
 
 
-def _without_energy_limit(terms: xr.Dataset, reserves: dict[str, Entry]) -> xr.Dataset:
+def _without_energy_limit(terms: xr.Dataset, products: list[Product]) -> xr.Dataset:
     """The extra power of today's rules restores a limited store, which a power plant has not."""
-    products = [Product(**entry["rule"]["product"]) for entry in reserves.values()]
     return terms.assign(
         power_up=("product", [product.response_up for product in products]),
         power_down=("product", [product.response_down for product in products]),
@@ -107,9 +116,7 @@ def _keep(horizon: Horizon, component: str, attribute: str, side: str, *margin: 
     for name in [name for name in m.constraints if re.fullmatch(pattern, name)]:
         limit = rows_of(m, name)
         if len(names := wanted.intersection(limit.indexes["name"])):
-            # A Link may be a provider itself and also serve a Store.
-            ours = f"tcl-{name}" + "-again" * (f"tcl-{name}" in m.constraints)
-            define_margin(m, limit.sel(name=list(names)), margin, ours)
+            define_margin(m, limit.sel(name=list(names)), margin, f"tcl-{name}-{wanted[0]}")
             unlimited = unlimited.difference(names)
     if len(unlimited):
         raise InputError(

@@ -1,5 +1,7 @@
 """Which of the host's own components may serve a demand for reserve, and where they are."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from pypsa import Network
@@ -15,36 +17,31 @@ def find_providers(
 ) -> pd.DataFrame:
     """`component`, `name` and `bus` of what has a `wanted` name or carrier and feeds the `zone`."""
     labels = [] if wanted is None else [str(label) for label in np.atleast_1d(wanted)]
-    electric = electric_buses(n).index
     found: list[tuple] = []
     matched: set[str] = set()
+    faults: dict[str, str] = {}
     for component in ("Generator", "StorageUnit", "Store", "Link"):
         table = static(n, component).drop(record.added.get(component, []))
         table = table[table["active"] & (table.index.isin(labels) | table["carrier"].isin(labels))]
-        if component == "Link":
-            unmatched = set(labels) - matched
-            is_asked = table.index.isin(unmatched) | table["carrier"].isin(unmatched)
-            buses = _plant_buses(n, table, is_asked)
-            table = table.loc[buses.index]
-        else:
-            is_unfit = table["sign"] != 1
-            if component != "Store":
-                is_unfit |= ~table["bus"].isin(electric)
-            if is_unfit.any():
-                raise InputError(
-                    f"The {component} {is_unfit.idxmax()!r} does not feed MW into an electricity "
-                    "bus (carrier AC, DC, low voltage or electricity; sign 1). Leave it out of "
-                    "providers."
-                )
-            buses = table["bus"]
-        if component == "Store" and len(table):
-            buses = grid_links(n, list(table.index)).groupby("store", sort=False)["grid"].first()
+        if table.empty:
+            continue
+        fault = (
+            _link_faults(n, table) if component == "Link" else _faults(n, component, table, labels)
+        )
+        for name in table.index[fault != ""]:
+            for label in (name, table.at[name, "carrier"]):
+                faults.setdefault(label, f"The {component} {name!r} {fault[name]}.")
+        table = table[fault == ""]
         matched |= {*table.index, *table["carrier"]}
-        found += [(component, name, bus) for name, bus in buses.items() if bus in zone]
-    if unknown := [label for label in labels if label not in matched]:
+        found += [
+            (component, *row) for row in _buses(n, component, table).items() if row[1] in zone
+        ]
+    # A carrier such as coal also marks the fuel's supply, which is left out if there are plants.
+    for label in [label for label in labels if label not in matched]:
         raise InputError(
-            f"No active Generator, StorageUnit, Store or Link has the name or carrier "
-            f"{unknown[0]!r}. Correct providers; for storage behind Links, name the Store."
+            faults.get(label)
+            or f"No active Generator, StorageUnit, Store or Link has the name or carrier "
+            f"{label!r}. Correct providers; for storage behind Links, name the Store."
         )
     return pd.DataFrame(found, columns=["component", "name", "bus"])
 
@@ -55,25 +52,41 @@ def electric_ports(n: Network, links: pd.DataFrame) -> pd.Series:
     return outputs.idxmax(axis="columns").str[3:].astype(float).where(outputs.any(axis="columns"))
 
 
-def _plant_buses(n: Network, links: pd.DataFrame, is_asked: pd.Series) -> pd.Series:
-    """The electricity bus of those Links that make electricity from a fuel."""
-    if links.empty:
-        return links["bus1"]
-    electric, port = electric_buses(n).index, electric_ports(n, links)
-    others = static(n, "Link")
+def _faults(n: Network, component: str, table: pd.DataFrame, labels: list[str]) -> pd.Series:
+    """Why each cannot provide reserve; empty where it can."""
+    is_electric = table["bus"].isin(electric_buses(n).index)
+    if component == "Store":  # one that is not named and whose bus is supplied holds a fuel
+        is_electric |= table.index.isin(labels) | ~table["bus"].isin(static(n, "Generator")["bus"])
+    fault = (
+        "does not feed MW into an electricity bus (carrier AC, DC, low voltage or electricity; "
+        "sign 1). Leave it out of providers"
+    )
+    return pd.Series(fault, table.index).mask(is_electric & (table["sign"] == 1), "")
+
+
+def _link_faults(n: Network, links: pd.DataFrame) -> pd.Series:
+    electric, others = electric_buses(n).index, static(n, "Link")
     fuelled = {*static(n, "Generator")["bus"], *others["bus1"][~others["bus0"].isin(electric)]}
     is_storage = links["bus0"].isin(static(n, "Store")["bus"]) & ~links["bus0"].isin(fuelled)
-    is_plant = port.notna() & ~links["bus0"].isin(electric) & (links["p_max_pu"] > 0)
-    for is_unfit, fault in (
-        (~is_plant, "does not make electricity from a fuel. Leave it out of providers"),
-        (is_storage, "empties a Store, which limits its reserve. Name the Store in providers"),
-    ):
-        if (is_unfit & is_asked).any():
-            raise InputError(f"The Link {(is_unfit & is_asked).idxmax()!r} {fault}.")
-    port = port[is_plant & ~is_storage]
-    return pd.Series(
-        [links.at[name, f"bus{i:.0f}"] for name, i in port.items()], port.index, object
+    is_plant = (
+        electric_ports(n, links).notna() & ~links["bus0"].isin(electric) & (links["p_max_pu"] > 0)
     )
+    return (
+        pd.Series("", links.index)
+        .mask(is_storage, "empties a Store, which limits its reserve. Name the Store in providers")
+        .mask(~is_plant, "does not make electricity from a fuel. Leave it out of providers")
+    )
+
+
+def _buses(n: Network, component: str, table: pd.DataFrame) -> Mapping[str, str]:
+    """The electricity bus of each provider."""
+    if table.empty:
+        return {}
+    if component == "Link":
+        return {name: table.at[name, f"bus{i:.0f}"] for name, i in electric_ports(n, table).items()}
+    if component == "Store":
+        return dict(grid_links(n, list(table.index)).groupby("store", sort=False)["grid"].first())
+    return dict(table["bus"])
 
 
 def grid_links(n: Network, stores: list[str]) -> pd.DataFrame:

@@ -60,5 +60,4 @@ def dispatch(n: Network, temperature: Weather) -> tuple[xr.Dataset, list[Product
         temperature_c=outdoor.groupby(area).sum(),
     )
     data = data.rename(snapshot="time").assign_coords(time=timeline.start_times(n).to_numpy())
-    rules = [Product(**entry["rule"]["product"]) for entry in record.reserves.values()]
-    return data.isel(time=solved_snapshots(n, names)), rules
+    return data.isel(time=solved_snapshots(n, names)), record.products

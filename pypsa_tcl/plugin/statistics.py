@@ -8,12 +8,13 @@ from pypsa import Network
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.plugin.add_reserve import product_of
-from pypsa_tcl.plugin.constraints import idle_names
+from pypsa_tcl.plugin.constraints import idle_generators
 from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.pypsa_arrays import hours, read, static, sum_by
 from pypsa_tcl.plugin.host.versions import assets, model_of
 from pypsa_tcl.plugin.idle_generators import host_terms
 from pypsa_tcl.plugin.record.metadata import KEY, Record, bus_name, read_record
+from pypsa_tcl.plugin.retention import correction, retention
 from pypsa_tcl.plugin.warmth_and_peaks import indoor_offset
 
 _OPERATING_COSTS = (
@@ -135,11 +136,11 @@ def solved_snapshots(n: Network, names: list[str]) -> np.ndarray:
 def _note_doubts(n: Network, record: Record, solved: np.ndarray) -> None:
     """Point out results that came from a solve that went round `optimize`, and show it."""
     names = list(record.parts.index)
-    energy, given, loss, size = (
-        read(n, "Store", key, names, default=0.0) for key in ("e", "p", "standing_loss", "e_nom")
+    energy, given, size = (read(n, "Store", key, names, 0.0)[solved] for key in ("e", "p", "e_nom"))
+    jump = (
+        energy + given * hours(n)[solved] - retention(n, names, solved) * energy.shift(snapshot=1)
     )
-    jump = energy + given * hours(n) - (1 - loss) ** hours(n) * energy.shift(snapshot=1)
-    follows = solved[1:][(np.diff(solved) == 1) & ~timeline.starts_period(n)[solved[1:]]]
+    follows = np.r_[False, np.diff(solved) == 1] & ~timeline.starts_period(n)[solved]
     if (abs(jump) > 1e-4 * size + 1e-6)[follows].any():
         notice(
             f"The stored heat jumps by up to {abs(jump[follows]).max().item():,.4g} MWh between "
@@ -148,16 +149,19 @@ def _note_doubts(n: Network, record: Record, solved: np.ndarray) -> None:
         )
     if (m := model_of(n)) is None or m.status != "ok":
         return
+    idle = idle_generators(n, record)
     options = record.parts[["deliverable", "keep_warm", "load_limit"]].any(axis=None)
-    has_rules = idle_names(record) or options or "tcl_p_min" in n.c.stores.dynamic
+    has_rules = not idle.empty or options or "tcl_p_min" in n.c.stores.dynamic
+    has_rules |= not np.allclose(correction(n, names, solved), 1)
     if m.termination_condition != "optimal":
         notice(f"The last solve ended with {m.termination_condition!r}, and not with an optimum.")
     elif has_rules and KEY not in m.parameters:
         notice(
             "The last solve lacked the constraints of pypsa_tcl, so it ignored any reserve, market "
-            "and options of add_stock. Solve with pypsa_tcl.optimize."
+            "and options of add_stock, or the change of COP from its last step to its first. "
+            "Solve with pypsa_tcl.optimize."
         )
-    elif has_rules and host_terms(m, idle_names(record))["is_general"].any():
+    elif has_rules and host_terms(m, idle)["is_general"].any():
         notice(
             "In the last solve, a rule for every Generator also held back the reserve. Call "
             "pypsa_tcl.extra_functionality after your own constraints, or use pypsa_tcl.optimize."

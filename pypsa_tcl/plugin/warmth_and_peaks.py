@@ -12,7 +12,6 @@ from pypsa import Network
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
-from pypsa_tcl.market.products import Product
 from pypsa_tcl.model.linopy_rows import Linear
 from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.buses import load_at
@@ -145,5 +144,6 @@ def _loads(n: Network, parts: pd.DataFrame) -> tuple[xr.DataArray, xr.DataArray]
 
 
 def _response_down(record: Record) -> xr.DataArray:
-    rules = [Product(**entry["rule"]["product"]) for entry in record.reserves.values()]
-    return xr.DataArray([rule.response_down for rule in rules], {"product": list(record.reserves)})
+    return xr.DataArray(
+        [rule.response_down for rule in record.products], {"product": list(record.reserves)}
+    )

@@ -106,6 +106,7 @@ DAMAGE = {
     "series removed": lambda n: n.generators_t.__delitem__("tcl_demand"),
     "rewired": lambda n: n.links.loc.__setitem__(("A tcl", "bus1"), "b"),
     "offer moved": lambda n: n.generators.loc.__setitem__(("A tcl fcr_n", "bus"), "a"),
+    "loads replaced": lambda n: n.loads_t.__setitem__("p_set", n.loads_t.p_set.iloc[:, :0]),
     "column dropped": without_settings,
 }
 
@@ -119,6 +120,45 @@ def test_an_incomplete_stock_is_refused_and_can_be_removed(damage):
     tcl.remove_stock(n)
     assert n.stores.empty
     assert not n.loads["carrier"].str.startswith("tcl").any()
+
+
+def test_lost_prices_new_steps_and_an_inactive_load_are_refused():
+    priced, longer, inactive = with_stock([10, 50]), with_stock([10, 50]), with_stock([10, 50])
+    tcl.add_reserve(priced, "fcr_n", price=20.0)
+    priced.generators_t.marginal_cost = weather(priced, **{"grid spot": 30})
+    longer.set_snapshots(pd.date_range("2024-01-15", periods=3, freq="h"))
+    inactive.loads.loc["A tcl", "active"] = False
+    for n, message in (
+        (priced, "series marginal_cost"),
+        (longer, "is NaN"),
+        (inactive, "inactive"),
+    ):
+        with pytest.raises(tcl.InputError, match=message):
+            tcl.optimize(n)
+
+
+def test_the_users_own_tcl_is_left_alone():
+    n = with_stock([10, 50])
+    n.add("Load", "my fridges", bus="grid", carrier="tcl")
+    tcl.remove_stock(n)
+    assert "my fridges" in n.loads.index
+    n.buses["tcl"] = "mine"
+    with pytest.raises(tcl.InputError, match="column 'tcl' of your own"):
+        tcl.add_stock(n, houses(A=1), weather(n, A=0), "grid")
+
+
+def test_a_rule_for_one_countrys_generators_leaves_its_reserve_alone():
+    n = demanding()
+    tcl.add_reserve(n, "fcr_n", demand=1.0, within="BB")
+
+    def cap(n, snapshots):
+        own = n.generators[n.generators["bus"].map(n.buses["country"]) == "AA"]
+        n.model.add_constraints(
+            n.model["Generator-p"].sel(name=own.index) <= own["p_nom"].to_xarray()
+        )
+
+    tcl.optimize(n, extra_functionality=cap)
+    assert list(tcl.statistics(n)["reserve_mean_mw"]) == approx([3, 1])
 
 
 def test_chance_bounds_are_refused_on_longer_steps():

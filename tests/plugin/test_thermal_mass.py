@@ -123,3 +123,24 @@ def test_the_sector_coupled_example_gains_from_its_band_alone():
     rigid, no_band, flexible = (example["built"](n)["System cost (kEUR)"] for n in networks)
     assert no_band == approx(rigid, rel=1e-6)
     assert flexible < 0.999 * rigid
+
+
+def test_a_part_of_a_day_is_judged_by_the_whole_day():
+    """Each day has a mean of 12 °C, and 2 MW/K × 3 K of load, although its afternoon has 16 °C."""
+    n = heated([20] * 5, load=6.0, freq="12h")
+    temperature = weather(n, grid=[8, 16, 8, 16, 8]).reindex(
+        pd.date_range("2024-01-15", periods=6, freq="12h"), fill_value=16.0
+    )
+    n.set_snapshots(n.snapshots[1:])
+    tcl.add_thermal_mass(n, temperature, time_constant=10, share=1)
+    assert n.stores.at[MASS, "e_nom"] == approx(2 * 10 * 2)
+    assert list(n.loads_t.p_set[MASS]) == approx([6] * 4)
+
+
+def test_each_investment_period_has_its_own_size():
+    n = heated([20, 100])
+    temperature = weather(n, grid=0)
+    n.set_investment_periods([2030, 2050])
+    n.loads_t.p_set[BUS] = [30.0, 30.0, 6.0, 6.0]
+    tcl.add_thermal_mass(n, temperature, **BY_HAND)
+    assert list(n.stores_t.e_max_pu[MASS] * n.stores.at[MASS, "e_nom"]) == approx([10, 10, 2, 2])

@@ -74,8 +74,9 @@ def sector_coupled():
     n = host([100, 100], load=6.0)
     n.buses["country"] = "AA"
     n.add("Bus", ["gas", "heat", "cell"], carrier=["gas", "rural heat", "battery"])
-    n.add("Generator", "gas", bus="gas", p_nom=100, marginal_cost=10)
+    n.add("Generator", "supply", bus="gas", carrier="gas", p_nom=100, marginal_cost=10)
     n.add("Store", ["gas", "heat", "cell"], " store", bus=["gas", "heat", "cell"], e_nom=[9, 99, 9])
+    n.stores["carrier"] = ["gas", "water", "battery"]
     n.add("Link", "charger", bus0="grid", bus1="cell", p_nom=0)
     n.add("Link", "discharger", bus0="cell", bus1="grid", p_nom=0)
     return n
@@ -90,8 +91,8 @@ def sector_coupled():
 )
 def test_a_gas_turbine_holds_electric_megawatts(ports):
     n = sector_coupled()
-    n.add("Link", "turbine", bus0="gas", carrier="OCGT", p_nom=15, **ports)
-    tcl.add_reserve(n, "fcr_n", demand=2.0, providers="OCGT", within="AA", rules="today")
+    n.add("Link", "turbine", bus0="gas", carrier="gas", p_nom=15, **ports)
+    tcl.add_reserve(n, "fcr_n", demand=2.0, providers="gas", within="AA", rules="today")
     tcl.optimize(n)
     # Of its 6 MW, 2 stay free. They are bought at 100 in place of 25 EUR/MWh.
     assert list(n.links_t.p0["turbine"]) == approx([10, 10])
@@ -101,6 +102,7 @@ def test_a_gas_turbine_holds_electric_megawatts(ports):
 @pytest.mark.parametrize(
     ("terms", "message"),
     [
+        ({"providers": "gas"}, "'supply' does not feed MW"),
         ({"providers": "charger"}, "does not make electricity"),
         ({"providers": "discharger"}, "Name the Store"),
         ({"within": ["AA", "XX"]}, r"\['XX'\].*countries: AA"),

@@ -52,5 +52,7 @@ def test_a_network_gives_the_kind_of_shape_that_fits():
     assert labels({"FR0 0": 4}, only_countries) == ["DE", "FR0 0\n4"]
     with pytest.raises(tcl.InputError, match="no place 'DE0 0'"):
         labels({"DE0 0": 1, "DE0 1": 2}, only_countries)
+    with pytest.raises(tcl.InputError, match="no place 'DE3'"):  # a price area is no cluster
+        labels({"DE3": 1}, only_countries)
     with pytest.raises(tcl.InputError, match="no shapes"):
         labels({"DE": 1}, pypsa.Network())

@@ -1,6 +1,6 @@
 """Outdoor temperatures on the network's snapshots and scenarios, and the column of each bus."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TypeAlias
 
 import pandas as pd
@@ -18,9 +18,15 @@ Weather: TypeAlias = Temperature | Mapping[str, Temperature]
 
 
 def outdoor_temperature(
-    n: Network, weather: Weather, what: str = "The temperature"
+    n: Network,
+    weather: Weather,
+    what: str = "The temperature",
+    convert: Callable[[pd.DataFrame], pd.DataFrame] = lambda table: table,
 ) -> xr.DataArray:
-    """°C over `snapshot`, `column`, and `scenario` if it differs by scenario."""
+    """°C over `snapshot`, `column`, and `scenario` if it differs by scenario.
+
+    `convert` is applied to each table as it was given, before it is put on the snapshots.
+    """
     tables = {
         scenario: checked_temperature(table).rename(columns=str)
         for scenario, table in _by_scenario(n, weather, what).items()
@@ -32,9 +38,12 @@ def outdoor_temperature(
     if empty := unpeopled(first):
         notice(
             f"{what} of {', '.join(empty)} is always 0 °C, which is how PyPSA-Eur marks a region "
-            "without people. Any heating there is modelled at that temperature."
+            "without people. Stock.europe puts no dwellings there; any others meet 0 °C."
         )
-    values = [timeline.on_snapshots(n, t[first.columns], what).to_numpy() for t in tables.values()]
+    values = [
+        timeline.on_snapshots(n, convert(t[first.columns]), what).to_numpy()
+        for t in tables.values()
+    ]
     outdoor = xr.DataArray(values, {"column": list(first)}, ("scenario", "snapshot", "column"))
     return outdoor.squeeze("scenario") if None in tables else outdoor
 

@@ -15,6 +15,8 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.feedback import notice
+from pypsa_tcl.market.products import Product
 from pypsa_tcl.plugin.host.pypsa_arrays import static
 from pypsa_tcl.plugin.host.versions import remove
 from pypsa_tcl.plugin.record.first_format import migrated
@@ -33,6 +35,8 @@ Entry = dict[str, Any]
 
 _COMPONENTS = ("Carrier", "Bus", "Link", "Store", "Load", "Generator")
 _SOLVING = ("extra_functionality", "solve_if_optimal")
+# PyPSA's own series that a stock cannot do without. An export drops those at their default.
+_VITAL = ("p_set", "marginal_cost", "p_max_pu", "e_min_pu", "e_max_pu", "standing_loss")
 _COLOURS = {"tcl": "#d1495b", "tcl baseline": "#edae49", "tcl offset": "#8d96a3"}
 _OTHER_COLOUR = "#00798c"
 
@@ -76,6 +80,11 @@ class Record:
     def market(self) -> Entry | None:
         """What `add_market` was given. Its `terms` are None across PyPSA's own scenarios."""
         return next((part.get("market") for part in self.stocks.values()), None)
+
+    @property
+    def products(self) -> list[Product]:
+        """The product of each reserve."""
+        return [Product(**entry["rule"]["product"]) for entry in self.reserves.values()]
 
     def offers(self, reserves: Sequence[str] | None = None) -> pd.DataFrame:
         """The Generators by which stocks (columns) sell reserves (rows); empty where none does."""
@@ -134,10 +143,14 @@ def extend(
     for component, names, *_ in additions:
         if taken := sorted(set(names) & set(n.c[component].names)):
             raise InputError(f"The network already has a {component} {taken[0]!r}. Rename it.")
+    marks = _marks(n)
+    for component in _COMPONENTS:
+        others = static(n, component).drop(list(marks[component])).get(COLUMN, pd.Series())
+        if (others.fillna("") != "").any():
+            raise InputError(f"The {component}s have a column {COLUMN!r} of your own. Rename it.")
     wanted = {addition.attributes["carrier"] for addition in additions}
     carriers = sorted(wanted - set(n.c.carriers.names))
     colours = {"color": [_COLOURS.get(carrier, _OTHER_COLOUR) for carrier in carriers]}
-    marks = _marks(n)
     additions = [Addition("Carrier", carriers, colours, [""] * len(carriers)), *additions]
     for addition in additions:
         _add(n, addition)
@@ -176,10 +189,14 @@ def remove_stock(n: Network) -> None:
         The network, which is changed in place. What is left of a damaged stock is removed too.
     """
     marks = _marks(n)
-    for component in _COMPONENTS[1:]:
-        marks[component] |= {name: {} for name in _unmarked(n, component, marks)}
+    if _unmarked(n, "Store", marks):
+        for component in _COMPONENTS[1:]:
+            marks[component] |= {name: {} for name in _unmarked(n, component, marks)}
     if not any(marks.values()):
         raise InputError("The network has no stock to remove. Add one with add_stock.")
+    buses = static(n, "Generator")["bus"].drop(list(marks["Generator"]))
+    if guests := list(buses.index[buses.isin(list(marks["Bus"]))]):
+        notice(f"These Generators were on the buses of pypsa_tcl and have none now: {guests}.")
     for component, own in marks.items():
         table = n.c[component]
         remove(n, component, list(own))
@@ -206,7 +223,9 @@ def _marks(n: Network) -> Marks:
     for component in _COMPONENTS:
         texts = static(n, component).get(COLUMN, {})
         marks[component] = {
-            name: json.loads(text) for name, text in texts.items() if str(text).startswith("{")
+            name: json.loads(text)
+            for name, text in texts.items()
+            if str(text).startswith('{"owner"')
         }
     found = [stored, *(mark for own in marks.values() for mark in own.values())]
     if (version := max(mark.get("format_version", 0) for mark in found)) > FORMAT_VERSION:
@@ -220,12 +239,12 @@ def _marks(n: Network) -> Marks:
 def _write(n: Network, marks: Marks, listing: bool = False) -> None:
     """Store the texts. With `listing`, owners also learn of the members that they did not list."""
     for component, own in marks.items():
-        ours = {a: f for a, f in n.c[component].dynamic.items() if a.startswith("tcl_") and listing}
-        series = {attribute: set(f.columns.get_level_values(-1)) for attribute, f in ours.items()}
+        series = _series(n, component) if listing else {}
         for name, mark in own.items():
             if listing and (owner := _owner(mark["owner"], marks)):
                 members = owner.setdefault("members", {}).setdefault(component, {})
                 members[name] = [attribute for attribute in series if name in series[attribute]]
+                owner["steps"] = len(n.snapshots)
             if "settings" in mark and n.has_risk_preference:
                 mark["risk"] = {key: float(v) for key, v in (n.risk_preference or {}).items()}
     for component, own in marks.items():
@@ -238,6 +257,17 @@ def _write(n: Network, marks: Marks, listing: bool = False) -> None:
     n.meta = n.meta | {KEY: {"format_version": FORMAT_VERSION}}  # so that old versions refuse it
 
 
+def _series(n: Network, component: str) -> dict[str, set[str]]:
+    """The components that have each series that matters to us, unless it is at its default."""
+    table, found = n.c[component], {}
+    for attribute, frame in table.dynamic.items():
+        if attribute in _VITAL and attribute in table.defaults.index:
+            frame = frame.loc[:, (frame != table.defaults.at[attribute, "default"]).any()]
+        if attribute in _VITAL or attribute.startswith("tcl_"):
+            found[attribute] = set(frame.columns.get_level_values(-1))
+    return found
+
+
 def _owner(name: str, marks: Marks) -> Entry:
     return marks["Store"].get(name) or marks["Generator"].get(name) or {}
 
@@ -247,11 +277,15 @@ def _is_owned(mark: Entry, marks: Marks) -> bool:
 
 
 def _unmarked(n: Network, component: str, marks: Marks) -> list[str]:
-    """Components that have our carriers but lack our text."""
+    """Components that are named and made as ours are, but have lost our text."""
     table = static(n, component)
-    is_ours = table["carrier"].isin(list(_COLOURS))
-    if component == "Store":  # the user may have put that carrier on something else
-        is_ours &= table["bus"].map(static(n, "Bus")["carrier"]) == "tcl"
+    bus = table.index.to_series() if component == "Bus" else table.get("bus", table.get("bus1"))
+    is_at_ours = bus.astype(str).str.contains(r"^tcl | tcl(?: |$)")
+    is_ours = is_at_ours | (table["carrier"] == "tcl offset")
+    if component == "Generator":
+        is_ours &= table["p_nom_max"] == 0
+    elif component != "Bus":
+        is_ours &= table["carrier"].isin(list(_COLOURS))
     return [name for name in table.index[is_ours] if name not in marks[component]]
 
 
@@ -260,7 +294,8 @@ def _check_whole(n: Network, marks: Marks) -> None:
         raise InputError(f"The network has {fault}. {REDO}")
 
     for component in _COMPONENTS[1:]:
-        table, series = static(n, component), n.c[component].dynamic
+        table = static(n, component)
+        series = {a: set(f.columns.get_level_values(-1)) for a, f in n.c[component].dynamic.items()}
         for name, mark in marks[component].items():
             if "settings" in mark and mark["owner"] != name:
                 refuse(f"lost the {component} {mark['owner']!r} of pypsa_tcl")
@@ -272,9 +307,11 @@ def _check_whole(n: Network, marks: Marks) -> None:
             for name, attributes in owner.get("members", {}).get(component, {}).items():
                 if name not in marks[component]:
                     refuse(f"lost the {component} {name!r} of pypsa_tcl")
+                # In fewer steps, one of PyPSA's series may have come to be at its default.
+                is_cut = len(n.snapshots) < owner["steps"]
                 for attribute in attributes:
-                    if name not in series.get(attribute, pd.DataFrame()).columns.get_level_values(
-                        -1
+                    if name not in series.get(attribute, ()) and not (
+                        is_cut and attribute in _VITAL
                     ):
                         refuse(f"lost the series {attribute} of the {component} {name!r}")
     for component, port in (("Link", "bus1"), ("Store", "bus"), ("Load", "bus")):

@@ -154,6 +154,7 @@ def _regions(shapes: Any, wanted: pd.Index) -> Any:
         shapes = shapes.set_index("name")
     # PyPSA-Eur's clusters begin with their country.
     names, places = shapes.index.astype(str), wanted.astype(str)
+    places = places[places.str.fullmatch(r"[A-Z]{2}(\d+ \d+)?")]
     only = places[~places.str[:2].duplicated(keep=False) & ~places.isin(names)]
     place_of = dict(zip(only.str[:2], only, strict=True))
     joined = [
@@ -200,7 +201,10 @@ def _aligned(numbers: pd.Series, places: pd.Index) -> pd.Series:
     unknown = [name for name in numbers.index if name not in places]
     if unknown:
         some = ", ".join(map(str, places[:25])) + (", …" if len(places) > 25 else "")
-        raise InputError(f"The map has no place {unknown[0]!r}. Leave it out, or use: {some}.")
+        raise InputError(
+            f"The map has no place {unknown[0]!r}. Leave it out, give shapes "
+            f"that have it, or use: {some}."
+        )
     if numbers.index.has_duplicates:
         twice = numbers.index[numbers.index.duplicated()][0]
         raise InputError(f"values has {twice} twice. Give one number for it.")

@@ -1,0 +1,63 @@
+"""The share of its energy that a stock's Store keeps from one step to the next.
+
+The Store counts electricity, so the same heat is worth more where the COP is lower. That change is
+part of the Store's `standing_loss`, for the snapshots that the stock was added on. A model over
+other snapshots has other neighbours, above all where the cycle closes, and is corrected here.
+"""
+
+import numpy as np
+import xarray as xr
+from pypsa import Network
+
+from pypsa_tcl.errors import InputError
+from pypsa_tcl.plugin.host import timeline
+from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, hours, read
+from pypsa_tcl.plugin.host.versions import change_rows, rows_of
+
+_BALANCE = "Store-energy_balance"
+
+
+def loss_series(n: Network, loss: xr.DataArray, mwh_per_k: xr.DataArray) -> dict[str, xr.DataArray]:
+    """The Store's `standing_loss`, and any `tcl_worth_rate`, the hourly factor within it."""
+    change = _worth_change(n, mwh_per_k, np.arange(len(n.snapshots)))
+    if np.allclose(change, 1, rtol=1e-12):
+        return {"standing_loss": loss}
+    rate = change ** (1 / hours(n))
+    return {"standing_loss": 1 - (1 - loss) * rate, "tcl_worth_rate": rate}
+
+
+def correction(n: Network, names: list[str], positions: np.ndarray) -> xr.DataArray:
+    """The factor by which the tables' retention is off in a model over these snapshots."""
+    rate = read(n, "Store", "tcl_worth_rate", names)
+    change = _worth_change(n, read(n, "Store", "tcl_mwh_per_k", names), positions)
+    return (change / (rate ** hours(n))[positions]).fillna(1.0)
+
+
+def retention(n: Network, names: list[str], positions: np.ndarray) -> xr.DataArray:
+    """The right share for each of these snapshots."""
+    stored = (1 - read(n, "Store", "standing_loss", names, default=0.0)) ** hours(n)
+    return stored[positions] * correction(n, names, positions)
+
+
+def correct_retention(horizon: Horizon, names: list[str]) -> None:
+    """Put the right shares into PyPSA's balance of the Stores."""
+    m, factor = horizon.m, correction(horizon.n, names, horizon.positions)
+    if np.allclose(factor, 1, rtol=1e-12):
+        return
+    if _BALANCE not in m.constraints:
+        raise InputError(f"PyPSA's model has no constraint {_BALANCE}. Keep its own constraints.")
+    rows = rows_of(m, _BALANCE)
+    factor = factor.reindex(name=rows.indexes["name"], fill_value=1.0)
+    # A row is -e + retention · e_before - hours · p = 0.
+    is_carried = rows.vars.isin(m["Store-e"].labels.to_numpy().ravel()) & (rows.coeffs > 0)
+    scale = xr.where(is_carried.variable, factor.variable, 1.0)
+    change_rows(m, _BALANCE, coeffs=rows.coeffs * scale)
+
+
+def _worth_change(n: Network, mwh_per_k: xr.DataArray, positions: np.ndarray) -> xr.DataArray:
+    """A kelvin's worth over that of the step before. The Store is cyclic in each period."""
+    period = timeline.starts_period(n).cumsum()[positions]
+    firsts = np.flatnonzero(np.diff(period, prepend=0))
+    before = np.roll(positions, 1)
+    before[firsts] = positions[np.r_[firsts[1:], len(positions)] - 1]
+    return mwh_per_k.isel(snapshot=positions) / mwh_per_k.isel(snapshot=before)
