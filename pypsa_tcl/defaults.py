@@ -3,4 +3,4 @@
 TIME_ZONE = "Europe/Stockholm"
 GATE_CLOSURE = "12:00"  # on the day before delivery; Herre et al. (2021)
 NOMINAL_HZ = 50.0
-FREQUENCY_LIMIT_HZ = 0.1  # FCR-N is then fully activated, so a larger deviation counts for no more
+NORMAL_BAND_HZ = 0.1  # either way; FCR-N is then fully activated, and FCR-D begins

@@ -21,16 +21,24 @@ from pypsa_tcl.feedback import notice
 if TYPE_CHECKING:
     from pypsa_tcl.results.result import Result
 
+_PRESETS = {
+    "paper": "the method and market of Herre et al. (2021); try --preset today",
+    "today": "today's market rules, and limits that single houses can follow",
+}
 _ROWS = {
     "dwellings": ("Dwellings", ",.0f"),
-    "reserve_mean_mw": ("Mean reserve, MW", ",.1f"),
-    "reserve_peak_mw": ("Peak reserve, MW", ",.1f"),
+    "up_reserve_mw": ("Mean reserve up, MW", ",.1f"),
+    "down_reserve_mw": ("Mean reserve down, MW", ",.1f"),
+    "monthly_peak_kw": ("Monthly peak, kW each", ",.2f"),
+    "baseline_monthly_peak_kw": ("of the baseline", ",.2f"),
     "baseline_cost_eur": ("Baseline cost, kEUR", ",.1f"),
     "expected_cost_eur": ("Expected cost, kEUR", ",.1f"),
     "realised_cost_eur": ("Realised cost, kEUR", ",.1f"),
     "saving_eur": ("Saving, kEUR", ",.1f"),
+    "expected_saving_eur": ("as forecast, kEUR", ",.1f"),
     "perfect_foresight_saving_eur": ("with foresight, kEUR", ",.1f"),
-    "cost_per_dwelling_eur": ("Per dwelling, EUR", ",.2f"),
+    "cost_per_dwelling_eur": ("Cost per dwelling, EUR", ",.2f"),
+    "saving_per_dwelling_eur": ("Saving per dwelling, EUR", ",.2f"),
     "shortfall_share": ("Steps short", ".2%"),
 }
 
@@ -62,6 +70,10 @@ def bid(
     earlier_bids: Annotated[
         Path | None, Option(metavar="FILE", help="The bids.csv for the day before.")
     ] = None,
+    peak: Annotated[
+        list[str] | None,
+        Option(metavar="AREA=MW", help="The month's highest power so far, for a peak_price."),
+    ] = None,
     out: Out = RESULTS,
     workers: Annotated[int | None, Option(help="No effect: a day needs one process.")] = None,
 ) -> None:
@@ -74,7 +86,12 @@ def bid(
     if workers is not None:
         notice("--workers has no effect on `bid`: one day needs only one process.")
     check_writable(out)
-    bids = options.study().bid(day, state=_parse_state(state), earlier_bids=earlier_bids)
+    bids = options.study().bid(
+        day,
+        state=_by_area("--state", "MWH", state),
+        earlier_bids=earlier_bids,
+        peak=_by_area("--peak", "MW", peak),
+    )
     save_bids(bids, out)
     means = bids.groupby("area")[list(bids.loc[:, "day_ahead_mw":"power_mw"])[:-1]].mean()
     rows = ([name, *(f"{mean:,.1f}" for mean in means[name])] for name in means)
@@ -89,6 +106,7 @@ def _solve(
     with connect(scheduler, workers) as executor, progress_bar() as progress:
         from pypsa_tcl.cli.out_folder import write_study
         from pypsa_tcl.output import check_writable
+        from pypsa_tcl.report.formatting import source_table
 
         check_writable(out)
         solve = getattr(options.study(), method)
@@ -106,23 +124,32 @@ def _solve(
         for key, (title, form) in _ROWS.items()
         if key in result.summary
     )
-    show_table([f"{result.settings['start']} to {result.settings['end']}", *columns], rows)
+    settings = result.settings
+    say(f"Preset {settings['preset']}: {_PRESETS[settings['preset']]}.")
+    show_table([f"{settings['start']} to {settings['end']}", *columns], rows)
+    say("")
+    head, *sources = source_table(result.summary)
+    show_table(head, sources)
+    for sentence in result.summary["caveats"]:
+        say(sentence)
     if result.kind == "backtest":
         worst = result.summary["worst_days"][0]
         say(f"Worst day: {worst['day']}, with a saving of {worst['saving_eur']:,.0f} EUR.")
     say_written(out, result.synthetic)
 
 
-def _parse_state(texts: list[str] | None) -> dict[str, float] | float | None:
+def _by_area(option: str, unit: str, texts: list[str] | None) -> dict[str, float] | float | None:
     if not texts:
         return None
     parts = [part for text in texts for part in text.split(",")]
     try:
         if len(parts) == 1 and "=" not in parts[0]:
             return float(parts[0])
-        states = {area.strip(): float(mwh) for area, mwh in (part.split("=") for part in parts)}
+        values = {area.strip(): float(value) for area, value in (part.split("=") for part in parts)}
     except ValueError:
-        raise InputError(f"--state {' '.join(texts)}: write AREA=MWH, such as SE3=-12.5.") from None
-    if len(states) < len(parts):
-        raise InputError(f"--state {' '.join(texts)} names an area twice. Keep one.")
-    return states
+        raise InputError(
+            f"{option} {' '.join(texts)}: write AREA={unit}, such as SE3=12.5."
+        ) from None
+    if len(values) < len(parts):
+        raise InputError(f"{option} {' '.join(texts)} names an area twice. Keep one.")
+    return values

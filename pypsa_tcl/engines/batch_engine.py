@@ -1,6 +1,7 @@
 """The batch engine: one linopy model over many problems, solved block by block."""
 
 import gc
+from collections.abc import Mapping
 
 import linopy
 import numpy as np
@@ -35,14 +36,16 @@ class BatchEngine:
         if window["imbalance_price"].size > _WORTH_COLLECTING:
             gc.collect()  # a linopy model refers to itself, so several would pile up
         self._can_spill = "spill_price" in window
+        self._spills_rarely = self._can_spill and "free_spill" not in window
         self._solver = InteriorPoint()
 
-    def solve(self, position: int, e_initial: float) -> Solution:
-        """The optimum of the problem at `position`, starting from `e_initial` MWh."""
+    def solve(self, position: int, initial: Mapping[str, float]) -> Solution:
+        """The optimum of the problem at `position`, with new `initial` values of the window."""
         mw, eur = self._mw[position], self._eur[position]
-        programme = self._blocks.programme(position, {"tcl-initial": e_initial / mw})
+        scaled = {f"tcl-{name}": value / mw for name, value in initial.items()}
+        programme = self._blocks.programme(position, scaled)
         x = None
-        if self._can_spill:  # spilling is rare, and leaving it out nearly halves the time
+        if self._spills_rarely:  # leaving the spill out nearly halves the time
             x = self._solver.solve(self._blocks.without(programme, _SPILL))
         if x is None:
             x = self._solver.solve(programme)

@@ -4,6 +4,7 @@ An engine takes a complete window (`model.window_data`) whose `area` dimension n
 problems, which may be any mix of areas and days, and solves one of them per call.
 """
 
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Literal, Protocol
 
@@ -18,8 +19,8 @@ from pypsa_tcl.model.window_data import VARIABLES, complete_window
 
 
 class Engine(Protocol):
-    def solve(self, position: int, e_initial: float) -> Solution:
-        """The optimum of the problem at `position`, starting from `e_initial` MWh."""
+    def solve(self, position: int, initial: Mapping[str, float]) -> Solution:
+        """The optimum of the problem at `position`, with a new `e_initial` or `peak_initial`."""
 
 
 class NetworkEngine:
@@ -28,9 +29,10 @@ class NetworkEngine:
     def __init__(self, window: xr.Dataset, solver: str) -> None:
         self._window, self._solver = window, solver
 
-    def solve(self, position: int, e_initial: float) -> Solution:
-        """The optimum of the problem at `position`, starting from `e_initial` MWh."""
-        window = self._window.isel(area=[position]).assign(e_initial=("area", [e_initial]))
+    def solve(self, position: int, initial: Mapping[str, float]) -> Solution:
+        """The optimum of the problem at `position`, with new `initial` values of the window."""
+        window = self._window.isel(area=[position])
+        window = window.assign({name: ("area", [value]) for name, value in initial.items()})
         return self._solve(window)[0]
 
     def solve_together(self) -> list[Solution]:
@@ -58,10 +60,12 @@ def make_engine(window: xr.Dataset, engine: str, solver: str | None) -> Engine:
     return BatchEngine(window)
 
 
-def solve_named(engine: Engine, position: int, e_initial: float, place: str) -> Solution:
+def solve_named(
+    engine: Engine, position: int, initial: Mapping[str, float], place: str
+) -> Solution:
     """`engine.solve`, with `place` in the message of a failure."""
     try:
-        return engine.solve(position, e_initial)
+        return engine.solve(position, initial)
     except SolveError as error:
         raise SolveError(
             f"No optimum for {place}: {str(error).rstrip('.')}. "
@@ -114,8 +118,8 @@ def solve_window(
         with suppress(SolveError):  # one by one, below, finds the area that fails
             solutions = solver.solve_together()
     solutions = solutions or [
-        solve_named(solver, position, e_initial, f"{area} in the window from {start}")
-        for position, (area, e_initial) in enumerate(full["e_initial"].to_series().items())
+        solve_named(solver, position, {}, f"{area} in the window from {start}")
+        for position, area in enumerate(full.indexes["area"])
     ]
     result = xr.Dataset(
         {

@@ -39,7 +39,7 @@ def read_folder(path: str | Path) -> dict[str, pd.DataFrame]:
     if not Path(path).is_dir():
         raise InputError(f"{path} is not a folder. Give the folder that holds day_ahead.csv.")
     files = folder_files(Path(path))
-    return {name: read_series(file, name) for name, file in files.items() if name != "regulating"}
+    return {name: read_series(file, name) for name, file in files.items()}
 
 
 def folder_files(folder: Path) -> dict[str, Path]:

@@ -72,8 +72,9 @@ class Inputs:
         return {area for q in BY_AREA if q in self.frames for area in self.frames[q]}
 
     def covered_days(self, time_zone: str) -> tuple[date, date]:
-        """The first and last local day that all files cover."""
-        starts, ends = zip(*map(span, self.frames.values()), strict=True)
+        """The first and last local day that all files cover, but for the optional prices."""
+        needed = [frame for name, frame in self.frames.items() if name != "regulating"]
+        starts, ends = zip(*map(span, needed), strict=True)
         return whole_days(max(starts), min(ends), time_zone)
 
     def market_step(self, start: pd.Timestamp, end: pd.Timestamp) -> pd.Timedelta:

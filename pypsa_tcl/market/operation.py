@@ -1,7 +1,7 @@
 """A controller that runs a plan step by step and cannot see ahead.
 
 Each step it knows the stored energy and the outdoor temperature, but not the activation to come
-and no price. It steers back to the planned state, as far as the reserve's power allows.
+and no price. It steers back to the planned state, as far as the plan's limits allow.
 """
 
 from collections.abc import Sequence
@@ -10,8 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pypsa_tcl._types import Array
+from pypsa_tcl.market.limits import Limits
 from pypsa_tcl.market.products import Product, needed
 from pypsa_tcl.stock.envelope import Bounds
+
+_MARGINS = np.linspace(1, 0, 9)[:, None]  # the shares of its margin that the controller tries
 
 
 class Operation(NamedTuple):
@@ -36,19 +39,28 @@ def operate(
     products: Sequence[Product],
     retention: Array,
     step_hours: float,
+    limits: Limits | None = None,
+    peak: Array | None = None,
 ) -> Operation:
     """Run the steps from `state` (MWh), with `activated` MW of response and the real `bounds`.
 
-    `retention` is the share of the state that each step takes over from the one before.
+    `retention` is the share of the state that each step takes over from the one before. Without
+    `limits`, only the power for the response is kept free. `peak` is the MW to stay under where
+    the limits allow.
     """
-    # What the rules ask beyond the response (0.34 MW per MW of FCR-N) is the controller's to use.
     shed, added = (needed(reserve, products, f"response_{way}") for way in ("up", "down"))
     rows = []
     for step, (baseline, p_min, p_max, e_min, e_max) in enumerate(zip(*bounds, strict=True)):
         start = _clip(retention[step] * state, e_min, e_max)
         spill = retention[step] * state - start
         wanted = baseline + (_clip(planned_energy[step], e_min, e_max) - start) / step_hours
-        chosen = _clip(_clip(wanted, p_min + shed[step], p_max - added[step]), p_min, p_max)
+        if peak is not None:
+            wanted = min(wanted, peak[step])
+        chosen = _clip(wanted, p_min + shed[step], p_max - added[step])
+        if limits is not None:
+            unheated = start - baseline * step_hours
+            chosen = _within(chosen, limits.during(step), unheated, step_hours)
+        chosen = _clip(chosen, p_min, p_max)
 
         # Only now does the activation show. Neither band nor rating can be exceeded.
         lowest = max(p_min, baseline + (e_min - start) / step_hours)
@@ -57,6 +69,24 @@ def operate(
         state = start + (drawn - baseline) * step_hours
         rows.append((drawn - activated[step], state, spill, drawn - (chosen + activated[step])))
     return Operation(*np.reshape(rows, (-1, len(Operation._fields))).T)
+
+
+def _within(power: float, limits: Limits, unheated: float, step_hours: float) -> float:
+    """The nearest power that keeps one step's limits, with as much of the margin as fits.
+
+    `unheated` is the state at which the step would end without any power. If the reserve cannot
+    fit, the state is moved to where it next can, within the stock's own limits.
+    """
+    taken = np.vstack([limits.need + _MARGINS * limits.margin, 0 * limits.need])
+    room = limits.bound - limits.energy * unheated - taken
+    edges = room / (limits.power + limits.energy * step_hours)
+    highest, lowest = edges[:, 0::2].min(axis=1), edges[:, 1::2].max(axis=1)
+    fits = lowest <= highest + 1e-9
+    if fits[:-1].any():
+        return _clip(power, lowest[fits.argmax()], highest[fits.argmax()])
+    of_state = np.where(limits.energy != 0, edges[0], np.nan)
+    power = _clip(power, np.nanmax(of_state[1::2]), np.nanmin(of_state[0::2]))
+    return _clip(power, lowest[-1], highest[-1])
 
 
 def _clip(value: float, low: float, high: float) -> float:

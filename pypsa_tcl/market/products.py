@@ -12,7 +12,7 @@ import xarray as xr
 from pydantic import Field, model_validator
 
 from pypsa_tcl._types import Array
-from pypsa_tcl.defaults import NOMINAL_HZ
+from pypsa_tcl.defaults import NOMINAL_HZ, NORMAL_BAND_HZ
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.resources import DATA
 from pypsa_tcl.schema import Schema
@@ -72,6 +72,11 @@ class Product(Schema):
         """MW added per MW sold at full activation."""
         return min(self.power_down, 1) * (self.direction != "up")
 
+    @property
+    def is_for_disturbances(self) -> bool:
+        """Whether it rests at nominal frequency and near it, as FCR-D does."""
+        return self.start_hz > 0
+
     def activation(self, frequency: Array, nominal_hz: float = NOMINAL_HZ) -> Array:
         """Response to a frequency in Hz, per MW sold, from -1 to 1; positive means more load."""
         deviation = np.round(frequency - nominal_hz, 9)  # 50.1 - 50 is a little over 0.1
@@ -105,6 +110,11 @@ def activation(products: Sequence[Product], frequency: Array, nominal_hz: float)
     return np.reshape(responses, (len(products), *frequency.shape))
 
 
+def usual_activation(products: Sequence[Product]) -> Array:
+    """The most that each product sheds (first row) and adds, per MW, in the normal band."""
+    return np.abs(activation(products, np.array([-NORMAL_BAND_HZ, NORMAL_BAND_HZ]), 0.0)).T
+
+
 def product_attribute(products: Sequence[Product], name: str) -> Array:
     """One attribute of each product, shaped to multiply reserve (product × step)."""
     return np.array([getattr(product, name) for product in products], dtype=float)[:, None]
@@ -113,6 +123,11 @@ def product_attribute(products: Sequence[Product], name: str) -> Array:
 def needed(reserve: Array, products: Sequence[Product], name: str) -> Array:
     """MW or MWh by step that all reserve (product × step) takes, at the attribute `name` per MW."""
     return (product_attribute(products, name) * reserve).sum(axis=0)
+
+
+def known_volume(products: Sequence[Product], volume: Array) -> Array:
+    """MW bought (product × step), or where that is NaN the product's own volume, if it has one."""
+    return np.where(np.isnan(volume), product_attribute(products, "volume_mw"), volume)
 
 
 def needs(products: Sequence[Product]) -> xr.Dataset:

@@ -14,6 +14,9 @@ class Prices(NamedTuple):
     imbalance: Array
     reserve: Array
     imbalance_fee: float
+    premium: Array
+    """EUR per MW sold and hour (product × step) by which up and down prices pay the activated
+    energy better than the imbalance price."""
 
 
 def settle(
@@ -27,15 +30,16 @@ def settle(
 ) -> dict[str, Array]:
     """Cost per step, EUR, of each part; income is negative. Powers are in MW.
 
-    Activated energy is no imbalance and bears no fee; it is paid at the imbalance price, or not
-    at all without `settle_activation`.
+    Activated energy is no imbalance and bears no fee; it is paid at the imbalance price plus
+    the premium, or not at all without `settle_activation`.
     """
     imbalance = power - bid
+    response = activated * prices.imbalance - (reserve * prices.premium).sum(axis=0)
     hourly = {
         "day_ahead_cost_eur": bid * prices.day_ahead,
         "imbalance_cost_eur": imbalance * prices.imbalance,
         "imbalance_fee_eur": np.abs(imbalance) * prices.imbalance_fee,
-        "activation_cost_eur": activated * prices.imbalance * settle_activation,
+        "activation_cost_eur": response * settle_activation,
         "reserve_cost_eur": -(reserve * prices.reserve).sum(axis=0),
     }
     return {part: cost * step_hours for part, cost in hourly.items()}
@@ -48,5 +52,6 @@ COST_PARTS = {
     "activation_cost_eur": "Activated energy",
     "reserve_cost_eur": "Reserve",
     "terminal_penalty_eur": "End penalty",
+    "peak_cost_eur": "Peak tariff",
 }
 """The parts that add up to a result's cost, with their titles."""

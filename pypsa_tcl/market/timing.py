@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import AfterValidator, BeforeValidator
 
+from pypsa_tcl.market.peaks import month_numbers
 from pypsa_tcl.timeseries.days import clock_time
 
 MAX_LEAD_HOURS = 168
@@ -94,6 +95,7 @@ class Calendar:
         self.times, self.step, self.time_zone = times, step, time_zone
         self.step_hours = step / pd.Timedelta(hours=1)
         self.clock = clock_time(times, time_zone)
+        self.months = month_numbers(self.clock)
         self._rising_clock = np.maximum.accumulate(self.clock.to_numpy())
 
     def position(self, times: pd.Series | pd.DatetimeIndex) -> NDArray[np.int64]:

@@ -50,6 +50,9 @@ def define_narrowing(m: Model, stock: Decisions, data: xr.Dataset, name: str) ->
         return
     fill, drain, baseline = data["fill_rate"], data["drain_rate"], data["baseline"]
     shed, added = data["power_up"].clip(max=1), data["power_down"].clip(max=1)
+    if "margin_up_hours" in data:
+        shed = shed + drain * data["margin_up_hours"]
+        added = added + fill * data["margin_down_hours"]
     lowest: list[Term] = [(stock.power, 1.0), (stock.energy, drain), (stock.reserve, -shed)]
     highest: list[Term] = [(stock.power, 1.0), (stock.energy, fill), (stock.reserve, added)]
     mask = data.get("is_narrowed")

@@ -50,8 +50,36 @@ def define_market(
         total = total + beta * define_cvar(m, cost, probability, window.attrs["alpha"], name)
     if copies.spill is not None:
         lost, made_up = copies.spill
-        total = total + ((lost + made_up) * window["spill_price"]).sum("snapshot")
+        charged = lost + made_up
+        if "free_spill" in window:
+            free = m.add_variables(0, window["free_spill"], name=f"{name}-free_spill")
+            charged = charged - free
+            add_rows(m, [(charged, 1)], ">=", 0, f"{name}-free_spill")
+        total = total + (charged * window["spill_price"]).sum("snapshot")
+    if "peak_price" in window:
+        peak = define_peak(m, window, copies.power + copies.activated, name)
+        total = total + (peak * window["peak_price"]).sum("snapshot")
     return copies, total
+
+
+def define_peak(m: Model, window: xr.Dataset, drawn: LinearExpression, name: str) -> Variable:
+    """A variable that is at least the highest power, MW, of the month so far in any scenario."""
+    peak = m.add_variables(coords=window["peak_price"].coords, name=f"{name}-peak")
+    before = _previous(m, window, peak, "peak_initial", "same_month", f"{name}-peak_initial")
+    add_rows(m, [(peak, 1), (before, -1)], ">=", 0, f"{name}-peak-kept")
+    add_rows(m, [(drawn, 1), (peak, -1)], "<=", 0, f"{name}-peak-drawn")
+    return peak
+
+
+def _previous(
+    m: Model, window: xr.Dataset, level: Variable, first: str, kept: str, name: str
+) -> LinearExpression:
+    """`level` a step earlier, or the window's variable `first`, times its variable `kept`."""
+    # A row of its own lets an engine change the starting value of a model that is built.
+    initial = m.add_variables(coords=window[first].coords, name=name)
+    add_rows(m, [(initial, 1)], "=", window[first], name)
+    is_first = xr.DataArray(np.arange(window.sizes["snapshot"]) == 0, [window["snapshot"]])
+    return level.roll(snapshot=1) * (window[kept] * ~is_first) + initial * (window[kept] * is_first)
 
 
 def define_end_target(m: Model, window: xr.Dataset, energy: Variable, name: str) -> Variable:
@@ -69,13 +97,7 @@ def define_scenario_copies(m: Model, window: xr.Dataset, reserve: Linear, name: 
     The equation is solved for power, which thus needs neither a variable nor a row.
     """
     energy = m.add_variables(coords=window["imbalance_price"].coords, name=f"{name}-energy")
-    # A row of its own lets an engine change the starting state of a model that is built.
-    initial = m.add_variables(coords=window["e_initial"].coords, name=f"{name}-initial")
-    add_rows(m, [(initial, 1)], "=", window["e_initial"], f"{name}-initial")
-
-    is_first = xr.DataArray(np.arange(window.sizes["snapshot"]) == 0, [window["snapshot"]])
-    retention = window["retention"]
-    start = energy.roll(snapshot=1) * (retention * ~is_first) + initial * (retention * is_first)
+    start = _previous(m, window, energy, "e_initial", "retention", f"{name}-e_initial")
     spill = None
     if "spill_price" in window:
         lost, made_up = (

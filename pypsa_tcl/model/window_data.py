@@ -31,6 +31,8 @@ class Entry(NamedTuple):
 
 _STEP, _BY_PRODUCT = ("snapshot",), ("product", "snapshot")
 _DELIVERABLE = ("fill_rate", "drain_rate", "e_floor", "e_ceiling")
+_MARGINS = ("margin_up_hours", "margin_down_hours")
+_TARIFF = ("peak_price", "same_month", "peak_initial")
 _REQUIRED = {
     **dict.fromkeys(("baseline", "p_min", "p_max", "e_min", "e_max"), Entry(_STEP, "amount", True)),
     **dict.fromkeys(("p_installed", "e_initial"), Entry((), "amount", True)),
@@ -52,8 +54,15 @@ VARIABLES = _REQUIRED | {
     "same_contract": Entry(_BY_PRODUCT),
     **dict.fromkeys(("fill_rate", "drain_rate"), Entry(_STEP)),  # the deliverable envelope
     **dict.fromkeys(("e_floor", "e_ceiling"), Entry(_STEP, "amount")),
+    # MWh per MW sold by which activation may move the state, and that envelope must still hold.
+    **dict.fromkeys(_MARGINS, Entry(_BY_PRODUCT)),
     "imbalance_limit": Entry((), "amount"),
     "spill_price": Entry((), "price"),
+    "free_spill": Entry(_STEP, "amount"),  # how much may be spilt without that price
+    # A tariff, EUR/MW, on the highest power of the month so far, charged where it is not zero.
+    "peak_price": Entry(_STEP, "price"),
+    "same_month": Entry(_STEP),  # whether a step goes on from the peak before it
+    "peak_initial": Entry((), "amount"),  # the month's peak before the window
 }
 
 
@@ -116,8 +125,10 @@ def _check_present(window: xr.Dataset, attrs: dict[str, Any]) -> None:
     if "product" in window.dims or any(name in window for name in NEEDS):
         missing += [f"{name} (by product)" for name in NEEDS if name not in window]
         missing += ["dimension product"] * ("product" not in window.dims)
-    if any(name in window for name in _DELIVERABLE):
-        missing += [name for name in _DELIVERABLE if name not in window]
+    for together in (_DELIVERABLE, _MARGINS, _TARIFF):
+        if any(name in window for name in together):
+            missing += [name for name in together if name not in window]
+    missing += ["spill_price"] * ("free_spill" in window and "spill_price" not in window)
     missing += [name for name in ("alpha", "beta") if name not in attrs]
     if missing:
         raise InputError(f"The window lacks {', '.join(missing)}. Add what is missing.")
@@ -160,6 +171,8 @@ def _check_values(window: xr.Dataset) -> None:
             refuse(~(abs(window[name]) < np.inf), f"{name} is NaN or infinite. Give a number")
     for name in ("imbalance_fee", "terminal_penalty", "probability", "p_installed", *NEEDS):
         refuse(window[name] < 0, f"{name} is negative. Give zero or more")
+    if "peak_price" in window:
+        refuse(window["peak_price"] < 0, "peak_price is negative. Give zero or more")
     for low, high in (("p_min", "p_max"), ("e_min", "e_max")):
         refuse(window[low] > window[high], f"{low} is above {high}. Correct the bounds")
     refuse(window["step_hours"] <= 0, "step_hours is not positive. Give each step's length")

@@ -11,6 +11,7 @@ import pypsa
 import xarray as xr
 
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.market.settlement import COST_PARTS
 from pypsa_tcl.plugin.add_reserve import market_place, priced
 from pypsa_tcl.plugin.add_stock import components, entries
 from pypsa_tcl.plugin.host.pypsa_arrays import as_frame
@@ -114,11 +115,12 @@ def _trades(
     for product in data.indexes["product"]:
         sold = data.sel(product=product, drop=True)
         yield trade(product, sold["reserve_mw"], -sold["reserve_price"], sign=0)
-    # EUR per hour: fees, the end penalty, and the scenarios' own imbalance prices.
-    rest = data["imbalance_fee_eur"] + data["terminal_penalty_eur"]
-    rest = rest + data["imbalance_cost_eur"] + data["activation_cost_eur"]
+    # EUR per hour: fees, penalty, tariff, unpaid reserve, and other prices than the imbalance's.
     settled = imbalance + data["activation_mw"] * settings["settle_activation"]
-    rest = rest * 60 / settings["step_minutes"] - settled * price
+    traded = data["day_ahead_mw"] * data["day_ahead_price"] + settled * price
+    traded = traded - (data["reserve_mw"] * data["reserve_price"]).sum("product")
+    cost = data[list(COST_PARTS)].to_dataarray().sum("variable")
+    rest = cost * 60 / settings["step_minutes"] - traded
     yield trade("settlement", rest, xr.ones_like(rest), sign=0)
 
 

@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pypsa_tcl.defaults import NOMINAL_HZ
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
-from pypsa_tcl.market.products import Product
+from pypsa_tcl.market.products import Product, activation, product_attribute
 from pypsa_tcl.netcdf import read_netcdf, write_netcdf
 from pypsa_tcl.output import staged, write_csv, write_json
-from pypsa_tcl.results import summary
+from pypsa_tcl.results import sources, summary
 from pypsa_tcl.results.packed_stock import PackedStock
 from pypsa_tcl.stock.stock import Stock
 
@@ -73,11 +74,17 @@ class Result:
     def summary(self) -> dict[str, Any]:
         """The headline figures with settings, sources and notices, as in summary.json."""
         worst = {"worst_days": summary.worst_days(self.daily)} if self.kind == "backtest" else {}
+        figures = self._figures(self.data)
+        cost = figures["baseline_cost_eur"] - figures["saving_eur"]
+        peaks = summary.monthly_peaks(self.data, self.settings["time_zone"])
         return {
             "format_version": FORMAT_VERSION,
             "kind": self.kind,
             "synthetic": self.synthetic,
-            **self._figures(self.data),
+            **figures,
+            "saving_by_source": sources.saving_by_source(self.data, self.step_hours),
+            "caveats": sources.caveats(self.data, self.step_hours, self.products, cost),
+            "monthly_peaks": peaks.reset_index().to_dict("records"),
             **worst,
             "seed": self.settings["seed"],
             **{name: json.loads(self.data.attrs[name]) for name in _JSON_ATTRS},
@@ -131,7 +138,7 @@ class Result:
         )
 
     def _figures(self, data: xr.Dataset) -> dict[str, float]:
-        return summary.summarise(data, self.step_hours, self.settings["alpha"])
+        return summary.summarise(data, self.products, self.settings)
 
     def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
         table.attrs["synthetic"] = self.synthetic
@@ -172,12 +179,28 @@ def load_result(path: str | Path) -> Result:
 
 
 def _from_version_1(data: xr.Dataset) -> xr.Dataset:
-    """Version 1 knew no calibrated stock, and its retention was the same in every step."""
+    """Version 1 knew no calibrated stock and no peak tariff, and paid for all reserve.
+
+    Its retention was the same in every step, and it kept no volumes but the products' own.
+    """
     settings = json.loads(data.attrs["settings"]) | {"calibrated": False, "usable_mass": 1.0}
+    settings["peak_price"] = 0.0
     # A stock that was given as an object was left out of the settings.
     if not settings["stock"] and not _is_swedish(stock := Result(data).stock, settings):
         settings["stock"] = PackedStock.of(stock).model_dump()
-    data = data.assign(step_retention=xr.ones_like(data["energy_mwh"]) * data["retention"])
+    products, nothing = Result(data).products, xr.zeros_like(data["energy_mwh"])
+    response = activation(products, data["frequency_hz"].to_numpy(), NOMINAL_HZ)
+    data = data.assign(
+        step_retention=nothing + data["retention"],
+        reserve_paid_mw=data["reserve_mw"],
+        peak_cost_eur=nothing,
+        baseline_peak_cost_eur=nothing,
+        activation=(("time", "product"), response.T * (not settings["zero_mean_activation"])),
+        volume_mw=(
+            ("time", "product"),
+            0 * response.T + product_attribute(products, "volume_mw").T,
+        ),
+    )
     return data.assign_attrs(format_version=2, settings=json.dumps(settings))
 
 

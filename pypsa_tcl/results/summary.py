@@ -1,25 +1,31 @@
 """A result's headline figures."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pypsa_tcl.market.products import Product, needed
 from pypsa_tcl.market.settlement import COST_PARTS
 from pypsa_tcl.timeseries.days import clock_time
 
 WORST_DAYS = 5
 
 
-def summarise(data: xr.Dataset, step_hours: float, alpha: float) -> dict[str, float]:
+def summarise(
+    data: xr.Dataset, products: Sequence[Product], settings: dict[str, Any]
+) -> dict[str, float]:
     """The figures of all areas in `data` together."""
+    step_hours, peaks = settings["step_minutes"] / 60, monthly_peaks(data, settings["time_zone"])
     dwellings = data["dwellings"].sum().round(6)  # 20,000, not 19,999.999999999996
     cost = {part: data[part].sum() for part in COST_PARTS}
     total = sum(cost.values())
     baseline_cost = data["baseline_cost_eur"].sum()
     by_product = data["reserve_mw"].sum("area")
     reserve = by_product.sum("product")
+    sold = by_product.transpose("product", "time").to_numpy()
     values: dict[str, Any] = {
         "dwellings": dwellings,
         "hours": data.sizes["time"] * step_hours,
@@ -28,10 +34,15 @@ def summarise(data: xr.Dataset, step_hours: float, alpha: float) -> dict[str, fl
         "expected_cost_eur": total,
         "saving_eur": baseline_cost - total,
         "cost_per_dwelling_eur": total / dwellings,
+        "saving_per_dwelling_eur": (baseline_cost - total) / dwellings,
         **cost,
+        "monthly_peak_kw": peaks["peak_mw"].mean() * 1000 / dwellings,
+        "baseline_monthly_peak_kw": peaks["baseline_peak_mw"].mean() * 1000 / dwellings,
         "reserve_mean_mw": reserve.mean(),
         "reserve_peak_mw": reserve.max(),
         "reserve_per_dwelling_kw": reserve.mean() * 1000 / dwellings,
+        "up_reserve_mw": needed(sold, products, "response_up").mean(),
+        "down_reserve_mw": needed(sold, products, "response_down").mean(),
         **{f"{n}_mean_mw": by_product.sel(product=n).mean() for n in data.indexes["product"]},
         "end_energy_mwh": (data["energy_mwh"] + data["reset_mwh"]).isel(time=-1).sum(),
         "spilt_energy_mwh": abs(data["spill_mwh"]).sum(),
@@ -48,10 +59,34 @@ def summarise(data: xr.Dataset, step_hours: float, alpha: float) -> dict[str, fl
             "shortfall_share": data["shortfall"].any("area").mean(),
             "headroom_shortfall_share": data["headroom_shortfall"].any("area").mean(),
         }
+        if "imbalance_luck_eur" in data:  # format version 1 lacks these
+            expected = data["expected_baseline_cost_eur"] - data["expected_cost_eur"]
+            unpaid = (data["reserve_mw"] - data["reserve_paid_mw"]) * data["reserve_price"]
+            values |= {
+                "expected_saving_eur": expected.sum(),
+                "imbalance_luck_eur": data["imbalance_luck_eur"].sum(),
+                "unpaid_reserve_eur": unpaid.sum() * step_hours,
+            }
     else:
         costs = -np.sort(-data["scenario_cost_eur"].transpose(..., "scenario").to_numpy())
-        values["cvar_cost_eur"] = tail_mean(costs, alpha).sum()
+        values["cvar_cost_eur"] = tail_mean(costs, settings["alpha"]).sum() + cost["peak_cost_eur"]
     return {name: float(value) + 0.0 for name, value in values.items()}
+
+
+def monthly_peaks(data: xr.Dataset, time_zone: str) -> pd.DataFrame:
+    """By local month, the sum over the areas of each one's highest step, and the baseline's."""
+    months = clock_time(data.indexes["time"], time_zone).to_period("M")
+    powers = {
+        "peak_mw": data["power_mw"] + data["activation_mw"],
+        "baseline_peak_mw": data["baseline_mw"],
+    }
+    peaks = pd.DataFrame(
+        {
+            name: power.transpose("time", "area").to_pandas().groupby(months).max().sum(axis=1)
+            for name, power in powers.items()
+        }
+    )
+    return peaks.rename(index=str).rename_axis("month")
 
 
 def energy_before(data: xr.Dataset) -> xr.DataArray:

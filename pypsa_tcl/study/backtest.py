@@ -8,10 +8,12 @@ import numpy as np
 
 from pypsa_tcl._types import Array
 from pypsa_tcl.engines.solve_window import solve_named
+from pypsa_tcl.market.limits import Limits, make_limits
 from pypsa_tcl.market.operation import Operation, operate
-from pypsa_tcl.market.products import activation, needed
+from pypsa_tcl.market.peaks import Peaks, peak_cost, raised
+from pypsa_tcl.market.products import needed, needs
 from pypsa_tcl.market.rounding import headroom, round_reserve
-from pypsa_tcl.market.settlement import Prices, settle
+from pypsa_tcl.market.settlement import COST_PARTS, Prices, settle
 from pypsa_tcl.results.result import Result
 from pypsa_tcl.stock.envelope import Bounds
 from pypsa_tcl.study.parallel import Job
@@ -19,7 +21,7 @@ from pypsa_tcl.study.planning.area_arrays import Columns, bound_columns, cut, jo
 from pypsa_tcl.study.planning.batches import by_area, make_chains, scenario_costs
 from pypsa_tcl.study.planning.make_bids import make_bids, predict_state
 from pypsa_tcl.study.planning.make_result import make_result
-from pypsa_tcl.study.planning.planner import Planner, build_engine, make_problem, reserve_cap
+from pypsa_tcl.study.planning.planner import Plan, Planner, build_engine, make_problem, reserve_cap
 from pypsa_tcl.study.planning.prepare import Setup
 from pypsa_tcl.study.planning.window_inputs import Outlook, earlier_temperature
 
@@ -27,9 +29,10 @@ _NOISE = 1e-6  # MW or MWh
 
 
 class _Position(NamedTuple):
-    """The real state, MWh, at the last gate closure, and the steps committed beyond it."""
+    """The real state, MWh, and peaks at the last gate closure, and the steps committed beyond."""
 
     state: float
+    peaks: Peaks
     pending: Columns
 
 
@@ -40,7 +43,8 @@ def backtest_job(setup: Setup) -> Job:
 
     def finish(parts: list[list]) -> Result:
         plans, best = by_area(parts[: len(bidding)]), by_area(parts[len(bidding) :])
-        return make_result(setup, {a: _realise(setup, a, plans[a]) | best[a] for a in plans})
+        real = {area: _realise(setup, area, plan) for area, plan in plans.items()}
+        return make_result(setup, {a: real[a] | _fair(setup, a, real[a], best[a]) for a in real})
 
     return Job("Backtesting", [*bidding, *foresight], finish)
 
@@ -51,41 +55,48 @@ def _bid_batch(
     (area,) = areas
     planner, windows = Planner(setup, areas), []
     gates = setup.calendar.position(setup.windows["gate_closure"])
-    volume = setup.series["volume"].to_numpy()
+    months = setup.calendar.months
     for number, (outlook, gate) in enumerate(zip(planner.outlooks, gates, strict=True)):
-        e_initial = 0.0
+        e_initial, peaks = 0.0, {}
         if position is not None:
             position = _advance(setup, area, position, gate, outlook.steps.start)
-            e_initial = predict_state(setup, area, outlook, *position)
-        plan = planner.plan(area, number, e_initial)
+            e_initial = predict_state(setup, area, outlook, position.state, position.pending)
+            planned, start = position.pending["planned_peak_mw"], outlook.steps.start
+            peaks = raised(position.peaks, planned, months[start - len(planned) : start])
+        plan = planner.plan(area, number, e_initial, peaks)
         bids = make_bids(setup, plan, e_initial)
+        peaks = raised(peaks, bids["planned_power_mw"], months[plan.steps])
+        bids["planned_peak_mw"] = np.array([peaks[month] for month in months[plan.steps]])
 
         # The market takes no more than the cap, whatever volume we had forecast.
-        steps = slice(outlook.steps.start, outlook.steps.start + outlook.committed)
-        cap = reserve_cap(setup, area, volume[steps].T)
-        offered = bids["reserve_mw"]
+        cap = reserve_cap(setup, area, setup.by_product("volume", plan.steps))
         taken = round_reserve(
-            np.minimum(offered, cap), setup.products, plan.problem["same_contract"]
+            np.minimum(bids["reserve_mw"], cap), setup.products, plan.problem["same_contract"]
         )
         sold = bids | {"reserve_mw": taken}
-        pending = sold if position is None else join([position.pending, sold])
-        position = _Position(0.0 if position is None else position.state, pending)
-
-        optimum = plan.solution
-        costs = scenario_costs(setup, plan, optimum.day_ahead, optimum.reserve, optimum.power)
-        cost = np.sum(list(costs.values()), axis=0)
-        if np.isnan(outlook.day_ahead).any():
-            cost = cost * np.nan
-        windows.append(
-            sold
-            | {
-                "reserve_bid_mw": offered,
-                "expected_cost_eur": cost.mean(axis=0),
-                "scenario_cost_eur": cost.sum(axis=1, keepdims=True),
-                "stretches": np.array([outlook.stretches]),
-            }
-        )
+        if position is None:
+            position = _Position(0.0, {}, sold)
+        else:
+            position = position._replace(pending=join([position.pending, sold]))
+        windows.append(sold | _expected(setup, plan, bids))
     return {area: join(windows)}, position
+
+
+def _expected(setup: Setup, plan: Plan, bids: Columns) -> Columns:
+    """What the bids and the baseline would cost if the forecasts came true; NaN without any."""
+    optimum = plan.solution
+    costs = scenario_costs(setup, plan, bids["day_ahead_mw"], bids["reserve_mw"], optimum.power)
+    known = np.nan if np.isnan(plan.outlook.day_ahead).any() else 1.0
+    cost = np.sum(list(costs.values()), axis=0) * known
+    baseline = plan.bounds.baseline * plan.problem["day_ahead_price"] * setup.calendar.step_hours
+    return {
+        "reserve_bid_mw": bids["reserve_mw"],
+        "planned_imbalance_mw": optimum.power.mean(axis=0) - optimum.day_ahead,
+        "expected_cost_eur": cost.mean(axis=0),
+        "expected_baseline_cost_eur": baseline * known,
+        "scenario_cost_eur": cost.sum(axis=1, keepdims=True),
+        "stretches": np.array([plan.outlook.stretches]),
+    }
 
 
 def _advance(setup: Setup, area: str, position: _Position, gate: int, start: int) -> _Position:
@@ -94,81 +105,131 @@ def _advance(setup: Setup, area: str, position: _Position, gate: int, start: int
     if gate <= first:
         return position
     past = cut(position.pending, slice(gate - first))
-    _, _, operation = _operate(setup, area, position.state, past, slice(first, gate))
-    return _Position(operation.energy[-1], cut(position.pending, slice(gate - first, None)))
+    *_, activated, operation = _operate(setup, area, position.state, past, slice(first, gate))
+    peaks = raised(position.peaks, operation.power + activated, setup.calendar.months[first:gate])
+    return _Position(operation.energy[-1], peaks, cut(position.pending, slice(gate - first, None)))
 
 
 def _operate(
     setup: Setup, area: str, state: float, plan: Columns, steps: slice
-) -> tuple[Bounds, Array, Operation]:
-    """The real bounds and activated power in `steps`, and how the controller fared with them."""
+) -> tuple[Bounds, Limits, Array, Operation]:
+    """The real bounds, limits and activated power in `steps`, and how the controller fared."""
     bounds = setup.stock.bounds(area, setup.series["temperature"][area].to_numpy()[steps])
-    frequency = setup.series["frequency"]["frequency"].to_numpy()[steps]
-    reserve, step_hours = plan["reserve_mw"], setup.calendar.step_hours
-    activated = (_real_activation(setup, frequency) * reserve).sum(axis=0)
-    target, retention = plan["planned_energy_mwh"], setup.real_retention(area, steps)
+    products, reserve = setup.products, plan["reserve_mw"]
+    activated = (setup.by_product("activation", steps) * reserve).sum(axis=0)
+    free_heat, recharged = setup.real_free_heat(area, steps), setup.by_product("recharge", steps)
+    margins = setup.margin_hours, setup.settings.weather_margin
+    limits = make_limits(bounds, free_heat, products, reserve, recharged, *margins)
     operation = operate(
-        state, target, reserve, activated, bounds, setup.products, retention, step_hours
+        state,
+        plan["planned_energy_mwh"],
+        reserve,
+        activated,
+        bounds,
+        products,
+        setup.real_retention(area, steps),
+        setup.calendar.step_hours,
+        limits,
+        plan["planned_peak_mw"] if setup.settings.peak_price else None,
     )
-    return bounds, activated, operation
-
-
-def _real_activation(setup: Setup, frequency: Array) -> Array:
-    return activation(setup.products, frequency, setup.settings.nominal_hz) * (
-        not setup.settings.zero_mean_activation
-    )
+    return bounds, limits, activated, operation
 
 
 def _realise(setup: Setup, area: str, plan: Columns) -> Columns:
     """What the whole period's bids came to."""
-    bounds, activated, operation = _operate(setup, area, 0.0, plan, setup.steps)
-    reserve = plan["reserve_mw"]
-    costs = _settle(setup, area, plan["day_ahead_mw"], reserve, operation.power, activated)
+    steps, step_hours = setup.steps, setup.calendar.step_hours
+    bounds, limits, activated, operation = _operate(setup, area, 0.0, plan, steps)
+    bid, reserve, power = plan["day_ahead_mw"], plan["reserve_mw"], operation.power
 
-    retention = setup.real_retention(area, setup.steps)
-    start = retention * np.r_[0, operation.energy[:-1]] - operation.spill
-    rooms = headroom(operation.power - operation.override, [start], bounds)
-    no_up, no_down, *lacks_energy = (
-        needed(reserve, setup.products, need.replace("power", "response")) > room + _NOISE
-        for need, room in rooms.items()
+    start = setup.real_retention(area, steps) * np.r_[0, operation.energy[:-1]] - operation.spill
+    rooms = headroom(power, [start], bounds)
+    started_short = np.any(
+        [needed(reserve, setup.products, n) > rooms[n] + _NOISE for n in rooms if "energy" in n],
+        axis=0,
     )
-    is_short = reserve.any(axis=0) & (no_up | no_down | (np.abs(operation.override) > _NOISE))
+    is_short = np.maximum(limits.excess(power, operation.energy), abs(operation.override)) > _NOISE
+    is_short |= started_short & (setup.settings.reserve_rules == "today")
+    is_short &= reserve.any(axis=0)
+
+    # A contract that fell short is not paid, and its response goes at the imbalance price.
+    same_contract = setup.by_product("same_contract", steps) > 0
+    paid = round_reserve(reserve * ~is_short, setup.products, same_contract)
+    unpaid = (setup.by_product("activation", steps) * (reserve - paid)).sum(axis=0)
+    prices = _real_prices(setup, area)
+    costs = _settle(setup, prices, bid, paid, power)
+    costs["activation_cost_eur"] += unpaid * prices.imbalance * step_hours
+    cost = np.sum(list(costs.values()), axis=0)
+
+    # Luck is the gain against having bought day-ahead all but the imbalance that was planned.
+    foreseen = (power + unpaid - plan["planned_imbalance_mw"]).clip(0, setup.p_installed[area])
+    planned = _settle(setup, prices, foreseen, paid, power + unpaid)
 
     # A window without any past prices had no expectation, and bought its baseline.
-    expected = plan["expected_cost_eur"]
-    expected = np.where(np.isnan(expected), np.sum(list(costs.values()), axis=0), expected)
+    baseline_cost = bounds.baseline * prices.day_ahead * step_hours
+    expected = {
+        name: np.where(np.isnan(plan[name]), baseline_cost, plan[name]) + _tariff(setup, plan[mw])
+        for name, mw in (
+            ("expected_cost_eur", "planned_power_mw"),
+            ("expected_baseline_cost_eur", "baseline_mw"),
+        )
+    }
+    free_heat = setup.real_free_heat(area, steps)
     return {
         **plan,
         **bound_columns(bounds),
-        "power_mw": operation.power,
+        **({} if free_heat is None else {"free_heat": free_heat}),
+        "reserve_paid_mw": paid,
+        "power_mw": power,
         "activation_mw": activated,
         "energy_mwh": operation.energy,
         "spill_mwh": operation.spill,
         "reset_mwh": np.zeros_like(start),
         "shortfall": is_short,
-        "headroom_shortfall": is_short | np.any(lacks_energy, axis=0),
+        "headroom_shortfall": is_short | started_short,
         **costs,
         "terminal_penalty_eur": np.zeros_like(start),
-        "expected_cost_eur": expected,
+        "imbalance_luck_eur": np.sum(list(planned.values()), axis=0) - cost,
+        **expected,
     }
 
 
-def _settle(
-    setup: Setup, area: str, bid: Array, reserve: Array, power: Array, activated: Array
-) -> Columns:
-    series, settings = setup.series, setup.settings
-    prices = Prices(
-        series["day_ahead"][area].to_numpy()[setup.steps],
-        series["imbalance"][area].to_numpy()[setup.steps],
-        series["reserve"].to_numpy()[setup.steps].T,
-        settings.imbalance_fee,
+def _real_prices(setup: Setup, area: str) -> Prices:
+    return Prices(
+        setup.series["day_ahead"][area].to_numpy()[setup.steps],
+        setup.series["imbalance"][area].to_numpy()[setup.steps],
+        setup.by_product("reserve", setup.steps),
+        setup.settings.imbalance_fee,
+        setup.by_product("premium", setup.steps, area),
     )
-    step_hours = setup.calendar.step_hours
-    return settle(bid, reserve, power, activated, prices, step_hours, settings.settle_activation)
 
 
-def _perfect_foresight(setup: Setup, area: str, _: None) -> tuple[dict[str, Columns], None]:
-    """The whole period as one problem, with everything known and no imbalance."""
+def _settle(setup: Setup, prices: Prices, bid: Array, reserve: Array, power: Array) -> Columns:
+    activated = (setup.by_product("activation", setup.steps) * reserve).sum(axis=0)
+    step_hours, is_settled = setup.calendar.step_hours, setup.settings.settle_activation
+    return settle(bid, reserve, power, activated, prices, step_hours, is_settled)
+
+
+def _tariff(setup: Setup, drawn: Array) -> Array:
+    return peak_cost(drawn, setup.calendar.months[setup.steps], setup.settings.peak_price)
+
+
+def _fair(setup: Setup, area: str, real: Columns, best: Columns) -> Columns:
+    """`best`, solved again with the backtest's spill for free if that may be what beat it.
+
+    When warm weather shrinks the band, cold houses get their heat back for nothing, whereas a plan
+    must buy it beforehand.
+    """
+    cost = _tariff(setup, real["power_mw"] + real["activation_mw"]) + real["imbalance_luck_eur"]
+    cost = cost + np.sum([real[part] for part in COST_PARTS if part in real], axis=0)
+    if cost.sum() >= best["perfect_foresight_cost_eur"].sum() or not real["spill_mwh"].any():
+        return best
+    return _perfect_foresight(setup, area, abs(real["spill_mwh"]))[0][area]
+
+
+def _perfect_foresight(
+    setup: Setup, area: str, free_spill: Array | None
+) -> tuple[dict[str, Columns], None]:
+    """The whole period as one problem, with everything known, under the backtest's own rules."""
     real = {name: frame.to_numpy()[setup.steps].T for name, frame in setup.series.items()}
     steps = real["frequency"].shape[1]
     outlook = Outlook(
@@ -181,18 +242,18 @@ def _perfect_foresight(setup: Setup, area: str, _: None) -> tuple[dict[str, Colu
         reserve_price=real["reserve"],
         volume=real["volume"],
         spread=(real["imbalance"] - real["day_ahead"])[:, None],
-        frequency=real["frequency"],
+        activation=real["activation"][:, None],
+        premium=real["premium"].reshape(len(setup.stock.areas), len(setup.products), steps),
         stretches=1,
     )
     bounds = setup.stock.bounds(area, outlook.temperature[setup.stock.areas.index(area)])
     problem = make_problem(setup, area, outlook, bounds)
-    problem |= {
-        "imbalance_limit": np.zeros(()),
-        "activation": _real_activation(setup, real["frequency"]),
-    }
+    if free_spill is not None:
+        problem["free_spill"] = free_spill
     # Like the backtest, it may end anywhere in the band.
-    engine = build_engine(setup, [problem], setup.products, beta=0, terminal_penalty=0)
-    best = solve_named(engine, 0, 0.0, f"{area} with perfect foresight")
-    activated = (problem["activation"][:, 0] * best.reserve).sum(axis=0)
-    costs = _settle(setup, area, best.day_ahead, best.reserve, best.day_ahead, activated)
-    return {area: {"perfect_foresight_cost_eur": np.sum(list(costs.values()), axis=0)}}, None
+    engine = build_engine(setup, [problem], needs(setup.products), beta=0, terminal_penalty=0)
+    best = solve_named(engine, 0, {}, f"{area} with perfect foresight")
+    costs = _settle(setup, _real_prices(setup, area), best.day_ahead, best.reserve, best.power[0])
+    drawn = best.power[0] + (real["activation"] * best.reserve).sum(axis=0)
+    cost = np.sum(list(costs.values()), axis=0) + _tariff(setup, drawn)
+    return {area: {"perfect_foresight_cost_eur": cost}}, None

@@ -10,6 +10,7 @@ import pandas as pd
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.market.forecasts import FORECAST_DAYS
+from pypsa_tcl.market.peaks import raised
 from pypsa_tcl.schema import checked
 from pypsa_tcl.study.bid_files import FORMAT_VERSION, fingerprint, product_columns, read_bids
 from pypsa_tcl.study.parallel import Job
@@ -27,26 +28,33 @@ def bid_job(
     setup: Setup,
     state: Mapping[str, float] | float | None,
     earlier_bids: pd.DataFrame | str | Path | None,
+    peak: Mapping[str, float] | float | None,
 ) -> Job:
     """The job whose result has a row per step and area of the setup's one day."""
     states = _checked_states(setup, state)
     earlier = None if earlier_bids is None else read_bids(setup, earlier_bids, _pending(setup))
     _check_history(setup, outlooks(setup)[0])
-    task = partial(_bid_day, setup, states, earlier)
+    task = partial(_bid_day, setup, states, _checked_peaks(setup, peak), earlier)
     return Job("Bidding", [[task]], lambda parts: _joined(setup, parts[0][0]))
 
 
 def _bid_day(
-    setup: Setup, states: dict[str, float], earlier: pd.DataFrame | None, _: None
+    setup: Setup,
+    states: dict[str, float],
+    peak: dict[str, float],
+    earlier: pd.DataFrame | None,
+    _: None,
 ) -> tuple[dict[str, pd.DataFrame], None]:
-    areas = setup.stock.areas
+    areas, months = setup.stock.areas, setup.calendar.months
     planner, tables = Planner(setup, areas), {}
     for area in areas:
         e_initial = _state_at_midnight(setup, area, planner.outlooks[0], states[area], earlier)
-        windows = []
+        windows, peaks = [], {months[setup.steps.start]: peak[area]}
         for number in range(len(setup.windows)):
-            windows.append(make_bids(setup, planner.plan(area, number, e_initial), e_initial))
+            plan = planner.plan(area, number, e_initial, peaks)
+            windows.append(make_bids(setup, plan, e_initial))
             e_initial = windows[-1]["planned_energy_mwh"][-1]
+            peaks = raised(peaks, windows[-1]["planned_power_mw"], months[plan.steps])
         tables[area] = _table(setup, area, join(windows))
     return tables, None
 
@@ -62,20 +70,41 @@ def _joined(setup: Setup, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(tables.values()).sort_values(["time", "area"], ignore_index=True)
 
 
-def _checked_states(setup: Setup, state: Mapping[str, float] | float | None) -> dict[str, float]:
+def _by_area(setup: Setup, name: str, values: Mapping[str, float] | float) -> dict[str, float]:
     areas = setup.stock.areas
+    if hasattr(values, "items"):
+        given = checked(name, dict(values.items()), dict[str, float])
+    else:
+        value = checked(name, values, float)
+        given = dict.fromkeys(areas if value == 0 else areas[:1], value)
+    known = {area.casefold(): area for area in areas}
+    found = {known.get(area.casefold(), area): value for area, value in given.items()}
+    if set(found) != set(areas) or len(found) < len(given):
+        raise InputError(f"Give one {name} for each of {', '.join(areas)}, such as {areas[0]}=0.")
+    return found
+
+
+def _checked_peaks(setup: Setup, peak: Mapping[str, float] | float | None) -> dict[str, float]:
+    if peak is None and setup.settings.peak_price and setup.windows["day"].iloc[0].day > 1:
+        raise InputError(
+            "With a peak_price, give `peak`: the highest power of the month so far, MW by area."
+        )
+    if peak is not None and not setup.settings.peak_price:
+        notice("peak has no effect while peak_price = 0.")
+    peaks = _by_area(setup, "peak", 0 if peak is None else peak)
+    for area, power in peaks.items():
+        if not 0 <= power <= setup.p_installed[area]:
+            raise InputError(
+                f"The peak of {area} is {power}. Give MW, from 0 to the "
+                f"{setup.p_installed[area]:.4g} that are installed."
+            )
+    return peaks
+
+
+def _checked_states(setup: Setup, state: Mapping[str, float] | float | None) -> dict[str, float]:
     if state is None:
         notice("No state was given, so the dwellings are taken to be in the middle of their band.")
-        return dict.fromkeys(areas, 0.0)
-    if hasattr(state, "items"):
-        given = checked("state", dict(state.items()), dict[str, float])
-    else:
-        mwh = checked("state", state, float)
-        given = dict.fromkeys(areas if mwh == 0 else areas[:1], mwh)
-    known = {area.casefold(): area for area in areas}
-    states = {known.get(area.casefold(), area): energy for area, energy in given.items()}
-    if set(states) != set(areas) or len(states) < len(given):
-        raise InputError(f"Give one state for each of {', '.join(areas)}, such as {areas[0]}=0.")
+    states = _by_area(setup, "state", 0 if state is None else state)
     for area, energy in states.items():
         full = setup.stock.bounds(area, np.arange(-30.0, 15.0)).e_max.max()
         # Twice the band allows for dwellings that the weather has pushed outside it.

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pypsa_tcl.market.peaks import Peaks, raised
 from pypsa_tcl.market.rounding import fit_reserve
 from pypsa_tcl.study.parallel import Job
 from pypsa_tcl.study.planning.area_arrays import Columns, bound_columns, join
@@ -15,22 +16,28 @@ from pypsa_tcl.study.planning.prepare import Setup
 
 def rolling_job(setup: Setup, name: str = "Solving") -> Job:
     """The job whose result is the study's."""
-    chains = make_chains(setup, _plan_batch, setup.settings.carries_state)
+    is_carried = setup.settings.carries_state or setup.settings.peak_price > 0
+    chains = make_chains(setup, _plan_batch, is_carried)
     return Job(name, chains, lambda parts: make_result(setup, by_area(parts)))
 
 
 def _plan_batch(
-    setup: Setup, areas: Sequence[str], state: float | None
-) -> tuple[dict[str, Columns], float | None]:
+    setup: Setup, areas: Sequence[str], before: tuple[float, Peaks] | None
+) -> tuple[dict[str, Columns], tuple[float, Peaks]]:
     planner, columns = Planner(setup, areas), {}
+    state, peaks = before or (0.0, {})
     for area in areas:
         windows = []
         for number in range(len(setup.windows)):
-            windows.append(_expected(setup, planner.plan(area, number, state or 0.0)))
+            plan = planner.plan(area, number, state, peaks)
+            windows.append(window := _expected(setup, plan))
             if setup.settings.carries_state:
-                state = windows[-1]["energy_mwh"][-1]
+                state = window["energy_mwh"][-1]
+            if setup.settings.peak_price:
+                drawn = window["power_mw"] + window["activation_mw"]
+                peaks = raised(peaks, drawn, setup.calendar.months[plan.steps])
         columns[area] = join(windows)
-    return columns, state
+    return columns, (state, peaks)
 
 
 def _expected(setup: Setup, plan: Plan) -> Columns:
@@ -59,6 +66,7 @@ def _expected(setup: Setup, plan: Plan) -> Columns:
         **bound_columns(bounds),
         "day_ahead_mw": bid,
         "reserve_mw": reserve,
+        "reserve_paid_mw": reserve,
         "power_mw": np.clip(power.mean(axis=0), bounds.p_min, bounds.p_max),
         "activation_mw": (problem["activation"].mean(axis=1) * reserve).sum(axis=0),
         "energy_mwh": energy,

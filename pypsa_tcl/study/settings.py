@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from pypsa_tcl.defaults import FREQUENCY_LIMIT_HZ, GATE_CLOSURE, NOMINAL_HZ, TIME_ZONE
+from pypsa_tcl.defaults import GATE_CLOSURE, NOMINAL_HZ, TIME_ZONE
 from pypsa_tcl.market.timing import MAX_LEAD_HOURS, GateClosure, TimeZone
 from pypsa_tcl.model.window_data import check_window_size
 from pypsa_tcl.results.packed_stock import PackedStock
@@ -33,6 +33,7 @@ TODAY = {
     "energy_bid_step_mw": 0.1,
     "publication_delay_hours": 1,
     "activation_margin": 0.75,
+    "weather_margin": 1.65,
     "deterministic": True,
 }
 PATHS = ("data", "forecasts", "ensemble", "stock", "product_table")
@@ -83,6 +84,7 @@ class Settings(Uncertainty):
     volume_share: float | None = Field(default=None, ge=0, le=1)
     imbalance_fee: float = Field(default=0.5, ge=0)
     imbalance_limit_mw: float | None = Field(default=None, ge=0)
+    peak_price: float = Field(default=0, ge=0, le=1000)
     settle_activation: bool = False
     energy_bid_step_mw: float = Field(default=0, ge=0)
     publication_delay_hours: float = Field(default=0, ge=0, le=MAX_LEAD_HOURS)
@@ -95,17 +97,12 @@ class Settings(Uncertainty):
     zero_mean_activation: bool = False
     deterministic: bool = False
     activation_margin: float = Field(default=0, ge=0, le=10)
+    weather_margin: float = Field(default=0, ge=0, le=10)
 
     engine: Literal["batch", "pypsa"] = "batch"
     solver_name: str | None = None
 
     nominal_hz: float = Field(default=NOMINAL_HZ, ge=50, le=60, multiple_of=10)
-    frequency_limit_hz: float = Field(default=FREQUENCY_LIMIT_HZ, gt=0, le=5)
-
-    @property
-    def frequency_band(self) -> tuple[float, float]:
-        """Hz to which frequency is limited."""
-        return self.nominal_hz - self.frequency_limit_hz, self.nominal_hz + self.frequency_limit_hz
 
     @property
     def carries_state(self) -> bool:
@@ -142,12 +139,13 @@ class Settings(Uncertainty):
             ),
             (errors, self.ensemble, "with an ensemble, which replaces the normal error"),
             (
-                f"{of_reserve} zero_mean_activation frequency_limit_hz",
+                f"{of_reserve} zero_mean_activation weather_margin",
                 self.products == (),
                 "while no product is sold",
             ),
             ("settle_activation", self.zero_mean_activation, "while zero_mean_activation = true"),
             ("carry_state", not is_run, "here: real dwellings always keep their state"),
+            ("weather_margin", is_run, "on a run, which knows its weather. Use backtest or bid"),
             ("forecasts", is_run, "on a run, which knows its prices. Use backtest or bid"),
             ("energy_bid_step_mw", is_run, "on a run, which rounds no energy. Use backtest or bid"),
             ("max_gap_hours", not (self.data or self.forecasts or self.ensemble), "without data"),

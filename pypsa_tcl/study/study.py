@@ -75,18 +75,20 @@ class Study:
         *,
         state: Mapping[str, float] | float | None = None,
         earlier_bids: pd.DataFrame | str | Path | None = None,
+        peak: Mapping[str, float] | float | None = None,
     ) -> pd.DataFrame:
         """The bids for a local `day`, as in bids.csv. The default preset is `today`.
 
         `state` is the energy stored at gate closure, MWh from the middle of the band, by area.
         `earlier_bids` (the table or file for the day before) say what is planned until midnight.
+        `peak` is the highest power of the month so far, MW by area, which a `peak_price` needs.
         """
         day = checked("day", day, Day)
         period = [name for name in ("start", "end") if getattr(self.settings, name)]
         unused = [f"A bid covers its own day, so {' and '.join(period)} had no effect."]
         settings = self._settings("today", start=day, end=day)
         setup = self._prepare("bid", settings, *(unused if period else []))
-        return _run(bid_job(setup, state, earlier_bids), setup, 1, None, log_progress)
+        return _run(bid_job(setup, state, earlier_bids, peak), setup, 1, None, log_progress)
 
     def cases(
         self,

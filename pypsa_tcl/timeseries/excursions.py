@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pypsa_tcl.defaults import FREQUENCY_LIMIT_HZ
+from pypsa_tcl.defaults import NORMAL_BAND_HZ
 from pypsa_tcl.timeseries.resample import QUARTER
 
 LEVEL_HZ = 0.05
@@ -20,7 +20,7 @@ def condensed(samples: pd.Series, nominal_hz: float) -> pd.Series:
     seconds = samples.groupby(samples.index.floor("s")).mean().dropna()
     quarters = seconds.index.floor(QUARTER)
     deviation = (seconds.to_numpy() - nominal_hz).round(9)  # 50.1 - 50 is a little over 0.1
-    beyond = np.maximum(np.abs(deviation) - FREQUENCY_LIMIT_HZ, 0)
+    beyond = np.maximum(np.abs(deviation) - NORMAL_BAND_HZ, 0)
     level = np.sign(deviation) * np.ceil((beyond / LEVEL_HZ).round(6))
     by_quarter = seconds.groupby(quarters)
     rank, count = by_quarter.cumcount().to_numpy(), by_quarter.transform("size").to_numpy()

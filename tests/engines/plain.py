@@ -76,10 +76,28 @@ def best_profit(window):
             lost, made_up = (lp.variable(name, t, lower=0) for name in ("lost", "made up"))
             lp.pay([(lost, at("spill_price")), (made_up, at("spill_price"))])
             spilt[t] = [(lost, -1), (made_up, 1)]
+            if "free_spill" in window:
+                spilt[t].append(
+                    (
+                        lp.variable(
+                            "gift", t, lower=-at("free_spill", t), upper=at("free_spill", t)
+                        ),
+                        1,
+                    )
+                )
         if "imbalance_limit" in window:
             position[t] = [*((p[s, t], at("probability", s=s)) for s in scenarios), (b[t], -1)]
             lp.require(position[t], "<=", at("imbalance_limit"))
             lp.require(position[t], ">=", -at("imbalance_limit"))
+
+    peak = {}
+    if "peak_price" in window:
+        for t in steps:
+            goes_on = at("same_month", t)
+            peak[t] = lp.variable("peak", t, lower=0 if t else goes_on * at("peak_initial"))
+            lp.pay([(peak[t], at("peak_price", t))])
+            if t and goes_on:
+                lp.require([(peak[t], 1), (peak[t - 1], -1)], ">=", 0)
 
     def need(name, t, most=np.inf):
         return [(r[k, t], min(at(name, t, k=k), most)) for k in products]
@@ -104,6 +122,8 @@ def best_profit(window):
             response = [(r[k, t], at("activation", t, s, k)) for k in products]
             gained = scaled([(power, 1), *response], hours)
             lp.require([*start, *gained, (energy, -1)], "==", hours * baseline)
+            if peak:
+                lp.require([(power, 1), *response, (peak[t], -1)], "<=", 0)
             limits = at("p_min", t), at("p_max", t)
             between([(power, 1)], need("power_up", t), need("power_down", t), *limits)
             for state in [[(energy, 1)], start] if at("energy_at_start") else [[(energy, 1)]]:
@@ -113,6 +133,9 @@ def best_profit(window):
                 fill, drain = at("fill_rate", t), at("drain_rate", t)
                 above = [(power, 1), *need("power_down", t, most=1), (energy, fill)]
                 below = [(power, -1), *need("power_up", t, most=1), (energy, -drain)]
+                if "margin_up_hours" in window:
+                    above += scaled(need("margin_down_hours", t), fill)
+                    below += scaled(need("margin_up_hours", t), drain)
                 lp.require(above, "<=", baseline + fill * at("e_ceiling", t))
                 lp.require(below, "<=", -baseline - drain * at("e_floor", t))
 

@@ -16,8 +16,15 @@ WITHOUT = {
     "volume cap": lambda w: w.drop_vars("reserve_max"),
     "contracts": lambda w: w.drop_vars("same_contract"),
     "narrowing": lambda w: w.drop_vars(["fill_rate", "drain_rate", "e_floor", "e_ceiling"]),
+    "margins": lambda w: w.drop_vars(["margin_up_hours", "margin_down_hours"]),
+    "peak tariff": lambda w: w.drop_vars(["peak_price", "same_month", "peak_initial"]),
+    "the peak so far": lambda w: w.assign(peak_initial=0 * w["peak_initial"]),
+    "a new month": lambda w: w.assign(same_month=0 * w["same_month"] + 1),
     "imbalance limit": lambda w: w.drop_vars("imbalance_limit"),
-    "spill": lambda w: w.drop_vars("spill_price").assign(e_initial=0 * w["e_initial"]),
+    "spill": lambda w: w.drop_vars(["spill_price", "free_spill"]).assign(
+        e_initial=0 * w["e_initial"]
+    ),
+    "free spill": lambda w: w.drop_vars("free_spill"),
     "paid activation": lambda w: w.assign_attrs(settle_activation=False),
     "energy at the start": lambda w: w.assign_attrs(energy_at_start=False),
     "risk": lambda w: w.assign_attrs(beta=0.0),

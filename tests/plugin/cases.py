@@ -101,8 +101,12 @@ def full_window():
         same_contract=("snapshot", [0, 1, 0, 0]),
     )
     window = window.assign(p_installed=10, target_low=-0.2, target_high=0.1)
-    window = window.assign(imbalance_limit=0.4, spill_price=900)
+    window = window.assign(imbalance_limit=0.4, spill_price=900, free_spill=0.05)
     window = window.assign(fill_rate=0.9, drain_rate=0.7, e_floor=-4.5, e_ceiling=2.0)
+    window = window.assign(margin_up_hours=0.3, margin_down_hours=0.2, peak_initial=5.5)
+    window = window.assign(
+        peak_price=("snapshot", [0, 40, 0, 25]), same_month=("snapshot", [1, 1, 0, 1])
+    )
     window.attrs = {"settle_activation": True, "energy_at_start": True}
     return complete_window(window, alpha=0.6, beta=0.4, imbalance_fee=1.2, terminal_penalty=45)
 

@@ -87,7 +87,8 @@ def test_kept_runs_open_and_a_sweep_beside_them_gives_the_old_rows():
 
 
 def test_old_bids_are_repeated_and_serve_as_earlier_bids():
-    study, old = tcl.Study("study.toml"), pd.read_csv("bids/bids.csv")
+    # The release kept no margin for the weather, and its bids often left the deliverable envelope.
+    study, old = tcl.Study("study.toml", weather_margin=0), pd.read_csv("bids/bids.csv")
     again = study.bid("2024-01-11", state={"SE3": -3, "SE4": 1})
     numbers = old.select_dtypes("float").columns
     np.testing.assert_allclose(again[numbers], old[numbers], atol=1e-4)

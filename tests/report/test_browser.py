@@ -85,12 +85,13 @@ def test_a_backtest_on_a_narrow_screen(show, replaced, backtest):
         ["imbalance_cost_eur", "imbalance_fee_eur", "activation_cost_eur", "reserve_cost_eur"], 0
     )
     costs = {"expected_cost_eur": 5, "perfect_foresight_cost_eur": 2, "baseline_cost_eur": 10}
+    costs["expected_baseline_cost_eur"] = 9
     daily = np.repeat([6, 8], 24)[:, None]
     page = show(replaced(backtest, **parts, **costs, day_ahead_cost_eur=daily))
     assert drawn(page) == {"saving", "days", "parts", "series"}
     assert {trace["name"]: trace["y"] for trace in traces(page, "saving")} == {
         "Perfect foresight": [0, 192, 384],
-        "Expected": [0, 120, 240],
+        "Expected": [0, 96, 192],
         "Realised": [0, 96, 144],
     }
     assert "38% of it was realised" in page.inner_text(".headlines")

@@ -4,6 +4,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import pypsa_tcl as tcl
 from pypsa_tcl.study.planning.prepare import prepare
@@ -151,15 +152,22 @@ def test_repr():
     assert repr(tcl.Study(beta=0.2)) == "Study(data='synthetic', beta=0.2)"
 
 
-@pytest.mark.parametrize(("nominal", "limit", "mean"), [(50, 0.1, 50.025), (60, 0.2, 60.075)])
-def test_frequency_is_limited_before_averaging(folder, nominal, limit, mean):
+@pytest.mark.parametrize("nominal", [50, 60])
+def test_each_product_responds_to_the_samples_before_they_are_averaged(folder, nominal, tmp_path):
     times = pd.date_range("2024-01-01", "2024-01-12", freq="30min", tz="UTC", name="time")
     samples = nominal + np.resize([0.4, -0.05], len(times))
     pd.DataFrame({"frequency": samples}, times).to_csv(folder / "frequency.csv")
     day = {"data": folder, "start": "2024-01-11", "end": "2024-01-11", "scenarios": 1}
-    data = tcl.Study(**day, nominal_hz=nominal, frequency_limit_hz=limit).run(workers=1).data
-    np.testing.assert_allclose(data["frequency_hz"], mean)
-    response = data["reserve_mw"].sum("product") * (mean - nominal) / 0.1
+    (table := tmp_path / "products.csv").write_text(
+        "product,power_up,power_down,energy_up_hours,energy_down_hours,full_hz\nfcr_d_up,1,1,1,1,0.2"
+    )
+    day |= {"preset": "today", "product_table": table, "volume_share": None}
+    data = tcl.Study(**day, nominal_hz=nominal).run(workers=1).data
+    np.testing.assert_allclose(data["frequency_hz"], nominal + 0.175)
+    # FCR-N gives 1 and -0.5, the table's product 1 and -0.25, and FCR-D down 0.75 and 0.
+    shares = xr.DataArray([0.25, 0.375, 0.375], [data["product"]])
+    np.testing.assert_allclose(data["activation"] - shares, 0, atol=1e-9)
+    response = (data["reserve_mw"] * shares).sum("product")
     np.testing.assert_allclose(data["activation_mw"], response, atol=1e-6)
     assert response.max() > 1
     with pytest.raises(tcl.InputError, match=f"Give nominal_hz = {nominal}"):

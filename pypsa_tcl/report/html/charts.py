@@ -27,7 +27,7 @@ from pypsa_tcl.report.style import (
 Chart = dict[str, Any]
 COST = "Expected cost per dwelling, EUR"
 RESERVE = "Mean reserve per dwelling, kW"
-_PART_COLOURS = (BLUE, ORANGE, RED, PINK, GREEN, LIGHT_BLUE)  # reserve is green throughout
+_PART_COLOURS = (BLUE, ORANGE, RED, PINK, GREEN, LIGHT_BLUE, GREY)  # reserve is green throughout
 _LABEL_WIDTH, _LABEL_LINES = 24, 4
 
 

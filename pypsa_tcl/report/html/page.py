@@ -44,12 +44,18 @@ def _of_result(result: Result) -> dict[str, Any]:
         drawn["days"] = charts.realised_against_expected(daily)
     mapped = {
         "Mean reserve, MW": by_area["reserve_mean_mw"],
-        "Saving per dwelling, EUR": by_area["saving_eur"] / by_area["dwellings"],
+        "Saving per dwelling, EUR": by_area["saving_per_dwelling_eur"],
     }
     return {
         **{name: summary[name] for name in (*_RECORDS, "synthetic", "notices")},
         "summary": summary,
         "areas": formatting.area_table(by_area, summary),
+        "by_source": formatting.source_table(summary),
+        "peaks": formatting.peak_table(summary),
+        "sells_fcr_d": any(
+            product.is_for_disturbances and summary[f"{product.product}_mean_mw"] > 0
+            for product in result.products
+        ),
         "maps": {title: area_map(values, zones) for title, values in mapped.items()},
         "charts": drawn,
         "series": time_series(result),
@@ -58,6 +64,8 @@ def _of_result(result: Result) -> dict[str, Any]:
 
 def _of_cases(table: pd.DataFrame) -> dict[str, Any]:
     totals = ("dwellings", "expected_cost_eur", "saving_eur", *COST_PARTS)
+    if isinstance(table, pd.DataFrame) and "peak_cost_eur" not in table:  # of format version 1
+        table = table.assign(peak_cost_eur=0.0)
     case_table.check_cases(table, also=("format_version", "notices", *_RECORDS, *totals))
     table = table.reset_index(drop=True)
     ranked, varied = case_table.by_cost(table), case_table.varied_settings(table)
@@ -79,6 +87,11 @@ def _of_cases(table: pd.DataFrame) -> dict[str, Any]:
         "synthetic": case_table.synthetic_inputs(table),
         "notices": list(dict.fromkeys(n for text in table["notices"] for n in json.loads(text))),
         "varied": varied,
+        "caveats": [
+            f"Case {row['case']}: {caveat}"
+            for row in (table.to_dict("records") if is_few else [])
+            for caveat in json.loads(row.get("caveats", "[]"))
+        ],
         "ranked": ranked.to_dict("records"),
         "rows": [["Case", *columns], *rows.itertuples()],
         "charts": drawn,

@@ -51,11 +51,13 @@ def by_area(parts: list[list[dict[str, Columns]]]) -> dict[str, Columns]:
 def scenario_costs(setup: Setup, plan: Plan, bid: Array, reserve: Array, power: Array) -> Columns:
     """The plan's cost parts (scenario × step), EUR, for these bids and powers."""
     problem, settings = plan.problem, setup.settings
+    premium = plan.outlook.premium[setup.stock.areas.index(plan.area), :, : len(bid)]
     prices = Prices(
         problem["day_ahead_price"],
         problem["imbalance_price"],
-        problem["reserve_price"],
+        problem["reserve_price"] - premium,
         settings.imbalance_fee,
+        premium,
     )
     activated = (problem["activation"] * reserve[:, None]).sum(axis=0)
     step_hours = setup.calendar.step_hours

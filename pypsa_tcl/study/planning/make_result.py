@@ -8,6 +8,8 @@ import xarray as xr
 
 from pypsa_tcl import __version__
 from pypsa_tcl.feedback import notice
+from pypsa_tcl.market.peaks import peak_cost
+from pypsa_tcl.market.products import known_volume
 from pypsa_tcl.results.result import FORMAT_VERSION, Result
 from pypsa_tcl.results.summary import summarise
 from pypsa_tcl.study.planning.area_arrays import Columns
@@ -16,6 +18,7 @@ from pypsa_tcl.study.planning.prepare import Setup
 _LIBRARIES = ("pypsa", "linopy", "piqp", "highspy", "numpy", "pandas", "xarray")
 _DIMS = {
     "reserve_mw": ("product", "time"),
+    "reserve_paid_mw": ("product", "time"),
     "reserve_bid_mw": ("product", "time"),
     "scenario_cost_eur": ("scenario", "window"),
     "stretches": ("window",),
@@ -48,6 +51,8 @@ def make_result(setup: Setup, columns: dict[str, Columns]) -> Result:
         imbalance_price=(("time", "area"), real["imbalance"]),
         reserve_price=(("time", "product"), real["reserve"].astype(float)),
         frequency_hz=("time", real["frequency"][:, 0]),
+        activation=(("time", "product"), real["activation"].astype(float)),
+        volume_mw=(("product", "time"), known_volume(setup.products, real["volume"].T)),
         dwellings=("area", setup.stock.dwellings.to_numpy()),
         retention=("area", setup.retention.to_numpy()),
         step_retention=(("area", "time"), [setup.real_retention(a, setup.steps) for a in areas]),
@@ -55,10 +60,19 @@ def make_result(setup: Setup, columns: dict[str, Columns]) -> Result:
     data = data.assign(
         {f"class_{n}": ("dwelling_class", v.to_numpy()) for n, v in setup.stock.classes.items()}
     )
-    step_hours = setup.calendar.step_hours
-    data["baseline_cost_eur"] = data["baseline_mw"] * data["day_ahead_price"] * step_hours
+    months = setup.calendar.months[setup.steps]
+    for name, power in {
+        "peak_cost_eur": data["power_mw"] + data["activation_mw"],
+        "baseline_peak_cost_eur": data["baseline_mw"],
+    }.items():
+        data[name] = power.copy(
+            data=[peak_cost(p, months, settings.peak_price) for p in power.values]
+        )
+    energy_cost = data["baseline_mw"] * data["day_ahead_price"] * setup.calendar.step_hours
+    data["baseline_cost_eur"] = energy_cost + data["baseline_peak_cost_eur"]
     if "shortfall" in data:
         data["shortfall"] = data["shortfall"].astype("int8")
+        data["recharge"] = ("time", "product"), real["recharge"].astype(float)
 
     late_notices = _history_notices(data, setup) + _end_notices(data, setup)
     for message in late_notices:
@@ -96,7 +110,7 @@ def _history_notices(data: xr.Dataset, setup: Setup) -> list[str]:
 
 def _end_notices(data: xr.Dataset, setup: Setup) -> list[str]:
     """Heat left in the store or missing from it is in no cost, which matters in a short study."""
-    found = summarise(data, setup.calendar.step_hours, setup.settings.alpha)
+    found = summarise(data, setup.products, setup.settings.model_dump())
     energy = found["end_energy_mwh"]
     worth = abs(energy * data["day_ahead_price"].mean().item())
     if worth <= max(_NOTABLE_SHARE * abs(found["saving_eur"]), 1):

@@ -10,8 +10,8 @@ import xarray as xr
 from pypsa_tcl._types import Array
 from pypsa_tcl.engines.solution import Solution
 from pypsa_tcl.engines.solve_window import Engine, make_engine, solve_named
-from pypsa_tcl.errors import InputError
-from pypsa_tcl.market.products import Product, activation, needs
+from pypsa_tcl.market.peaks import Peaks, tariff_terms
+from pypsa_tcl.market.products import known_volume, needs, usual_activation
 from pypsa_tcl.model.window_data import VARIABLES, complete_window
 from pypsa_tcl.stock.chance import tighten
 from pypsa_tcl.stock.deliverable import narrowing
@@ -23,8 +23,11 @@ from pypsa_tcl.study.planning.window_inputs import Outlook, outlooks
 # spilling must cost more than anything that the room it makes could earn.
 LOWEST_PENALTY = 1.0
 SPILL_PRICE = 10_000.0
+_LARGEST_SHED_FACTOR = 100  # which leaves next to no reserve
 
-_DIMS = {name: entry.dims for name, entry in VARIABLES.items()} | {"free_heat": ("snapshot",)}
+_DIMS = {name: entry.dims for name, entry in VARIABLES.items()} | dict.fromkeys(
+    ("free_heat", "shed_factor"), ("snapshot",)
+)
 
 Problem = dict[str, Array]
 """One area and window: the variables of `model.window_data` as plain arrays."""
@@ -33,9 +36,15 @@ Problem = dict[str, Array]
 class Plan(NamedTuple):
     """The committed steps of one area's optimum, and of the problem that it solves."""
 
+    area: str
     outlook: Outlook
     problem: Problem
     solution: Solution
+
+    @property
+    def steps(self) -> slice:
+        """Where the committed steps lie on the axis."""
+        return slice(self.outlook.steps.start, self.outlook.steps.start + self.outlook.committed)
 
     @property
     def bounds(self) -> Bounds:
@@ -54,46 +63,48 @@ class Planner:
             numbers = np.flatnonzero(lengths == length).tolist()
             alike = [self.outlooks[number] for number in numbers]
             problems = [each for area in areas for each in _problems(setup, area, alike)]
-            engine = build_engine(setup, problems, planning_products(setup))
+            engine = build_engine(setup, problems, planning_needs(setup))
             for position, key in enumerate(pairs(areas, numbers)):
                 self._problems[key] = engine, position, problems[position]
 
-    def plan(self, area: str, number: int, e_initial: float) -> Plan:
-        """Solve the `number`th window, starting from `e_initial` MWh."""
+    def plan(self, area: str, number: int, e_initial: float, peaks: Peaks) -> Plan:
+        """Solve the `number`th window, from `e_initial` MWh and with the `peaks` so far."""
         engine, position, problem = self._problems[area, number]
         outlook = self.outlooks[number]
         place = f"{area} in the window from {self._setup.calendar.times[outlook.steps.start]} UTC"
-        solution = solve_named(engine, position, e_initial, place)
+        initial = {"e_initial": e_initial}
+        if "peak_price" in problem:
+            month = self._setup.calendar.months[outlook.steps.start]
+            initial["peak_initial"] = peaks.get(month, 0.0)
+        solution = solve_named(engine, position, initial, place)
 
         def committed(values: Array) -> Array:
             return values[..., : outlook.committed] if np.ndim(values) else values
 
         return Plan(
+            area,
             outlook,
             {name: committed(values) for name, values in problem.items()},
             Solution(*map(committed, solution)),
         )
 
 
-def planning_products(setup: Setup) -> list[Product]:
-    """The products, with extra room in the store for one step's unforeseen activation."""
-    margin = setup.settings.activation_margin * setup.calendar.step_hours
-    band = np.array(setup.settings.frequency_band)
+def planning_needs(setup: Setup) -> xr.Dataset:
+    """The products' needs, with extra room in the store for one step's unforeseen activation.
 
-    def widened(product: Product) -> Product:
-        shed, added = np.abs(product.activation(band, setup.settings.nominal_hz)) * margin
-        return product.model_copy(
-            update={
-                "energy_up_hours": product.energy_up_hours + shed,
-                "energy_down_hours": product.energy_down_hours + added,
-            }
-        )
-
-    return [widened(product) for product in setup.products]
+    With a `weather_margin`, bids also keep that room within the deliverable envelope.
+    """
+    found = needs(setup.products)
+    margins = usual_activation(setup.products) * setup.margin_hours
+    for way, margin in zip(("up", "down"), margins, strict=True):
+        found[f"energy_{way}_hours"] = found[f"energy_{way}_hours"] + margin
+        if setup.purpose != "run" and setup.settings.weather_margin:
+            found[f"margin_{way}_hours"] = "product", margin
+    return found
 
 
 def build_engine(
-    setup: Setup, problems: Sequence[Problem], products: Sequence[Product], **terms: float
+    setup: Setup, problems: Sequence[Problem], product_needs: xr.Dataset, **terms: float
 ) -> Engine:
     """An engine for problems of one shape. `terms` replace those of the settings."""
     settings = setup.settings
@@ -111,11 +122,16 @@ def build_engine(
         },
     )
     scenarios = window.sizes["scenario"]
-    window = window.assign(needs(products)).assign(
+    window = window.assign(product_needs).assign(
         probability=("scenario", np.full(scenarios, 1 / scenarios)),
         step_hours=setup.calendar.step_hours,
         e_initial=0.0,
     )
+    if "shed_factor" in window:
+        # FCR-N's power for recharging serves too.
+        raised = window["shed_factor"] * window["power_up"].clip(max=1)
+        window = window.assign(power_up=raised.clip(min=window["power_up"]))
+        window = window.drop_vars("shed_factor")
     if settings.deliverable:
         window = window.assign(narrowing(window)).drop_vars("free_heat")
     return make_engine(complete_window(window, **terms), settings.engine, settings.solver_name)
@@ -133,9 +149,9 @@ def make_problem(setup: Setup, area: str, outlook: Outlook, bounds: Bounds) -> P
         "p_installed": setup.p_installed[area],
         "retention": setup.step_retention(area, outdoor[-len(day_ahead) - 1 :]),
         "day_ahead_price": np.nan_to_num(day_ahead),
-        "reserve_price": np.nan_to_num(reserve_price),
+        "reserve_price": np.nan_to_num(reserve_price) + outlook.premium[row],
         "imbalance_price": np.nan_to_num(day_ahead) + outlook.spread[row],
-        "activation": activation(setup.products, outlook.frequency, settings.nominal_hz),
+        "activation": outlook.activation,
         "same_contract": setup.series["same_contract"].to_numpy(bool)[outlook.steps].T,
         "terminal_penalty": penalty,
     }
@@ -148,6 +164,8 @@ def make_problem(setup: Setup, area: str, outlook: Outlook, bounds: Bounds) -> P
         problem["reserve_max"] = reserve_cap(setup, area, outlook.volume)
     if settings.imbalance_limit_mw is not None:
         problem["imbalance_limit"] = settings.imbalance_limit_mw
+    if settings.peak_price:
+        problem |= tariff_terms(setup.calendar.months[outlook.steps], settings.peak_price)
     if settings.carries_state or setup.purpose != "run":
         problem["spill_price"] = max(SPILL_PRICE, 10 * np.abs(problem["imbalance_price"]).max())
     return problem
@@ -157,14 +175,7 @@ def reserve_cap(setup: Setup, area: str, volume: Array) -> Array:
     """MW (product × step) that an area may sell: areas share the cap by their installed power."""
     if setup.settings.volume_share is None:
         return np.full_like(volume, np.inf)
-    usual = np.array([product.volume_mw for product in setup.products], dtype=float)
-    volume = np.where(np.isnan(volume), usual[:, None], volume)
-    for product, bought in zip(setup.products, volume, strict=True):
-        if not (bought >= 0).all():
-            raise InputError(
-                f"The cap on {product.product} needs the volume bought, zero or more. Give it as "
-                f"{product.product}_volume in reserve.csv, or as the product's volume_mw."
-            )
+    volume = np.nan_to_num(known_volume(setup.products, volume))  # unknown, nothing is offered
     installed = setup.p_installed
     return volume * (setup.settings.volume_share * installed[area] / installed.sum())
 
@@ -173,11 +184,11 @@ def _problems(setup: Setup, area: str, alike: list[Outlook]) -> list[Problem]:
     """The problems of one area in windows of one length, whose bounds are tightened together."""
     settings, row = setup.settings, setup.stock.areas.index(area)
     outdoor = np.array([outlook.temperature[row] for outlook in alike])
+    lead_hours = np.array([outlook.lead_hours for outlook in alike])
     if settings.chance_constraints:
         members = [frame[area].to_numpy() for n, frame in setup.series.items() if "member_" in n]
         by_step = np.transpose(members)
         ensemble = np.array([by_step[outlook.steps] for outlook in alike]) if members else None
-        lead_hours = np.array([outlook.lead_hours for outlook in alike])
         step_hours = setup.calendar.step_hours
         bounds, target = tighten(
             setup.stock, area, outdoor, lead_hours, step_hours, settings, ensemble
@@ -186,8 +197,17 @@ def _problems(setup: Setup, area: str, alike: list[Outlook]) -> list[Problem]:
     else:
         bounds = setup.stock.bounds(area, outdoor)
         low = high = np.zeros(len(alike))
-    return [
+    problems = [
         make_problem(setup, area, outlook, Bounds(*(bound[number] for bound in bounds)))
         | {"target_low": low[number], "target_high": high[number]}
         for number, outlook in enumerate(alike)
     ]
+    if setup.purpose == "run" or not settings.weather_margin:
+        return problems
+    # Reserve holds the power up, so in warmer weather than forecast it would overfill the store.
+    warmer = outdoor + settings.weather_margin * settings.temperature_error(lead_hours)
+    to_shed, left = (
+        b - bounds.p_min for b in (bounds.baseline, setup.stock.bounds(area, warmer).baseline)
+    )
+    factors = np.clip(to_shed / np.maximum(left, 1e-9), 1, _LARGEST_SHED_FACTOR)
+    return [problem | {"shed_factor": f} for problem, f in zip(problems, factors, strict=True)]

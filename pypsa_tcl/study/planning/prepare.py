@@ -25,6 +25,7 @@ from pypsa_tcl.timeseries.days import DAY, choose_period, midnight
 
 MAX_STEPS = 200_000
 MAX_WINDOW_SCENARIOS = 10_000_000
+REMEMBERED_HOURS = 168  # a Swedish house keeps 7 % of its free heat for that long
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,8 @@ class Setup:
     stock: Stock
     products: tuple[Product, ...]
     series: dict[str, pd.DataFrame]
-    """On one axis: the quantities, `volume`, `same_contract`, `forecast_*` and `member_*`."""
+    """On one axis: the quantities, `forecast_*` and `member_*`; by product `volume`,
+    `same_contract`, `activation` and `recharge`; and `premium` by area and product."""
     windows: pd.DataFrame
     sources: dict[str, str]
     notices: tuple[str, ...]
@@ -62,6 +64,11 @@ class Setup:
         return max(
             foresight, steps * (1 if self.settings.deterministic else self.settings.scenarios)
         )
+
+    @property
+    def margin_hours(self) -> float:
+        """Hours of full activation that plan and controller keep room for, beyond the rules."""
+        return self.settings.activation_margin * self.calendar.step_hours
 
     @property
     def synthetic(self) -> list[str]:
@@ -96,6 +103,23 @@ class Setup:
         outdoor = self.series["temperature"][area].to_numpy()
         return self.step_retention(area, outdoor[steps.start - 1 : steps.stop])
 
+    def real_free_heat(self, area: str, steps: slice) -> Array | None:
+        """`Stock.free_heat` in some steps of the axis, if the envelope is the deliverable one."""
+        if not self.settings.deliverable:
+            return None
+        first = steps.start - int(REMEMBERED_HOURS / self.calendar.step_hours)
+        outdoor = self.series["temperature"][area].to_numpy()[first : steps.stop]
+        return self.stock.free_heat(area, outdoor, self.calendar.step_hours)[steps.start - first :]
+
+    def by_product(self, name: str, steps: slice, area: str | None = None) -> Array:
+        """A series (product × step) in some steps of the axis; `premium` also needs the area."""
+        values = self.series[name].to_numpy(float)[steps].T
+        return (
+            values
+            if area is None
+            else np.split(values, len(self.stock.areas))[self.stock.areas.index(area)]
+        )
+
     def part(self, rows: slice) -> Self:
         """Some of the windows, with only the series that they need; small enough to send."""
         windows = self.windows.iloc[rows]
@@ -128,7 +152,7 @@ def prepare(settings: Settings, stock: Stock | None, purpose: Purpose) -> Setup:
             "products": tuple(product.product for product in products),
         }
         settings = settings.model_copy(update=chosen)
-        series, sources = gather_series(settings, inputs, axis, purpose)
+        series, sources = gather_series(settings, inputs, products, axis, purpose)
         series["same_contract"] = _same_contract(products, axis, windows, settings.time_zone)
     return Setup(purpose, settings, stock, products, series, windows, sources, tuple(notices))
 

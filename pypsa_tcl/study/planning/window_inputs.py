@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from pypsa_tcl._types import Array
 from pypsa_tcl.market import forecasts
+from pypsa_tcl.market.products import activation
 from pypsa_tcl.market.scenarios import draw_scenarios
-from pypsa_tcl.study.planning.prepare import Setup
+from pypsa_tcl.study.planning.prepare import REMEMBERED_HOURS, Setup
 
 _SCENARIO_STREAM, _WEATHER_STREAM = 1, 2
-_REMEMBERED_HOURS = 168  # a Swedish house keeps 7 % of its free heat for that long
 
 
 class Outlook(NamedTuple):
@@ -33,8 +33,10 @@ class Outlook(NamedTuple):
     """product × step"""
     spread: Array
     """area × scenario × step"""
-    frequency: Array
-    """scenario × step"""
+    activation: Array
+    """product × scenario × step"""
+    premium: Array
+    """area × product × step; see `Prices`"""
     stretches: int
     """How many stretches of history the scenarios could be drawn from."""
 
@@ -44,7 +46,10 @@ def outlooks(setup: Setup) -> list[Outlook]:
     settings, calendar, windows = setup.settings, setup.calendar, setup.windows
     series = {name: frame.to_numpy() for name, frame in setup.series.items()}
     spread = series["imbalance"] - series["day_ahead"]
-    deviations = np.hstack([spread, series["frequency"] - settings.nominal_hz])
+    # The frequency's gaps rule out the same stretches, whichever products are sold.
+    history = [spread, series["activation"], series["premium"], series["frequency"]]
+    deviations, edges = np.hstack(history), np.cumsum([part.shape[1] for part in history])
+    extremes = activation(setup.products, np.array([-np.inf, np.inf]), settings.nominal_hz)
     delay = pd.Timedelta(hours=settings.publication_delay_hours)
     positions = pd.DataFrame(
         {
@@ -70,12 +75,10 @@ def outlooks(setup: Setup) -> list[Outlook]:
             settings.history_days,
             np.random.default_rng([settings.seed, _SCENARIO_STREAM, at.day]),
         )
-        frequency = np.clip(settings.nominal_hz + drawn[..., -1], *settings.frequency_band)
-        spread = np.moveaxis(drawn[..., :-1], -1, 0)
-        if settings.zero_mean_activation:
-            frequency = np.full_like(frequency, settings.nominal_hz)
+        spread, response, premium, *_ = np.split(np.moveaxis(drawn, -1, 0), edges)
+        response = response.clip(*extremes.T[..., None, None])
         if settings.deterministic:
-            frequency, spread = (x.mean(axis=-2, keepdims=True) for x in (frequency, spread))
+            response, spread = (x.mean(axis=1, keepdims=True) for x in (response, spread))
         known = {q: series[q][steps] for q in ("temperature", "day_ahead", "reserve", "volume")}
         if setup.purpose != "run":
             known = _forecast(setup, series, at, steps, lead_hours)
@@ -95,7 +98,8 @@ def outlooks(setup: Setup) -> list[Outlook]:
             known["reserve"].T,
             known["volume"].T,
             spread,
-            frequency,
+            response,
+            premium.mean(axis=1).reshape(len(spread), len(response), len(steps)),
             stretches,
         )
 
@@ -104,7 +108,7 @@ def outlooks(setup: Setup) -> list[Outlook]:
 
 def earlier_temperature(setup: Setup, start: int) -> Array:
     """°C (area × step) in the week before a position on the axis; NaN where there is no data."""
-    steps = int(_REMEMBERED_HOURS / setup.calendar.step_hours)
+    steps = int(REMEMBERED_HOURS / setup.calendar.step_hours)
     return setup.series["temperature"].to_numpy()[start - steps : start].T
 
 
