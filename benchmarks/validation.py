@@ -1,17 +1,21 @@
 """The figures on the manual's validation page, apart from the nine cases.
 
-Run as `python benchmarks/validation.py DATA [paper] [backtest] [houses]`. DATA holds the input
-folders 2016-17, 2023-24 and 2025-autumn-se3, and frequency-3min-2021-01.csv.
+Run as `python benchmarks/validation.py DATA [PART ...]`, with parts among paper, backtest,
+causes, peaks, activation and houses. DATA holds the input folders in `SEASONS`, and
+frequency-3min-2021-01.csv.
 """
 
 import logging
+import shutil
 import sys
+import tempfile
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
 import pypsa_tcl as tcl
 
+SEASONS = ("2016-17", "2023-24", "2024-25", "2025-autumn-se3")
 PORTFOLIO = {"areas": "SE3", "dwellings": 20_000}
 PHYSICAL = {"standing_loss": True, "carry_state": True}
 
@@ -23,17 +27,58 @@ def paper(data: Path) -> None:
         print(settings, {key: round(found[key], 1) for key in keys}, flush=True)
 
 
+def _backtest(folder: Path, label: str, **settings: Any) -> tcl.Result:
+    result = tcl.Study(data=folder, **PORTFOLIO, **settings).backtest(workers=1)
+    found = result.summary
+    named = ("saving_eur", "imbalance_luck_eur", "unpaid_reserve_eur")
+    eur = {name: found[name] for name in named} | found["saving_by_source"]
+    print(
+        f"{folder.name}, {label}: {found['saving_eur'] / found['perfect_foresight_saving_eur']:.1%}"
+        f" of foresight, {found['shortfall_share']:.2%} short; EUR per dwelling:",
+        {name: round(value / found["dwellings"], 1) for name, value in eur.items()},
+        flush=True,
+    )
+    return result
+
+
 def backtest(data: Path) -> None:
-    variants = ({}, {"deterministic": False}, {"preset": "paper"})
-    for season in ("2016-17", "2023-24", "2025-autumn-se3"):
-        for settings in variants[:1] if season.startswith("2025") else variants:
-            found = tcl.Study(data=data / season, **PORTFOLIO, **settings).backtest().summary
-            print(
-                f"{season} {settings}: saves {found['saving_eur'] / 20_000:.0f} EUR a dwelling, "
-                f"{found['saving_eur'] / found['perfect_foresight_saving_eur']:.1%} of foresight; "
-                f"short {found['shortfall_share']:.2%}, {found['headroom_shortfall_share']:.2%}",
-                flush=True,
-            )
+    for season in SEASONS:
+        _backtest(data / season, "all products")
+        _backtest(data / season, "without FCR-D", products=["fcr_n"])
+
+
+def causes(data: Path) -> None:
+    """The backtest, told the truth about one more thing each time."""
+    for season in SEASONS:
+        with tempfile.TemporaryDirectory() as known:
+            for name in ("reserve", "day_ahead"):
+                shutil.copyfile(data / season / f"{name}.csv", Path(known) / f"{name}.csv")
+                _backtest(data / season, f"also knowing {name}", forecasts=known)
+            exact = {"temperature_error_k": 0, "temperature_error_k_per_hour": 0}
+            _backtest(data / season, "also the weather", forecasts=known, **exact)
+
+
+def peaks(data: Path) -> None:
+    for price in (0, 10):
+        result = _backtest(data / "2023-24", f"peak_price {price}", products=[], peak_price=price)
+        found = result.summary
+        print(
+            f"  mean monthly peak {found['monthly_peak_kw']:.2f} kW against "
+            f"{found['baseline_monthly_peak_kw']:.2f}; by month",
+            [round(row["peak_mw"] / row["baseline_peak_mw"], 2) for row in found["monthly_peaks"]],
+        )
+        check = tcl.verify(result, start="2024-01-01", end="2024-01-31", houses=1000).summary
+        own = check["house_peak_kw"], check["uncontrolled_house_peak_kw"]
+        print("  January:", found["monthly_peaks"][3], "single houses, kW:", own, flush=True)
+
+
+def activation(data: Path) -> None:
+    for start in (date(2024, 1, 15), date(2024, 4, 8)):
+        week = {"start": start, "end": start + timedelta(days=6)}
+        result = tcl.Study(data=data / "2023-24", **PORTFOLIO, **week).backtest(workers=1)
+        tests = tcl.verify(result, houses=2000, test_activation=True).summary["activation_test"]
+        for name, test in tests.items():
+            print(start, name, test | {"trials": len(test["trials"])}, flush=True)
 
 
 def houses(data: Path) -> None:
@@ -56,6 +101,6 @@ def houses(data: Path) -> None:
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    for part in (paper, backtest, houses):
+    for part in (paper, backtest, causes, peaks, activation, houses):
         if part.__name__ in sys.argv[2:] or len(sys.argv) == 2:
             part(Path(sys.argv[1]))

@@ -14,6 +14,8 @@ _ROWS = {
     "reserve_delivered_share": ("Reserve delivered", ".2%"),
     "switchings_per_day": ("Switchings a day", ".1f"),
     "uncontrolled_switchings_per_day": ("uncontrolled", ".1f"),
+    "house_peak_kw": ("A house's monthly peak, kW", ".2f"),
+    "uncontrolled_house_peak_kw": ("uncontrolled", ".2f"),
 }
 
 
@@ -32,9 +34,13 @@ def verify(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Folder to write to. Default: the result's.")
     ] = None,
+    test_activation: Annotated[
+        bool, Option("--test-activation", help="Also step each product to its full response.")
+    ] = False,
 ) -> None:
     """Check that single houses can follow a result's schedule."""
     from pypsa_tcl.output import check_writable, staged
+    from pypsa_tcl.report.formatting import product_title
     from pypsa_tcl.report.plots.tracking import verification_figure
     from pypsa_tcl.verification import verify
 
@@ -46,6 +52,7 @@ def verify(
             start=start,
             end=end,
             frequency=frequency,
+            test_activation=test_activation,
             progress=progress,
             houses=houses,
             step_seconds=step_seconds,
@@ -59,10 +66,27 @@ def verify(
 
     summary = check.summary
     columns = summary["areas"] | ({"All areas": summary} if len(summary["areas"]) > 1 else {})
-    rows = (
-        [title, *(format(figures[key], form) for figures in columns.values())]
+    rows = [
+        [title, *(_cell(figures[key], form) for figures in columns.values())]
         for key, (title, form) in _ROWS.items()
-    )
+    ]
+    for name in summary["products"]:
+        shares = (figures["products"][name]["delivered_share"] for figures in columns.values())
+        rows.append([f"{product_title(name)} delivered", *(_cell(x, ".2%") for x in shares)])
     show_table([f"{summary['start']} to {summary['end']}", *columns], rows)
+    for name, test in (summary["activation_test"] or {}).items():
+        say(
+            f"{product_title(name)} {'passes' if test['passed'] else 'fails'} "
+            f"{len(test['trials'])} full activations. At worst it reached "
+            f"{test['reached_share']:.0%} in {test['deadline_seconds']:g} s, where "
+            f"{test['required_share']:.0%} is due, and held {test['held_share']:.0%} for "
+            f"{test['hold_minutes']:g} minutes."
+        )
+    if summary["activation_test"]:
+        say("Simulated heaters switch at once, so this does not show that real ones qualify.")
     say(f"The houses {'can' if summary['passed'] else 'cannot'} follow this schedule.")
     say_written(out, summary["synthetic"])
+
+
+def _cell(value: float | None, form: str) -> str:
+    return "not tested" if value is None else format(value, form)

@@ -1,7 +1,8 @@
 """`Fleet`: the dwellings of one area, simulated house by house."""
 
+from copy import deepcopy
 from math import ceil
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -80,6 +81,8 @@ class Fleet:
     ----------
     indoor, is_on
         Each house's temperature now, °C, and whether its heater ran in the last step.
+    metered
+        MWh that each house has drawn so far, with all the dwellings that it stands for.
     """
 
     def __init__(
@@ -102,19 +105,22 @@ class Fleet:
         if energy is not None:
             self.indoor = charged(self.houses, self.indoor, energy)
 
-        step_hours = simulation.step_seconds / 3600
-        self._retention = np.exp(-step_hours / self.houses.time_constant)
-        self._noise_k = simulation.noise_k * step_hours**0.5
-        self._lockout_steps = max(
-            ceil(simulation.lockout_minutes * 60 / simulation.step_seconds), 1
-        )
-        self._controller = Controller(self.houses, step_hours, self._lockout_steps * step_hours)
-        self._step = 0
-        self._free_from_step = self._lockout_steps - since_switch / step_hours
+        self.metered = np.zeros(simulation.houses)
+        self._simulation, self._step = simulation, 0
+        self._set_step(simulation.step_seconds)
+        self._free_from_step = self._lockout_steps - since_switch / self._step_hours
 
         watched = min(simulation.houses, _SPREAD_HOUSES)
         self._watched = self._random.choice(simulation.houses, watched, replace=False)
         self._quantile_ranks = (np.array(SPREAD_QUANTILES) * watched).astype(int)
+
+    def branch(self, step_seconds: float) -> Self:
+        """A copy that goes on from here in steps of another length."""
+        copy = deepcopy(self)
+        copy._set_step(step_seconds)
+        locked_hours = (self._free_from_step - self._step) * self._step_hours
+        copy._free_from_step = self._step + locked_hours / copy._step_hours
+        return copy
 
     def run(self, outdoor: ArrayLike, target: ArrayLike | None = None) -> Trace:
         """Go on for one step per entry of `outdoor`, °C.
@@ -149,7 +155,9 @@ class Fleet:
             houses = self.houses
             steady = houses.steady.sum()
             trace.switchings[step] = self._switch(None if target is None else target[step] - steady)
-            trace.power[step] = steady + (houses.rating * self.is_on).sum()
+            switched_on = houses.rating * self.is_on
+            trace.power[step] = steady + switched_on.sum()
+            self.metered += (houses.steady + switched_on) * self._step_hours
             self.indoor = houses.step(self.indoor, self.is_on, self._retention)
             trace.excursion[step] = self._excursion()  # before the noise, which is not control
             if self._noise_k:
@@ -159,6 +167,13 @@ class Fleet:
             trace.spread[step] = np.sort(offsets)[self._quantile_ranks]
             self._step += 1
         return trace
+
+    def _set_step(self, seconds: float) -> None:
+        self._step_hours = hours = seconds / 3600
+        self._retention = np.exp(-hours / self.houses.time_constant)
+        self._noise_k = self._simulation.noise_k * hours**0.5
+        self._lockout_steps = max(ceil(self._simulation.lockout_minutes * 60 / seconds), 1)
+        self._controller = Controller(self.houses, hours, self._lockout_steps * hours)
 
     def _change_weather(self, outdoor: float) -> None:
         was_helped = self.houses.steady > 0

@@ -1,4 +1,4 @@
-"""Frequency at each step of a fleet simulation."""
+"""Frequency and activation at each step of a fleet simulation."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -10,12 +10,26 @@ from pypsa_tcl._types import Array
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.inputs.folder import read_series
-from pypsa_tcl.timeseries.resample import finest_step, span
+from pypsa_tcl.market.products import activation
+from pypsa_tcl.timeseries.resample import intervals, span
+from pypsa_tcl.verification.schedule import Schedule
 
 Signal = Callable[[pd.DatetimeIndex], Array]
-"""Gives the frequency, Hz, at naive UTC times."""
+"""Gives values at naive UTC times, which are on the last axis."""
 
 _FINE = pd.Timedelta(minutes=10)
+
+
+def activation_signal(given: pd.Series | str | Path | None, schedule: Schedule) -> Signal:
+    """Each product's response per MW sold: to the `given` samples, or else the schedule's own."""
+    data, times = schedule.data, schedule.data.indexes["time"]
+    end = times[-1] + pd.Timedelta(hours=data["hours"].to_numpy().flat[-1])
+    means = data["frequency_hz"].to_series() if "frequency_hz" in data else None
+    frequency = frequency_signal(given, means, times[0], end, schedule.nominal_hz)
+    if given is not None or means is None:
+        return lambda at: activation(schedule.products, frequency(at), schedule.nominal_hz)
+    own = data["activation"].transpose("product", "time").to_numpy()
+    return lambda at: own[:, times.searchsorted(at, "right") - 1]
 
 
 def frequency_signal(
@@ -25,13 +39,16 @@ def frequency_signal(
     end: pd.Timestamp,
     nominal_hz: float,
 ) -> Signal:
-    """The `given` samples if any, otherwise the schedule's `own` means, otherwise nominal."""
+    """Hz: the `given` samples if any, otherwise the schedule's `own` means, otherwise nominal."""
     if given is None and own is None:
         notice("There is no frequency, so no reserve is activated. Give one to check the reserve.")
         return lambda times: np.full(len(times), nominal_hz)
     samples = own if given is None else _checked(given, nominal_hz)
     assert samples is not None
-    step = finest_step(samples.to_frame())
+    # Half of the time lies in longer rows: an imported file is fine only around its excursions.
+    starts, ends = intervals(samples.index)
+    lengths = np.sort(ends - starts)
+    step = pd.Timedelta(lengths[lengths.cumsum().searchsorted(lengths.sum() / 2)], unit="us")
     if step > _FINE:
         means = (
             "hourly" if step == pd.Timedelta(hours=1) else f"{step.total_seconds() / 60:g}-minute"

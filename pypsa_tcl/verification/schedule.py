@@ -25,25 +25,36 @@ class Schedule(NamedTuple):
     data: xr.Dataset
     """Over `time` and `area`: `hours`, `retention`, `temperature_c`, `start_mwh` (the state as a
     step starts), `planned_energy_mwh` (as it ends), `power_mw`, `reserve_mw` (also by `product`),
-    and `frequency_hz` if it is known."""
+    and if they are known `frequency_hz` and each product's `activation`. A backtest adds what its
+    controller knew: `recharge`, and perhaps `free_heat` and `planned_peak_mw`."""
     time_zone: str
     synthetic: list[str]
     nominal_hz: float = NOMINAL_HZ
+    margins: tuple[float, float] = (0.0, 0.0)
+    """A backtest's, as `make_limits` takes them."""
 
 
 def result_schedule(result: Result) -> Schedule:
     """The schedule of a run or a backtest."""
-    data = result.data
-    schedule = data[["temperature_c", "power_mw", "reserve_mw", "frequency_hz"]].assign(
+    data, settings = result.data, result.settings
+    names = ["temperature_c", "power_mw", "reserve_mw", "recharge", "free_heat"]
+    names += ["frequency_hz", "activation"] * (not settings["zero_mean_activation"])
+    names += ["planned_peak_mw"] * (settings["peak_price"] > 0)
+    schedule = data[[name for name in names if name in data]].assign(
         hours=result.step_hours,
         retention=data["step_retention"],
         start_mwh=energy_before(data),
         planned_energy_mwh=data.get("planned_energy_mwh", data["energy_mwh"]),
     )
-    if result.settings["zero_mean_activation"]:
-        schedule = schedule.drop_vars("frequency_hz")
-    zone, nominal = result.settings["time_zone"], result.settings.get("nominal_hz", NOMINAL_HZ)
-    return Schedule(result.stock, result.products, schedule, zone, result.synthetic, nominal)
+    return Schedule(
+        result.stock,
+        result.products,
+        schedule,
+        settings["time_zone"],
+        result.synthetic,
+        settings.get("nominal_hz", NOMINAL_HZ),
+        (settings["activation_margin"] * result.step_hours, settings.get("weather_margin", 0.0)),
+    )
 
 
 def network_schedule(

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from itertools import compress
 from math import ceil
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,21 +11,22 @@ import pandas as pd
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import Progress, collect_notices, log_progress, notice
+from pypsa_tcl.market.peaks import month_numbers
 from pypsa_tcl.output import staged, write_json
 from pypsa_tcl.results.result import Result, load_result
 from pypsa_tcl.schema import checked
 from pypsa_tcl.stock.stock import Stock
 from pypsa_tcl.timeseries.days import Day, choose_period, clock_time
-from pypsa_tcl.verification import scores
+from pypsa_tcl.verification import full_activation, scores
 from pypsa_tcl.verification.fleet import Simulation
-from pypsa_tcl.verification.frequency_signal import Signal, frequency_signal
-from pypsa_tcl.verification.replay import replay
+from pypsa_tcl.verification.frequency_signal import activation_signal
+from pypsa_tcl.verification.replay import replay, with_recharge
 from pypsa_tcl.verification.schedule import Schedule, network_schedule, result_schedule
 
 if TYPE_CHECKING:
     import pypsa
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _TRACE_ROWS = 11_000  # per area: a week by the minute. Longer traces are averaged down.
 
 
@@ -44,10 +46,12 @@ class Verification:
 
     def __repr__(self) -> str:
         figures = self.summary
+        share = figures["reserve_delivered_share"]
+        reserve = "reserve not tested" if share is None else f"{share:.1%} of the reserve delivered"
         return (
             f"Verification({'passed' if figures['passed'] else 'failed'}: tracking error "
             f"{figures['tracking_error']:.1%}, excursion {figures['largest_excursion_k']:.2f} K, "
-            f"{figures['reserve_delivered_share']:.1%} of the reserve delivered)"
+            f"{reserve})"
         )
 
 
@@ -59,6 +63,7 @@ def verify(
     start: date | str | None = None,
     end: date | str | None = None,
     frequency: pd.Series | str | Path | None = None,
+    test_activation: bool = False,
     progress: Progress = log_progress,
     **simulation: Any,
 ) -> Verification:
@@ -73,6 +78,11 @@ def verify(
         The first and last day to check; by default all.
     frequency
         Samples in Hz, or their file. By default the result's own means per step.
+    test_activation
+        Also step each product that is sold to its full response, at sampled hours and in steps of
+        one second. The schedule then passes only if every product does.
+    progress
+        Called with a title, the steps done and the steps in all.
     **simulation
         `houses` (10,000, in equal parts by area), `step_seconds` (60), `lockout_minutes` (5),
         `noise_k` (0) and `seed` (0).
@@ -92,36 +102,55 @@ def verify(
     )
     data, areas = schedule.data, schedule.stock.areas
     times, hours = data.indexes["time"], data["hours"].broadcast_like(data["time"]).to_numpy()
+    sold = data["reserve_mw"].sum(["time", "area"]).to_numpy() > 0
+    products = [product.product for product in schedule.products]
+    months = month_numbers(clock_time(times, schedule.time_zone))
     with collect_notices() as notices:
-        own = data["frequency_hz"].to_series() if "frequency_hz" in data else None
-        signal = frequency_signal(
-            frequency, own, times[0], times[-1] + pd.Timedelta(hours=hours[-1]), schedule.nominal_hz
-        )
-        _note_unchecked(schedule, signal)
+        signal = activation_signal(frequency, schedule)
+    if frequency is not None:
+        schedule = with_recharge(schedule, signal)
 
     thinning = ceil(hours.sum() * 3600 / terms.step_seconds / _TRACE_ROWS)
     # Not by dwellings: a small area's sample would be too coarse to follow its own reserve.
     houses = max(terms.houses // len(areas), 1)
-    totals, traces = {}, {}
+    sample = terms.model_copy(update={"houses": houses})
+    totals, traces, trials = {}, {}, []
     for number, area in enumerate(areas):
-        tally = scores.Tally(thinning)
-        steps = replay(schedule, area, terms.model_copy(update={"houses": houses}), signal)
-        for done, table in enumerate(steps, start=number * len(times) + 1):
-            tally.add(table)
-            progress("Simulating houses", done, len(times) * len(areas))
+        tally, meters = scores.Tally(thinning, products), scores.Meters()
+        for at, step in enumerate(replay(schedule, area, sample, signal, test_activation)):
+            tally.add(step)
+            meters.read(step.metered, hours[at], months[at])
+            trials += step.trials
+            progress("Simulating houses", number * len(times) + at + 1, len(times) * len(areas))
         totals[area] = tally.totals(houses, schedule.stock.dwellings[area], hours.sum())
+        totals[area] |= meters.totals()
         traces[area] = tally.trace()
 
-    by_area = pd.DataFrame(totals).T
+    by_area, sold_products = pd.DataFrame(totals).T, list(compress(products, sold))
+    found, tests = (
+        scores.score(by_area, sold_products),
+        full_activation.judge(trials, schedule.products),
+    )
+    found["passed"] &= all(test["passed"] for test in tests.values())
+    idle = [name for name, one in found["products"].items() if one["status"] == scores.NOT_TESTED]
+    with collect_notices() as late_notices:
+        if idle and not test_activation:
+            notice(
+                f"This frequency never activates {', '.join(idle)}, whose delivery is not tested. "
+                "--test-activation steps each product to its full response."
+            )
+        if test_activation and not tests:
+            notice("No reserve is sold on these days, so the test of activation has no effect.")
     summary = {
         "format_version": FORMAT_VERSION,
         "synthetic": schedule.synthetic,
-        **scores.score(by_area),
+        **found,
+        "activation_test": tests if test_activation else None,
         "start": str(first),
         "end": str(last),
         **terms.model_dump(),
-        "areas": {area: scores.score(by_area.loc[[area]]) for area in by_area.index},
-        "notices": notices,
+        "areas": {area: scores.score(by_area.loc[[area]], sold_products) for area in by_area.index},
+        "notices": notices + late_notices,
     }
     return Verification(summary, pd.concat(traces, names=["area", "time"]))
 
@@ -136,16 +165,3 @@ def _within(
         raise InputError(f"start = {first} is after end = {last}. Swap them.")
     data = schedule.data.isel(time=(days >= first) & (days <= last))
     return schedule._replace(data=data), first, last
-
-
-def _note_unchecked(schedule: Schedule, signal: Signal) -> None:
-    """Name the products that are sold but that this frequency never calls on."""
-    times, sold = schedule.data.indexes["time"], schedule.data["reserve_mw"].sum(["time", "area"])
-    frequency = signal(pd.date_range(times[0], times[-1], freq="min"))
-    idle = [
-        product.product
-        for product, total in zip(schedule.products, sold.to_numpy(), strict=True)
-        if total > 0 and not product.activation(frequency, schedule.nominal_hz).any()
-    ]
-    if idle:
-        notice(f"This frequency never activates {', '.join(idle)}, whose delivery is unchecked.")

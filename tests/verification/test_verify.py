@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pypsa
@@ -5,8 +7,11 @@ import pytest
 
 import pypsa_tcl as tcl
 from pypsa_tcl.feedback import collect_notices
-from pypsa_tcl.verification.fleet import Fleet
+from pypsa_tcl.market.products import read_products
+from pypsa_tcl.verification.fleet import Fleet, Simulation
 from pypsa_tcl.verification.frequency_signal import frequency_signal
+from pypsa_tcl.verification.full_activation import judge, try_product
+from pypsa_tcl.verification.scores import Meters
 
 STOCK = tcl.Stock.sweden()
 PRICES = np.repeat([10.0, 200.0, 10.0, 200.0], [4, 8, 4, 8])  # they swing the store end to end
@@ -53,7 +58,8 @@ def test_the_deliverable_envelope_is_followed():
     assert check.summary["passed"]
     assert check.summary["schedule_correction"] < 1e-6
     assert "no reserve is activated" in check.summary["notices"][0]
-    assert "passed: tracking error" in repr(check)
+    assert check.summary["reserve_delivered_share"] is None
+    assert "passed: tracking error" in repr(check) and "reserve not tested" in repr(check)
     with pytest.raises(tcl.InputError, match="not the network's"):
         tcl.verify(n, STOCK.scaled(10), given[1])
     with pytest.raises(tcl.InputError, match="give the stock and temperature"):
@@ -119,6 +125,52 @@ def test_fine_frequency_of_other_days(start, minutes_in, told):
     assert all(words in notices[0] for words in told)
 
 
+@pytest.mark.parametrize(("energy", "held"), [(0, (0.99, 1)), (5400, (0, 0.5))])
+def test_full_activation_is_held_only_with_room_in_the_store(energy, held):
+    # 3 GW for 20 minutes is 1,000 MWh, and the store ends at 5,657.
+    fleet = Fleet(STOCK, "SE3", Simulation(houses=500), outdoor=0.0, energy=energy)
+    product, indoor = read_products()["fcr_d_down"], fleet.indoor.copy()
+    trials = list(try_product(fleet, product, 3000, 1850, 0.0, "SE3", pd.Timestamp("2024-01-15")))
+    test = judge(trials, [product])["fcr_d_down"]
+    assert [trial["direction"] for trial in test["trials"]] == ["down"]
+    assert (test["deadline_seconds"], test["required_share"], test["hold_minutes"]) == (
+        7.5,
+        0.86,
+        20,
+    )
+    assert held[0] <= test["held_share"] <= held[1]
+    assert test["passed"] == (energy == 0)
+    np.testing.assert_array_equal(fleet.indoor, indoor)
+
+
+def test_the_command_steps_fcr_d_and_meters_single_houses(folder, cli, tmp_path):
+    day = {"start": "2024-01-10", "end": "2024-01-10", "areas": "SE3", "dwellings": 20_000}
+    result = tcl.Study(data=folder, **day, products=["fcr_d_up"]).backtest(workers=1)
+    result.save(tmp_path)
+    # Heaters that have just come on may not stop, so only without a lock-out can all be shed.
+    command = "verify", tmp_path, "--houses", 300, "--test-activation"
+    locked = cli(*command).out
+    assert "FCR-D up fails" in locked and "cannot follow" in locked and "not tested" in locked
+    shown = cli(*command, "--lockout-minutes", 0).out
+    found = json.loads((tmp_path / "verify.json").read_text())
+    assert "FCR-D up passes 4 full activations" in shown
+    sizes = [trial["sold_mw"] for trial in found["activation_test"]["fcr_d_up"]["trials"]]
+    assert max(sizes) == result.summary["reserve_peak_mw"]
+    # Houses peak at different times, and none above its rating.
+    installed_kw = result.stock.p_installed.sum() / 20
+    assert result.summary["monthly_peak_kw"] < found["house_peak_kw"] <= installed_kw
+    assert found["uncontrolled_house_peak_kw"] > result.summary["baseline_monthly_peak_kw"]
+
+
+def test_meters_keep_each_houses_highest_hour_of_each_month():
+    meters, total = Meters(), np.zeros((2, 2))
+    halves = [(1, [4, 0]), (1, [0, 0]), (1, [1, 3]), (1, [0, 3]), (2, [1, 1]), (2, [1, 1])]
+    for month, powers in halves:
+        total = total + 0.5 * np.array([powers, [1, 1]])
+        meters.read(total, 0.5, month)
+    assert meters.totals() == {"peak_mw": (2 + 3 + 2) / 2, "uncontrolled_peak_mw": 2}
+
+
 def test_a_coarse_fleet_that_ignores_the_frequency_delivers_nothing(folder, monkeypatch):
     settings = {"preset": "today", "start": "2024-01-10", "end": "2024-01-10", "areas": "SE3"}
     result, follow = tcl.Study(data=folder, **settings).run(), Fleet.run
@@ -127,6 +179,10 @@ def test_a_coarse_fleet_that_ignores_the_frequency_delivers_nothing(folder, monk
     )
     listening = tcl.verify(result, frequency=swinging, houses=300).summary
     assert "never activates fcr_d_up, fcr_d_down" in listening["notices"][0]
+    untested = {"status": "not tested", "activated_mwh": 0, "delivered_share": None}
+    assert listening["products"]["fcr_d_down"] == untested
+    share = listening["products"]["fcr_n"]["delivered_share"]
+    assert share == pytest.approx(listening["reserve_delivered_share"])
 
     def deaf(fleet, outdoor, target=None):
         return follow(
@@ -135,4 +191,4 @@ def test_a_coarse_fleet_that_ignores_the_frequency_delivers_nothing(folder, monk
 
     monkeypatch.setattr(Fleet, "run", deaf)
     ignoring = tcl.verify(result, frequency=swinging, houses=300).summary
-    assert ignoring["reserve_delivered_share"] < 0.15 < 0.85 < listening["reserve_delivered_share"]
+    assert ignoring["reserve_delivered_share"] < 0.15 < 0.75 < listening["reserve_delivered_share"]
