@@ -39,6 +39,7 @@ from .sweden.counties import design_heat_load as design_heat_load
 from .sweden.example_network import sweden_network as sweden_network
 from .sweden.geography import area_shapes as area_shapes
 from .sweden.geography import county_shapes as county_shapes
+from .system.compare_timing import compare_timing as compare_timing
 from .verification.verify import Verification as Verification
 from .verification.verify import verify as verify
 

@@ -10,7 +10,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 LAYERS = [
     *("timeseries", "tables", "sweden", "stock", "inputs", "market", "model", "plugin"),
-    *("engines", "results", "study", "verification", "report", "cli"),
+    *("engines", "results", "study", "verification", "system", "report", "cli"),
 ]
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from pypsa_tcl import __version__
-from pypsa_tcl.cli import data, studies, sweeps, verification
+from pypsa_tcl.cli import data, studies, sweeps, system_timing, verification
 from pypsa_tcl.cli.terminal import say
 
 app = typer.Typer(
@@ -17,6 +17,7 @@ app = typer.Typer(
 for command in (studies.run, sweeps.cases, sweeps.sweep, studies.backtest, studies.bid):
     app.command()(command)
 app.command()(verification.verify)
+app.command()(system_timing.timing)
 app.command("import")(data.import_files)
 app.command("fetch")(data.fetch)
 

@@ -39,6 +39,7 @@ def add_stock(
     ensemble: Sequence[Weather] | None = None,
     gate_closure: str = GATE_CLOSURE,
     time_zone: str = TIME_ZONE,
+    contract_hours: float | None = None,
     keep_warm: bool = False,
     load_limit: LoadLimit = None,
 ) -> None:
@@ -78,6 +79,9 @@ def add_stock(
         Equally likely temperatures, each like `temperature`, in place of the normal error.
     gate_closure, time_zone
         When the forecast is made: a clock time on the day before, or a lead time such as `"1h"`.
+    contract_hours
+        One forecast serves a contract of this length, counted from midnight, so its later steps
+        lie further ahead. By default each step has a gate closure of its own.
     keep_warm
         In `optimize`, hold the mean indoor temperature of each week, Monday to Sunday, at the set
         point or above.
@@ -101,10 +105,14 @@ def add_stock(
     timing = (
         checked("gate_closure", gate_closure, GateClosure),
         checked("time_zone", time_zone, TimeZone),
+        checked("contract_hours", contract_hours, timeline.ContractHours | None),
     )
     has_chance = uncertainty is not None or ensemble is not None
-    if timing != (GATE_CLOSURE, TIME_ZONE) and (uncertainty is None or ensemble is not None):
-        notice("gate_closure and time_zone only set the normal forecast error of `uncertainty`.")
+    if timing != (GATE_CLOSURE, TIME_ZONE, None) and (uncertainty is None or ensemble is not None):
+        notice(
+            "contract_hours, gate_closure and time_zone only set the normal forecast error of "
+            "`uncertainty`."
+        )
     options = {"deliverable": bool(deliverable), "keep_warm": checked("keep_warm", keep_warm, bool)}
     timeline.check_weightings(n)
     outdoor = outdoor_temperature(n, temperature)

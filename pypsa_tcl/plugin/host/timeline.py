@@ -1,11 +1,12 @@
 """The snapshots as stretches of time, and the user's series put on them."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pydantic import Field
 from pypsa import Network
 
 from pypsa_tcl.defaults import TIME_ZONE
@@ -13,10 +14,13 @@ from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.market.timing import contract_starts, gate_closures
 from pypsa_tcl.plugin.host.pypsa_arrays import hours
+from pypsa_tcl.timeseries.days import clock_time, midnight
 from pypsa_tcl.timeseries.resample import intervals
 
 Values = float | Mapping[str, float] | pd.Series | pd.DataFrame
 """A number, a number per area, a Series over time, or a DataFrame of time × area."""
+
+ContractHours = Annotated[float, Field(ge=0.25, le=168, multiple_of=0.25)]
 
 _HOUR = 3_600_000_000  # times are handled as whole microseconds
 _A_MIDNIGHT = pd.Timestamp("1970-12-31 23:00")  # in Sweden, which then had no summer time
@@ -45,11 +49,19 @@ def check_weightings(n: Network) -> None:
         )
 
 
-def lead_hours(n: Network, gate_closure: str, time_zone: str) -> np.ndarray:
-    """Hours from gate closure to each snapshot. A lead time such as "1h" holds for every step."""
-    stamps = start_times(n)
+def lead_hours(
+    n: Network, gate_closure: str, time_zone: str, contract_hours: float | None = None
+) -> np.ndarray:
+    """Hours to each snapshot from the gate closure of its contract; by default each step is one."""
+    stamps = starts = start_times(n)
+    if contract_hours is not None:
+        # Not among the snapshots, since a contract may begin before the first or between two.
+        first = midnight(clock_time(stamps, time_zone).min().date(), time_zone)
+        quarters = pd.date_range(first, stamps.max(), freq="15min")
+        starts = quarters[contract_starts(quarters, contract_hours, time_zone)]
+        starts = starts[np.searchsorted(starts.to_numpy(), stamps.to_numpy(), side="right") - 1]
     return (
-        (stamps - gate_closures(stamps, gate_closure, time_zone)) / pd.Timedelta("1h")
+        (stamps - gate_closures(starts, gate_closure, time_zone)) / pd.Timedelta("1h")
     ).to_numpy()
 
 

@@ -1,0 +1,104 @@
+"""report.html for a comparison of timings."""
+
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from typing import Any
+
+import pandas as pd
+
+from pypsa_tcl import __version__
+from pypsa_tcl.report.formatting import number
+from pypsa_tcl.report.html import charts, page
+from pypsa_tcl.report.style import COLOURS
+from pypsa_tcl.system.compare_timing import COST_PARTS
+
+_LEAD = "Mean lead time from gate closure to delivery, h"
+_TIE = 1e-7  # relative; about what the solver can tell apart
+_TITLES = {
+    "mean_lead_hours": "Mean lead time, h",
+    "system_cost_eur": "System cost, EUR",
+    **{part: f"{title}, EUR" for part, title in COST_PARTS.items()},
+    "aggregator_cost_eur": "Aggregator's cost, EUR",
+    "reserve_mean_mw": "Mean reserve, MW",
+}
+_WORTHS = {"zero_mean_worth_eur": "Worth, EUR", "zero_mean_net_worth_eur": "Net worth, EUR"}
+_ASSUMED = {
+    "notice_hours": "Notice, h",
+    "error": "Error 24 h ahead",
+    "premium": "Premium, EUR/MWh",
+}
+
+
+def title_of(row: pd.Series) -> str:
+    """A timing in a few words."""
+    when = "before" if row["gate_closure"].endswith("h") else "the day before"
+    return f"{row['gate_closure'].replace('h', ' h')} {when}, {row['contract_hours']:g} h contracts"
+
+
+def best_of(table: pd.DataFrame) -> list[pd.Series]:
+    """The rows with the least system cost."""
+    cost = table["system_cost_eur"]
+    return [row for _, row in table[cost - cost.min() <= _TIE * abs(cost.min())].iterrows()]
+
+
+def timing_report(
+    table: pd.DataFrame, sources: Mapping[str, str], synthetic: Sequence[str], notices: list[str]
+) -> bytes:
+    """The page for a table from `compare_timing`."""
+    best = best_of(table)
+    titled = table.set_axis([title_of(row) for _, row in table.iterrows()])
+    figures = titled[list(_TITLES)].map(number).rename(columns=_TITLES)
+    figures["Equilibrium gap"] = titled["equilibrium_gap"].map("{:.0e}".format)
+    worths = titled[list(_WORTHS)].dropna().rename(columns=_WORTHS)
+    units = pd.DataFrame(table.attrs["units"])
+    assumed = units[list(_ASSUMED)].map("{:g}".format).rename(columns=_ASSUMED)
+    content = {
+        "best": best[0],
+        "best_titles": [title_of(row) for row in best],
+        "first": titled.iloc[0],
+        "rows": _rows("Timing", figures),
+        "worths": _rows("Timing", worths.map(lambda eur: number(round(eur, 1)))),
+        "has_reserve": table["reserve_mean_mw"].max() > 0,
+        "units": _rows(
+            "Carrier", assumed.set_axis(units["carrier"] + " (" + units["component"] + ")")
+        ),
+        "charts": {
+            "system": _against_lead(titled, "system_cost_eur"),
+            "aggregator": _against_lead(titled, "aggregator_cost_eur"),
+            "parts": _parts(titled, best[0]),
+        },
+        "series": None,
+        "settings": table.attrs["settings"],
+        "sources": sources,
+        "synthetic": synthetic,
+        "notices": notices,
+        "versions": {"pypsa_tcl": __version__}
+        | {name: version(name) for name in ("pypsa", "linopy", "highspy")},
+    }
+    return page._render("timing.html", content).encode(errors="replace")
+
+
+def _rows(corner: str, cells: pd.DataFrame) -> list[Any]:
+    return [[corner, *cells], *cells.itertuples()]
+
+
+def _against_lead(table: pd.DataFrame, column: str) -> charts.Chart:
+    """A line per contract period."""
+    traces = [
+        charts._points(rows["mean_lead_hours"], rows[column], rows.index)
+        | {"name": f"{hours:g} h contracts", "mode": "lines+markers", "marker": {"size": 9}}
+        for hours, rows in table.sort_values("mean_lead_hours").groupby("contract_hours")
+    ]
+    return charts._chart(traces, _LEAD, _TITLES[column], showlegend=True)
+
+
+def _parts(table: pd.DataFrame, best: pd.Series) -> charts.Chart:
+    """Each part's difference from the best timing, since the parts' own sizes would hide it."""
+    table = table.sort_values("mean_lead_hours")
+    traces = [
+        {"name": title, "marker": {"color": colour}, **charts._bar_trace(table[part] - best[part])}
+        for (part, title), colour in zip(COST_PARTS.items(), COLOURS, strict=False)
+        if table[part].abs().max() > 0.01
+    ]
+    names = [f"Lead {lead:.1f} h: {title}" for title, lead in table["mean_lead_hours"].items()]
+    return charts._rows(traces, pd.Index(names), "EUR more than at the best timing")

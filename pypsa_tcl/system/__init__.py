@@ -1,0 +1,1 @@
+"""The system's side: what a market's timing costs on a PyPSA network."""

@@ -1,0 +1,157 @@
+"""What a comparison of timings assumes, and what that means for each unit of a network."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Literal
+
+import pandas as pd
+from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
+from pypsa import Network
+
+from pypsa_tcl.errors import InputError
+from pypsa_tcl.feedback import notice
+from pypsa_tcl.market.timing import GateClosure, TimeZone
+from pypsa_tcl.plugin.host.buses import electric_buses
+from pypsa_tcl.plugin.host.timeline import ContractHours
+from pypsa_tcl.plugin.record.metadata import Record
+from pypsa_tcl.schema import Schema
+from pypsa_tcl.stock.chance import Uncertainty
+
+# All are our assumptions. The first pattern that is found in a carrier's name counts.
+NOTICE_HOURS = {
+    "nuclear": 12.0,
+    "lignite|brown coal": 10.0,
+    "coal": 8.0,
+    "biomass|waste|chp": 6.0,
+    "ccgt": 3.0,
+}
+FORECAST_ERRORS = {"wind": 0.05, "solar|pv": 0.03}
+LOAD_ERROR = 0.015
+PREMIUM = 10.0
+
+LOAD = "load"
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class Assumptions(Schema):
+    """The arguments of `compare_timing` that are plain values, checked."""
+
+    gate_closures: list[GateClosure] = Field(min_length=1)
+    contract_hours: list[ContractHours] = Field(min_length=1)
+    time_zone: TimeZone
+    notice_hours: dict[str, NonNegativeFloat] | None
+    forecast_errors: dict[str, Share] | None
+    uncertainty: Uncertainty
+    frequency_error_hz: float = Field(ge=0, le=0.5)
+    error_scale: float = Field(ge=0, le=10)
+    premium: NonNegativeFloat | dict[str, NonNegativeFloat]
+    shedding_price: PositiveFloat | None
+    scenarios: int = Field(ge=2, le=200, multiple_of=2)
+    seed: int = Field(ge=0)
+    zero_mean: Literal["all", "first", "none"]
+
+    @field_validator("gate_closures", "contract_hours", mode="before")
+    @classmethod
+    def _one_or_more(cls, value: object) -> object:
+        return value if pd.api.types.is_list_like(value) else [value]
+
+    @field_validator("notice_hours", "forecast_errors", "premium", mode="before")
+    @classmethod
+    def _series_as_dict(cls, value: object) -> object:
+        return value.to_dict() if isinstance(value, pd.Series) else value
+
+    @property
+    def scaled_uncertainty(self) -> Uncertainty:
+        """`uncertainty` with its errors times `error_scale`."""
+        errors = self.uncertainty.model_dump(exclude={"epsilon"})
+        return self.uncertainty.model_copy(
+            update={name: value * self.error_scale for name, value in errors.items()}
+        )
+
+
+def unit_table(n: Network, record: Record, assumed: Assumptions) -> pd.DataFrame:
+    """`component`, `name`, `carrier`, `notice_hours`, `error` and `premium` of units and Loads.
+
+    A unit feeds or draws electricity. Links between electricity buses are the grid, and no units.
+    """
+    units = _units(n, record)
+    is_load, is_stock = units["component"] == "Load", units["name"].isin(list(record.stocks))
+    is_generator = units["component"] == "Generator"
+
+    errors = assumed.forecast_errors
+    if errors is None:
+        error = _by_pattern(units[is_generator], FORECAST_ERRORS)
+    else:
+        error = _by_label(units[is_generator | is_load], errors, "forecast_errors", also=LOAD)
+    of_loads = LOAD_ERROR if errors is None else errors.get(LOAD, 0.0)
+    units["error"] = error.reindex(units.index).fillna(of_loads * is_load)
+
+    plant = units[~is_load & ~is_stock]
+    if assumed.notice_hours is None:
+        hours = _by_pattern(plant[plant["error"] == 0], NOTICE_HOURS)
+    else:
+        hours = _by_label(plant, assumed.notice_hours, "notice_hours")
+    units["notice_hours"] = hours.reindex(units.index).fillna(0.0)
+    if len(both := units.query("error > 0 and notice_hours > 0")):
+        raise InputError(
+            f"{both['name'].iloc[0]!r} needs notice, so it cannot follow its forecast error. "
+            "Leave it out of notice_hours or of forecast_errors."
+        )
+    if assumed.notice_hours is None and not units["notice_hours"].any():
+        notice(
+            "No carrier is known to need notice, so a late gate closure costs nothing here. Give "
+            f"notice_hours for any slow ones among {_labels(plant)}."
+        )
+
+    # The weather's error is paid for once, by the unit that makes up for it.
+    by_label = assumed.premium if isinstance(assumed.premium, dict) else {}
+    usual = (PREMIUM if isinstance(assumed.premium, dict) else assumed.premium) * (
+        ~is_load & (units["error"] == 0)
+    )
+    premium = _by_label(units[~is_load], by_label, "premium").reindex(units.index).fillna(usual)
+    return units.assign(premium=premium.where(units["notice_hours"] == 0, 0.0))
+
+
+def _units(n: Network, record: Record) -> pd.DataFrame:
+    electric = list(electric_buses(n).index)
+    found = []
+    for component in ("Generator", "StorageUnit", "Store", "Link", "Load"):
+        table = n.c[component].static
+        is_electric = table.filter(regex=r"^bus\d*$").isin(electric)
+        is_unit = is_electric.any(axis="columns") & table["active"]
+        if component == "Link":
+            is_unit &= ~(is_electric["bus0"] & is_electric["bus1"])
+        else:
+            is_unit &= ~table.index.isin(record.added.get(component, []))
+        found += [(component, *row) for row in table.loc[is_unit, "carrier"].items()]
+    return pd.DataFrame(found, columns=["component", "name", "carrier"])
+
+
+def _label(units: pd.DataFrame) -> pd.Series:
+    return units["carrier"].where(units["carrier"] != "", units["name"])
+
+
+def _labels(units: pd.DataFrame) -> str:
+    labels = list(_label(units).unique())
+    return ", ".join(map(repr, labels[:20])) + ", ..." * (len(labels) > 20)
+
+
+def _by_pattern(units: pd.DataFrame, values: Mapping[str, float]) -> pd.Series:
+    def first(label: str) -> float | None:
+        return next((v for key, v in values.items() if re.search(key, label, re.I)), None)
+
+    return _label(units).map(first).astype(float)
+
+
+def _by_label(
+    units: pd.DataFrame, values: Mapping[str, float], what: str, also: str | None = None
+) -> pd.Series:
+    """The value under each unit's name, else under its carrier, else NaN."""
+    known = {*units["name"], *units["carrier"], also}
+    if unknown := [label for label in values if label not in known]:
+        raise InputError(
+            f"{what} has {unknown[0]!r}, which is not the name or carrier of anything that it "
+            f"applies to. The network has {_labels(units)}."
+        )
+    by_name, by_carrier = (units[key].map(values).astype(float) for key in ("name", "carrier"))
+    return by_name.fillna(by_carrier)

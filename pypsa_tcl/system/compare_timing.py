@@ -1,0 +1,345 @@
+"""`compare_timing`: the system's cost under each gate closure and contract period."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import product
+from pathlib import Path
+from typing import Any, Literal
+
+import linopy
+import numpy as np
+import pandas as pd
+from pypsa import Network
+
+from pypsa_tcl.defaults import TIME_ZONE
+from pypsa_tcl.errors import InputError, SolveError
+from pypsa_tcl.feedback import Progress, collect_notices, hold_notices, log_progress, notice
+from pypsa_tcl.plugin.host import timeline
+from pypsa_tcl.plugin.host.pypsa_arrays import hours, read
+from pypsa_tcl.plugin.host.versions import quiet_libraries
+from pypsa_tcl.plugin.host.weather import Weather
+from pypsa_tcl.plugin.record.metadata import Record, read_record
+from pypsa_tcl.stock.chance import Uncertainty
+from pypsa_tcl.stock.stock import Stock
+from pypsa_tcl.study.parallel import Job, count_workers, open_executor, run_jobs
+from pypsa_tcl.system import equilibrium
+from pypsa_tcl.system.assumptions import PREMIUM, Assumptions, unit_table
+from pypsa_tcl.system.clearing import Clearing, System
+from pypsa_tcl.system.forecast_errors import headroom
+from pypsa_tcl.system.treatable import treatable_copy
+
+FORMAT_VERSION = 1
+"""Of timing.csv."""
+COST_PARTS = {
+    "dispatch_cost_eur": "Dispatch",
+    "deviation_cost_eur": "Premium on deviations",
+    "shedding_cost_eur": "Shed load and surplus",
+    "reserve_cost_eur": "Reserve at a given price",
+}
+_COLUMNS = [
+    *("gate_closure", "contract_hours", "system_cost_eur", "aggregator_cost_eur"),
+    *("reserve_mean_mw", "equilibrium_gap", "mean_lead_hours", *COST_PARTS, "shed_mwh"),
+    *("zero_mean_worth_eur", "zero_mean_net_worth_eur"),
+]
+_STOCK_OPTIONS = (
+    *("buses", "in_load", "heat_buses", "standing_loss"),
+    *("deliverable", "keep_warm", "load_limit"),
+)
+_LEAST_SHEDDING_PRICE = 10_000.0
+# Steps × scenarios × units. Past the first, simplex takes several times as long as interior points.
+_SMALL, _LARGE = 3_000, 100_000
+
+Timing = tuple[str, float]
+Figures = dict[str, float]
+
+
+def compare_timing(
+    n: Network,
+    stock: Stock,
+    temperature: Weather,
+    gate_closures: Sequence[str] = ("12:00", "8h", "4h", "1h"),
+    contract_hours: Sequence[float] = (24, 1),
+    *,
+    notice_hours: Mapping[str, float] | None = None,
+    forecast_errors: Mapping[str, float] | None = None,
+    uncertainty: Uncertainty | None = None,
+    error_scale: float = 1.0,
+    premium: float | Mapping[str, float] = PREMIUM,
+    shedding_price: float | None = None,
+    reserve_demand: float | pd.Series | None = None,
+    reserve_price: timeline.Values | None = None,
+    providers: str | list[str] | None = None,
+    rules: str | Path | None = None,
+    zero_mean: Literal["all", "first", "none"] = "all",
+    frequency_error_hz: float = 0.025,
+    scenarios: int = 4,
+    seed: int = 0,
+    time_zone: str = TIME_ZONE,
+    solver_name: str = "highs",
+    solver_options: Mapping[str, Any] | None = None,
+    workers: int | None = 1,
+    executor: Any = None,
+    progress: Progress = log_progress,
+    **stock_options: Any,
+) -> pd.DataFrame:
+    """The system's expected cost under each market timing; the best timing has the least.
+
+    An early gate closure leaves large forecast errors, and a late one leaves slow units too little
+    notice. Each timing is one linear programme: a schedule that meets the forecast, and scenarios
+    in which fast units and the stock deviate from it. With `error_scale=0, notice_hours={}` every
+    timing costs what `add_stock`, any `add_reserve` and `optimize` give. The defaults for notice,
+    errors and prices are our assumptions; docs/timing.md has the equations.
+
+    Parameters
+    ----------
+    n
+        A dispatch problem without a stock, which is not changed. The stock joins any demand for
+        reserve that `add_reserve` has put there. Scenarios, investment periods, extendable or
+        committable components and quadratic costs are refused.
+    stock, temperature
+        As for `add_stock`. The temperature, °C, is the forecast.
+    gate_closures
+        Each a clock time on the day before, as `"12:00"`, or hours before the contract, as `"1h"`.
+    contract_hours
+        Hours that one market trades, counted from local midnight. Each goes with each gate closure.
+    notice_hours
+        Hours that a Generator, storage or converting Link needs, by carrier or name; those left out
+        need none. A unit that needs notice never deviates from its schedule, and runs at one level
+        a day in the steps that lie less than its notice after their gate closure. By default, by
+        words in the carrier (or the name, without one): nuclear 12, lignite 10, coal 8, biomass,
+        waste and CHP 6, CCGT 3.
+    forecast_errors
+        Standard deviation 24 hours ahead, by carrier or name: a share of a Generator's `p_nom`, or
+        of a Load. `"load"` stands for all electric Loads, and those left out have none. It grows
+        with the root of the lead time. By default wind 0.05, solar 0.03 and load 0.015.
+    uncertainty
+        The error of the temperature, and the stock's chance bounds. By default `Uncertainty()`.
+    error_scale
+        Multiplies all errors: the two above and `frequency_error_hz`. Zero turns them off.
+    premium
+        EUR/MWh that a deviation from the schedule costs either way, besides its energy: a number,
+        or a dict by carrier or name, in which the stock is `"tcl"` and those left out pay 10.
+        Generators with a forecast error pay none unless they are named.
+    shedding_price
+        EUR/MWh of the last resort: load that is shed, or a surplus that nothing can take. By
+        default 10,000, or twice the dearest Generator's cost if that is more.
+    reserve_demand, reserve_price, providers, rules
+        FCR-N, as `demand` (MW), `price` (EUR per MW and hour), `providers` and `rules` of
+        `add_reserve`. By default there is no reserve.
+    zero_mean
+        The timings for which a zero-mean guarantee is valued, at three more solves each.
+    frequency_error_hz
+        Standard deviation of a step's mean frequency. The default is that of Nordic hours.
+    scenarios, seed
+        An even number of scenarios, in pairs of opposite errors. All timings share the draws.
+    time_zone
+        The clock of gate closures, contracts and days. Snapshots count as UTC.
+    solver_name, solver_options
+        As for `n.optimize`.
+    workers, executor
+        Local processes, with None for one per core; or a Dask client or any other executor.
+    progress
+        Called with what is being done, the units done and the units in all.
+    **stock_options
+        For `add_stock`: `buses`, `in_load`, `heat_buses`, `standing_loss`, `deliverable`,
+        `keep_warm` and `load_limit`, with its defaults.
+
+    Returns
+    -------
+    A row per timing, in the order given. Its `attrs` hold the `settings`, `units` and `notices`.
+
+    - `gate_closure`, `contract_hours`, and `mean_lead_hours` from gate closure to delivery.
+    - `system_cost_eur`: the sum of `dispatch_cost_eur`, `deviation_cost_eur` (the premium),
+      `shedding_cost_eur` (for `shed_mwh`) and `reserve_cost_eur` (minus the income at a price).
+    - `aggregator_cost_eur`: the stock's energy and premium less its reserve, at the cleared prices.
+    - `reserve_mean_mw`: the reserve that the stock sells.
+    - `equilibrium_gap`: the share of that cost which the aggregator could save alone at them.
+    - `zero_mean_worth_eur`: what the system saves if activation has no mean within a step.
+      `zero_mean_net_worth_eur` is the same after other units have balanced that mean, and can be
+      negative. Both are zero without reserve, and NaN where `zero_mean` leaves them out.
+
+    Raises
+    ------
+    InputError
+        For bad input, or a network that cannot be treated.
+    SolveError
+        If a timing has no optimum.
+    """
+    given = locals() | {"uncertainty": uncertainty or Uncertainty.model_validate({})}
+    assumed = Assumptions(**{name: given[name] for name in Assumptions.model_fields})
+    if unknown := [name for name in stock_options if name not in _STOCK_OPTIONS]:
+        raise InputError(
+            f"compare_timing has no argument {unknown[0]}. Use one of its own, or of add_stock's "
+            f"{', '.join(_STOCK_OPTIONS)}."
+        )
+    terms = {
+        "demand": reserve_demand,
+        "price": reserve_price,
+        "providers": providers,
+        "rules": rules,
+    }
+    reserve = {name: value for name, value in terms.items() if value is not None}
+    timings = list(dict.fromkeys(product(assumed.gate_closures, assumed.contract_hours)))
+    workers = count_workers(workers, executor)
+
+    with collect_notices() as notices, quiet_libraries():
+        host = treatable_copy(n)
+        assumed = assumed.model_copy(
+            update={"shedding_price": assumed.shedding_price or _shedding_price(host)}
+        )
+        solving = _solving(solver_name, solver_options)
+        system = System(host, stock, temperature, stock_options, reserve, assumed, solving)
+        trial = system.with_stock(*timings[0])
+        record = read_record(trial)
+        units = unit_table(trial, record, assumed)
+        _note_limits(trial, record, units, assumed)
+        rows = _rows(system, units, timings, record, workers, executor, progress)
+        table = pd.DataFrame(rows, columns=_COLUMNS)
+        if (table["shed_mwh"] > 1e-3).any():
+            notice(
+                f"Some timings shed load or leave a surplus, up to {table['shed_mwh'].max():,.4g} "
+                f"MWh. Their cost rests on the shedding_price of {assumed.shedding_price:,g} "
+                "EUR/MWh."
+            )
+    by_carrier = units.assign(carrier=units["carrier"].where(units["carrier"] != "", units["name"]))
+    settings = assumed.model_dump(
+        mode="json", exclude={"notice_hours", "forecast_errors", "premium"}
+    )
+    settings |= settings.pop("uncertainty")
+    others = stock_options | {f"reserve_{name}": value for name, value in reserve.items()}
+    settings |= {
+        name: "a series" if isinstance(value, pd.Series | pd.DataFrame | np.ndarray) else value
+        for name, value in others.items()
+    }
+    table.attrs = {
+        "settings": settings | {"solver_name": solver_name},
+        "units": by_carrier.drop(columns="name").drop_duplicates().to_dict("records"),
+        "notices": notices,
+    }
+    return table
+
+
+def _rows(
+    system: System,
+    units: pd.DataFrame,
+    timings: list[Timing],
+    record: Record,
+    workers: int,
+    executor: Any,
+    progress: Progress,
+) -> list[dict[str, Any]]:
+    """Solve the timings; those with the same lead times only once."""
+    n, assumed = system.network, system.assumed
+    firsts: dict[bytes, Timing] = {}
+    solved_as = {
+        timing: firsts.setdefault(
+            timeline.lead_hours(n, timing[0], assumed.time_zone, timing[1]).tobytes(), timing
+        )
+        for timing in timings
+    }
+    distinct = list(firsts.values())
+    valued = {"all": distinct, "first": distinct[:1], "none": []}[assumed.zero_mean]
+    figures: dict[Timing, Figures] = {timing: {} for timing in distinct}
+    if not (
+        record.offers().notna().any(axis=None) and assumed.frequency_error_hz * assumed.error_scale
+    ):
+        figures |= {timing: _worths(0.0, 0.0, 0.0) for timing in valued}
+        valued = []
+    tasks = [*((_guarantee, t) for t in valued), *((_costs, t) for t in distinct)]
+    chains = [[partial(_run, work, system, units, timing)] for work, timing in tasks]
+    size = len(n.snapshots) * (assumed.scenarios + 1) * len(units)
+    if size > _LARGE:
+        notice("Each timing may take many minutes. Fewer snapshots or scenarios are much quicker.")
+    if size > _SMALL and system.solving["solver_name"] == "highs":
+        system = replace(system, solving={"solver": "ipm"} | system.solving)
+    workers = min(workers, len(tasks))
+    with open_executor(workers, executor) as pool:
+        (parts,) = run_jobs([Job("Timings", chains, list, size // 10)], pool, workers, progress)
+    for (_, timing), ((found, told),) in zip(tasks, parts, strict=True):
+        figures[timing] |= found
+        for message in told:
+            notice(message)
+    return [
+        {"gate_closure": gate, "contract_hours": length} | figures[solved_as[gate, length]]
+        for gate, length in timings
+    ]
+
+
+def _run(
+    work: Callable[..., Figures], system: System, units: pd.DataFrame, timing: Timing, _: None
+) -> tuple[tuple[Figures, list[str]], None]:
+    with hold_notices(), collect_notices() as told, quiet_libraries():
+        try:
+            return (work(system, units, timing), told), None
+        except SolveError as error:
+            name = f"Gate closure {timing[0]} with contracts of {timing[1]:g} h"
+            raise SolveError(f"{name}: {error}") from None
+
+
+def _costs(system: System, units: pd.DataFrame, timing: Timing) -> Figures:
+    clearing = Clearing(system, units, timing)
+    horizon, weight = clearing.horizon, clearing.weight
+    power = clearing.m["Generator-p"].solution * weight
+    offers = list(clearing.record.offers().stack().dropna())
+    sold, shed = power.sel(name=offers), power.sel(name=clearing.last_resorts).sum().item()
+    parts = {
+        "deviation_cost_eur": sum(own.solution.sum().item() for own in clearing.premiums.values()),
+        "shedding_cost_eur": shed * system.assumed.shedding_price,
+        "reserve_cost_eur": (sold * horizon.read("Generator", "marginal_cost", offers))
+        .sum()
+        .item(),
+    }
+    length = hours(clearing.n, "objective").to_numpy()
+    figures = parts | {
+        "system_cost_eur": clearing.cost,
+        "dispatch_cost_eur": clearing.cost - sum(parts.values()),
+        "shed_mwh": shed,
+        "reserve_mean_mw": sold.sum().item() / length.sum(),
+        "mean_lead_hours": clearing.lead @ length / length.sum(),
+    }
+    cost, gap = equilibrium.cost_and_gap(clearing, equilibrium.cleared_prices(clearing))
+    return figures | {"aggregator_cost_eur": cost, "equilibrium_gap": gap}
+
+
+def _guarantee(system: System, units: pd.DataFrame, timing: Timing) -> Figures:
+    clearing = Clearing(system, units, timing, is_activated=True)
+    costs = [clearing.cost]
+    for has_offset in (False, True):
+        clearing.define_activation(has_offset, is_followed=False)
+        costs.append(clearing.solve_again("the zero-mean guarantee"))
+    return _worths(*costs)
+
+
+def _worths(followed: float, vanished: float, balanced: float) -> Figures:
+    return {
+        "zero_mean_worth_eur": followed - vanished,
+        "zero_mean_net_worth_eur": followed - balanced,
+    }
+
+
+def _shedding_price(n: Network) -> float:
+    costs = abs(read(n, "Generator", "marginal_cost", n.c.generators.names)).to_numpy()
+    return max(_LEAST_SHEDDING_PRICE, 2 * float(costs.max(initial=0.0)))
+
+
+def _solving(solver_name: str, options: Mapping[str, Any] | None) -> dict[str, Any]:
+    if solver_name not in linopy.available_solvers:
+        raise InputError(
+            f"solver_name is {solver_name!r}. Use one of {', '.join(linopy.available_solvers)}."
+        )
+    ours = {"log_to_console": False} if solver_name == "highs" else {}
+    return {"solver_name": solver_name, "progress": False} | ours | dict(options or {})
+
+
+def _note_limits(n: Network, record: Record, units: pd.DataFrame, assumed: Assumptions) -> None:
+    weather = units.query("component == 'Generator' and error > 0")["name"]
+    room = headroom(read(n, "Generator", "p_max_pu", list(weather))).any("snapshot").to_numpy()
+    if assumed.error_scale and not room.all():
+        notice(
+            f"The p_max_pu of {weather[~room].iloc[0]!r} is always 0 or 1, which leaves no room "
+            "for a forecast error with a mean of zero. It has none."
+        )
+    for key, entry in record.reserves.items():
+        if (block := entry["rule"]["contract_hours"]) > min(assumed.contract_hours):
+            notice(f"Bids for {key} stay constant over {block:g} h, also under shorter contracts.")
