@@ -3,6 +3,7 @@
 It gives the tables of docs/timing.md, for the Sweden network and a variant rich in thermal plant.
 """
 
+import gc
 import logging
 import sys
 
@@ -20,9 +21,10 @@ def network(name: str) -> pypsa.Network:
     n = tcl.sweden_network("2025-03-11", "2025-03-12")
     if name == "thermal":
         n.storage_units["p_max_pu"] *= 0.2
-        n.generators.loc[n.generators["carrier"] == "trade", "p_nom"] *= 0.2
-        for carrier, cost in (("coal", 35), ("CCGT", 60)):
-            n.add("Generator", carrier, bus="SE3", carrier=carrier, p_nom=5000, marginal_cost=cost)
+        n.remove("Generator", "SE3 nuclear")
+        n.generators["p_nom"] *= n.generators["carrier"].map({"trade": 0.2, "wind": 0.5}).fillna(1)
+        for carrier, size, cost in (("coal", 7000, 35), ("CCGT", 5000, 60)):
+            n.add("Generator", carrier, bus="SE3", carrier=carrier, p_nom=size, marginal_cost=cost)
     return n
 
 
@@ -53,6 +55,7 @@ def costs(n: pypsa.Network, seed: int, factor: float) -> pd.Series:
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
+    gc.set_threshold(50_000)  # building a model sets off many collections
     for name in sys.argv[1:] or ["sweden", "thermal"]:
         n = network(name)
         for seed, factor in VARIANTS:

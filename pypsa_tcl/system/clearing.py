@@ -15,7 +15,7 @@ from pypsa_tcl._types import Array
 from pypsa_tcl.errors import InputError, SolveError
 from pypsa_tcl.market.timing import contract_starts
 from pypsa_tcl.model.headroom import define_equal_bids
-from pypsa_tcl.model.linopy_rows import Linear, add_rows
+from pypsa_tcl.model.linopy_rows import Linear, Term, add_rows
 from pypsa_tcl.plugin.add_reserve import add_reserve
 from pypsa_tcl.plugin.add_stock import add_stock
 from pypsa_tcl.plugin.host import timeline
@@ -60,7 +60,7 @@ class System:
     def with_stock(self, gate_closure: str, contract_hours: float) -> Network:
         """A copy with the reserve and the stock, within its chance bounds at this timing."""
         n, assumed = self.network.copy(), self.assumed
-        chance = {
+        chance: dict[str, Any] = {
             "uncertainty": assumed.scaled_uncertainty,
             "gate_closure": gate_closure,
             "contract_hours": contract_hours,
@@ -180,7 +180,7 @@ class Clearing:
         return self.m[f"{component}-p"].sel(name=names)
 
     @staticmethod
-    def _deviation(power: Linear) -> list[Any]:
+    def _deviation(power: Linear) -> list[Term]:
         return [(power.isel(_OUTCOMES), 1.0), (power.sel(scenario=FORECAST, drop=True), -1.0)]
 
     def _define_notice(self, component: str, notice_hours: pd.Series) -> None:
@@ -209,7 +209,8 @@ class Clearing:
         level = m.add_variables(coords=coords, name=f"tcl-level-{component}")
         # In MW at the unit's widest, which keeps the coefficients near one.
         share = (most - least) / (most - least).max("snapshot").clip(min=1e-9)
-        terms = [(power.sel(scenario=FORECAST, drop=True), 1.0), (level.isel(day=day), -share)]
+        schedule = power.sel(scenario=FORECAST, drop=True)
+        terms: list[Term] = [(schedule, 1.0), (level.isel(day=day), -share)]
         add_rows(m, terms, "=", least, f"tcl-held-{component}", mask=is_held)
 
     def _define_deviation(self, component: str, premium: pd.Series) -> None:
@@ -269,8 +270,9 @@ def _add(n: Network, component: str, role: str, owners: pd.Index, **attributes: 
     names = _names(role, owners)
     if taken := sorted(set(names) & set(n.c[component].names)):
         raise InputError(f"The network already has a {component} {taken[0]!r}. Rename it.")
-    place = {"bus": list(owners)} if component == "Generator" else {}
-    n.add(component, names, **place | {"p_nom": _UNLIMITED_MW} | attributes)
+    place: dict[str, Any] = {"bus": list(owners)} if component == "Generator" else {}
+    attributes = place | {"p_nom": _UNLIMITED_MW} | attributes
+    n.add(component, names, **attributes)
     return names
 
 

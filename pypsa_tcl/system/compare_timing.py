@@ -166,7 +166,9 @@ def compare_timing(
     SolveError
         If a timing has no optimum.
     """
-    given = locals() | {"uncertainty": uncertainty or Uncertainty.model_validate({})}
+    given: dict[str, Any] = locals() | {
+        "uncertainty": uncertainty or Uncertainty.model_validate({})
+    }
     assumed = Assumptions(**{name: given[name] for name in Assumptions.model_fields})
     if unknown := [name for name in stock_options if name not in _STOCK_OPTIONS]:
         raise InputError(
