@@ -93,7 +93,7 @@ def add_reserve(
         where = "" if places is None else f" within {', '.join(places)}"
         raise InputError(f"Nothing can provide {product}{where}. Call add_stock first.")
     if places is None and demand is not None:
-        _note_countries(n, product, parts["bus"], found["bus"])
+        note_countries(n, product, parts["bus"], found["bus"])
     elif providers is not None and found.empty:
         notice(f"None of the providers lies within {places}, so only the stock serves {key}.")
     if rule["is_paper"] and len(parts) and (longest := hours(n).max().item()) > 1:
@@ -251,7 +251,8 @@ def _key(record: Record, product: str, places: list[str] | None, name: str | Non
     return key
 
 
-def _note_countries(n: Network, product: str, stocks: pd.Series, providers: pd.Series) -> None:
+def note_countries(n: Network, product: str, stocks: pd.Series, providers: pd.Series) -> None:
+    """Point out a demand whose sellers, at these buses, lie in several countries."""
     home, others = (set(countries(n)[list(buses)]) - {""} for buses in (stocks, providers))
     if len(home | others) > 1:
         abroad = sorted(others - home if len(home) == 1 else home | others)

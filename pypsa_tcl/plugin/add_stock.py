@@ -13,12 +13,13 @@ from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.market.timing import GateClosure, TimeZone
 from pypsa_tcl.plugin import load_offset
-from pypsa_tcl.plugin.add_reserve import offers, product_of
+from pypsa_tcl.plugin.add_reserve import note_countries, offers, product_of
 from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.buses import Buses, place, zone
 from pypsa_tcl.plugin.host.pypsa_arrays import as_frame, by_name, hours, static
 from pypsa_tcl.plugin.host.weather import Weather, columns_of, outdoor_temperature
 from pypsa_tcl.plugin.record.metadata import Addition, Entry, Record, extend, record_to_extend
+from pypsa_tcl.plugin.retention import loss_series
 from pypsa_tcl.plugin.warmth_and_peaks import LoadLimit, load_limits
 from pypsa_tcl.schema import checked
 from pypsa_tcl.stock.chance import Uncertainty, tighten
@@ -116,7 +117,7 @@ def add_stock(
     options = {"deliverable": bool(deliverable), "keep_warm": checked("keep_warm", keep_warm, bool)}
     timeline.check_weightings(n)
     outdoor = outdoor_temperature(n, temperature)
-    parts = _parts(n, record, stock, outdoor, buses, in_load and heat_buses is None)
+    parts = _parts(n, record, stock, outdoor, buses, in_load)
     limits = load_limits(parts, load_limit)
 
     members = None if ensemble is None else _members(n, ensemble, outdoor, parts)
@@ -158,7 +159,7 @@ def add_stock(
     amounts = envelope.drop_vars("tcl_free_heat", errors="ignore") * by_name(parts["share"])
     envelope = amounts.merge(envelope.drop_vars(list(amounts)))
     loss = by_name(parts["area"].map(stock.standing_loss) * bool(standing_loss))
-    envelope["standing_loss"] = _with_changing_efficiency(n, loss, envelope["tcl_mwh_per_k"])
+    envelope = envelope.assign(loss_series(n, loss, envelope["tcl_mwh_per_k"]))
     if has_chance:
         envelope["tcl_step_hours"] = hours(n)
 
@@ -173,6 +174,8 @@ def add_stock(
             additions.append(load_offset.offset(n, parts["bus"], envelope["baseline"]))
     settings = {name: entry | options | limits[name] for name, entry in entries(parts).items()}
     for key, reserve in record.reserves.items():
+        if not reserve.get("within"):
+            note_countries(n, key, record.parts.loc[list(record.stocks), "bus"], parts["bus"])
         is_inside = parts["bus"].isin(zone(n, reserve.get("within") or list(parts["bus"])))
         additions.append(offers(n, key, product_of(record, key), list(parts.index[is_inside])))
         for name, offer in zip(additions[-1].owners, additions[-1].names, strict=True):
@@ -265,17 +268,6 @@ def _parts(
             'other price areas than their own. For real borders, use Stock.sweden(zones="actual").'
         )
     return parts.assign(p_installed=parts["area"].map(stock.p_installed) * parts["share"])
-
-
-def _with_changing_efficiency(
-    n: Network, loss: xr.DataArray, mwh_per_k: xr.DataArray
-) -> xr.DataArray:
-    """The loss per hour, including the change in what stored heat is worth as the COP changes."""
-    before = np.arange(len(n.snapshots)) - 1
-    firsts = np.flatnonzero(timeline.starts_period(n))
-    before[firsts] = np.r_[firsts[1:], len(before)] - 1  # the Store is cyclic in each period
-    change = mwh_per_k / mwh_per_k.isel(snapshot=before)
-    return loss if np.allclose(change, 1, rtol=1e-12) else 1 - (1 - loss) * change ** (1 / hours(n))
 
 
 def _members(

@@ -130,3 +130,20 @@ def test_each_scenario_has_its_own_weather_and_one_bid_fits_both(form):
     assert list(sold["cold"]) == approx(list(sold["mild"]))
     # The cold scenario has 2 MW left to add, or the 5 % quantile of that.
     assert sold["cold"].mean() == approx(2 * (1 - 0.1645 * bool(options)), abs=0.01)
+
+
+def test_heat_is_netted_from_buildings_only_and_drawn_at_low_voltage():
+    n = host([10], buses=["DE0 0 low voltage"])
+    n.add("Bus", ["DE0 0", "DE0 0 rural heat"], carrier=["AC", "rural heat"])
+    n.add(
+        "Load",
+        ["homes", "farms"],
+        bus="DE0 0 rural heat",
+        p_set=[3, 9],
+        carrier=["rural heat", "agriculture heat"],
+    )
+    stock, terms = houses(**{"DE0 0": 1}), {"in_load": True, "heat_buses": "DE0 0 rural heat"}
+    with pytest.raises(tcl.InputError, match="above the 3 MW"):
+        tcl.add_stock(n, stock, weather(n, **{"DE0 0": 0}), **terms)
+    tcl.add_stock(n, stock, weather(n, **{"DE0 0": 10}), **terms)
+    assert n.links.at["DE0 0 tcl", "bus0"] == "DE0 0 low voltage"

@@ -128,3 +128,24 @@ def test_the_cold_week_with_all_three_options_still_saves():
     assert ((before + extra).max() <= before.max() + 1e-4).all()
     assert (tcl.statistics(n)["mean_indoor_offset_k"] > -1e-6).all()
     assert base.objective - n.objective > 1e6
+
+
+@pytest.mark.parametrize("cut", ["solved", "set", "resampled"])
+def test_other_snapshots_make_no_energy_from_the_cop(cut, caplog):
+    """At one price and without losses, ending warm or cold must gain nothing in a cycle."""
+    n = host([10] * 8, load=0.0)
+    pumps = tcl.Stock.sweden(calibrated=True).select("SE3").scaled(1000)
+    degrees = weather(n, SE3=[-12] * 4 + [5] * 4)
+    tcl.add_stock(n, pumps, degrees, "grid", standing_loss=False)
+    if cut == "resampled":
+        n = n.cluster.temporal.resample("2h")
+    steps = n.snapshots[n.snapshots.hour < 4]
+    if cut != "solved":
+        n.set_snapshots(steps)
+    tcl.optimize(n, steps)
+    figures = tcl.statistics(n).loc["SE3"]
+    assert figures["energy_mwh"] == approx(figures["baseline_energy_mwh"], rel=1e-6)
+    assert "jumps" not in caplog.text
+    n.optimize(steps)
+    tcl.statistics(n)
+    assert "change of COP" in caplog.text

@@ -136,3 +136,12 @@ def test_a_nordic_demand_stays_nordic_in_pypsa_eurs_file(shared, tmp_path):
     held = json.loads(run.stdout.splitlines()[-1])
     assert {"SE", "NO"} <= {name[:2] for name in held} <= set(NORDIC)
     assert list(map(sum, zip(*held.values(), strict=True))) == approx([600] * 12)
+
+
+def test_a_later_stock_abroad_is_pointed_out(caplog):
+    n = host([10], buses=["a", "b"])
+    n.buses["country"] = ["AA", "BB"]
+    tcl.add_stock(n, houses(A=1), weather(n, A=0), "a")
+    tcl.add_reserve(n, "fcr_n", demand=0.1)
+    tcl.add_stock(n, houses(B=1), weather(n, B=0), "b")
+    assert "any of BB, besides AA" in caplog.text
