@@ -43,6 +43,10 @@ def _plain_strings():
 
 
 def cluster(n, busmap, **options):
+    if pypsa.__version__ == "1.2.4":
+        pytest.skip(
+            "under pandas 3, this PyPSA fails to cluster these networks, also without a stock"
+        )
     n.add("Bus", "far", country="AA")  # under pandas 3, PyPSA cannot cluster without a Line
     n.add("Line", "to far", bus0="a", bus1="far", x=1, r=1, length=1)
     busmap = n.buses.index.to_series().replace(busmap)

@@ -74,6 +74,8 @@ def solve_if_optimal(
     if condition == "optimal":
         n.optimize.assign_solution()
         n.optimize.assign_duals(has_all_duals)
+        for table in (n.c.generators, n.c.buses):  # in a slice, PyPSA 1.2 leaves them read-only
+            table.static = table.static.copy()
         n.optimize.post_processing()
     elif condition == "infeasible" and is_explained and "gurobi" in linopy.available_solvers:
         explain = getattr(m, "format_infeasibilities", None) or m.print_infeasibilities
