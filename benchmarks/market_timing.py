@@ -28,12 +28,13 @@ def network(name: str) -> pypsa.Network:
     return n
 
 
-def costs(n: pypsa.Network, seed: int, factor: float) -> pd.Series:
+def costs(n: pypsa.Network, seed: int, factor: float, share: float = 1.0) -> pd.Series:
     """Thousand EUR: the system's cost at the first gate closure, and the change at the others."""
     carriers = set(n.generators["carrier"])
+    stock = tcl.Stock.sweden(zones="actual", calibrated=True)
     table = tcl.compare_timing(
         n,
-        tcl.Stock.sweden(zones="actual", calibrated=True),
+        stock.scaled(share * stock.dwellings.sum()),
         n.buses_t.synthetic_temperature,
         GATE_CLOSURES,
         [1],
@@ -65,3 +66,5 @@ if __name__ == "__main__":
                 costs(n, seed, factor).to_dict(),
                 flush=True,
             )
+        if name == "thermal":
+            print(name, "1 % of the stock:", costs(n, 0, 1.0, share=0.01).to_dict())

@@ -155,7 +155,7 @@ class Clearing:
     def _define(self, n: Network, snapshots: pd.Index) -> None:
         self.horizon = horizon = Horizon(n, snapshots)
         self.m = m = horizon.m
-        probability = xr.DataArray(n.scenario_weightings["weight"].to_numpy(), dims="scenario")
+        probability = by_name(n.scenario_weightings["weight"]).rename(name="scenario")
         self.weight = horizon.take(hours(n, "objective")) * probability
         for component, own in self.units.groupby("component"):
             own = own.set_index("name")
@@ -225,6 +225,8 @@ class Clearing:
         add_rows(m, [*terms, (up, -1.0), (down, 1.0)], "=", 0, f"tcl-deviation-{component}")
         if component == "Link":
             premium = premium * _electricity_per_mw(self.n, names)
+        else:  # a `sign` of 0.001 counts in kW, as PyPSA-Eur's load shedding may
+            premium = premium * static(self.n, component)["sign"][names].abs()
         price = self.weight.isel(_OUTCOMES) * by_name(premium)
         self.premiums[component] = ((up + down) * price).sum(["scenario", "snapshot"])
 

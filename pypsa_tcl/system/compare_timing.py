@@ -256,8 +256,9 @@ def _rows(
     if size > _SMALL and system.solving["solver_name"] == "highs":
         system = replace(system, solving={"solver": "ipm"} | system.solving)
     workers = min(workers, len(tasks))
+    job = Job("Timings", chains, list, size // 10)  # a study's step is about as large as ten units
     with open_executor(workers, executor) as pool:
-        (parts,) = run_jobs([Job("Timings", chains, list, size // 10)], pool, workers, progress)
+        (parts,) = run_jobs([job], pool, workers, progress)
     for (_, timing), ((found, told),) in zip(tasks, parts, strict=True):
         figures[timing] |= found
         for message in told:
@@ -321,7 +322,10 @@ def _worths(followed: float, vanished: float, balanced: float) -> Figures:
 
 
 def _shedding_price(n: Network) -> float:
-    costs = abs(read(n, "Generator", "marginal_cost", n.c.generators.names)).to_numpy()
+    cost, sign = (
+        read(n, "Generator", key, n.c.generators.names) for key in ("marginal_cost", "sign")
+    )
+    costs = abs(cost / sign.where(sign != 0, np.inf)).to_numpy()
     return max(_LEAST_SHEDDING_PRICE, 2 * float(costs.max(initial=0.0)))
 
 
