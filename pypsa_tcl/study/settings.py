@@ -33,7 +33,7 @@ TODAY = {
     "energy_bid_step_mw": 0.1,
     "publication_delay_hours": 1,
     "activation_margin": 0.75,
-    "weather_margin": 1.65,
+    "weather_margin": 2,
     "deterministic": True,
 }
 PATHS = ("data", "forecasts", "ensemble", "stock", "product_table")

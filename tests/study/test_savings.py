@@ -83,7 +83,7 @@ def test_only_luck_on_imbalance_beats_perfect_foresight(folder, rewrite, read, t
         "deliverable": one_of(True, False),
         "chance_constraints": one_of(True, False),
         "activation_margin": one_of(0, 0.75),
-        "weather_margin": one_of(0, 1.65),
+        "weather_margin": one_of(0, 2),
         "peak_price": one_of(0, 0, 0.1),
     } | one_of({}, {"products": ["fcr_n"]}, {"products": []})
     summary = backtest(folder, **DAYS, forecasts=forecasts, **settings).summary

@@ -90,7 +90,7 @@ class Planner:
 
 
 def planning_needs(setup: Setup) -> xr.Dataset:
-    """The products' needs, with extra room in the store for one step's unforeseen activation.
+    """The products' needs, with extra room in the store for unforeseen activation.
 
     With a `weather_margin`, bids also keep that room within the deliverable envelope.
     """

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pypsa_tcl._types import Array
 from pypsa_tcl.errors import InputError
-from pypsa_tcl.feedback import collect_notices, notice
+from pypsa_tcl.feedback import collect_notices, hold_notices, notice
 from pypsa_tcl.inputs.parsing.labels import area_name
 from pypsa_tcl.inputs.study_inputs import HOUR, Axis, Inputs
 from pypsa_tcl.market.forecasts import FORECAST_DAYS
@@ -67,8 +67,12 @@ class Setup:
 
     @property
     def margin_hours(self) -> float:
-        """Hours of full activation that plan and controller keep room for, beyond the rules."""
-        return self.settings.activation_margin * self.calendar.step_hours
+        """Hours of full activation that plan and controller keep room for, beyond the rules.
+
+        A real controller needs hours to give back what activation moved, however short the steps.
+        """
+        hours = self.calendar.step_hours if self.purpose == "run" else 1.0
+        return self.settings.activation_margin * hours
 
     @property
     def synthetic(self) -> list[str]:
@@ -201,9 +205,11 @@ def _make_stock(settings: Settings) -> Stock:
         return settings.stock.unpack()
     stock = Stock.from_csv(settings.stock, **comfort)
     for name in sorted(settings.chosen & comfort.keys()):
-        other = Stock.from_csv(
-            settings.stock, **comfort | {name: 0.0 if np.any(comfort[name]) else 1.0}
-        )
+        if comfort[name] != Settings.model_fields[name].default:
+            continue  # `from_csv` has named it, but cannot tell that a default was given
+        with hold_notices():
+            changed = {name: 0.0 if np.any(comfort[name]) else 1.0}
+            other = Stock.from_csv(settings.stock, **comfort | changed)
         if other.classes.equals(stock.classes):
             notice(f"{name} has no effect: every row of {settings.stock} gives its own.")
     return stock
