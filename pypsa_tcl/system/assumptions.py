@@ -73,6 +73,7 @@ def unit_table(n: Network, record: Record, assumed: Assumptions) -> pd.DataFrame
     """`component`, `name`, `carrier`, `notice_hours`, `error` and `premium` of units and Loads.
 
     A unit feeds or draws electricity. Links between electricity buses are the grid, and no units.
+    One without a carrier has its name in that place.
     """
     units = _units(n, record)
     is_load, is_stock = units["component"] == "Load", units["name"].isin(list(record.stocks))
@@ -82,7 +83,9 @@ def unit_table(n: Network, record: Record, assumed: Assumptions) -> pd.DataFrame
     if errors is None:
         error = _by_pattern(units[is_generator], FORECAST_ERRORS)
     else:
-        error = _by_label(units[is_generator | is_load], errors, "forecast_errors", also=LOAD)
+        # PyPSA-Eur's load shedding has the carrier "load" too, and is not meant.
+        named = {label: value for label, value in errors.items() if label != LOAD}
+        error = _by_label(units[is_generator | is_load], named, "forecast_errors")
     of_loads = LOAD_ERROR if errors is None else errors.get(LOAD, 0.0)
     units["error"] = error.reindex(units.index).fillna(of_loads * is_load)
 
@@ -123,16 +126,15 @@ def _units(n: Network, record: Record) -> pd.DataFrame:
             is_unit &= ~(is_electric["bus0"] & is_electric["bus1"])
         else:
             is_unit &= ~table.index.isin(record.added.get(component, []))
-        found += [(component, *row) for row in table.loc[is_unit, "carrier"].items()]
+        found += [
+            (component, name, carrier or (LOAD if component == "Load" else name))
+            for name, carrier in table.loc[is_unit, "carrier"].items()
+        ]
     return pd.DataFrame(found, columns=["component", "name", "carrier"])
 
 
-def _label(units: pd.DataFrame) -> pd.Series:
-    return units["carrier"].where(units["carrier"] != "", units["name"])
-
-
 def _labels(units: pd.DataFrame) -> str:
-    labels = list(_label(units).unique())
+    labels = list(units["carrier"].unique())
     return ", ".join(map(repr, labels[:20])) + ", ..." * (len(labels) > 20)
 
 
@@ -140,14 +142,12 @@ def _by_pattern(units: pd.DataFrame, values: Mapping[str, float]) -> pd.Series:
     def first(label: str) -> float | None:
         return next((v for key, v in values.items() if re.search(key, label, re.I)), None)
 
-    return _label(units).map(first).astype(float)
+    return units["carrier"].map(first).astype(float)
 
 
-def _by_label(
-    units: pd.DataFrame, values: Mapping[str, float], what: str, also: str | None = None
-) -> pd.Series:
+def _by_label(units: pd.DataFrame, values: Mapping[str, float], what: str) -> pd.Series:
     """The value under each unit's name, else under its carrier, else NaN."""
-    known = {*units["name"], *units["carrier"], also}
+    known = {*units["name"], *units["carrier"]}
     if unknown := [label for label in values if label not in known]:
         raise InputError(
             f"{what} has {unknown[0]!r}, which is not the name or carrier of anything that it "

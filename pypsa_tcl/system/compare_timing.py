@@ -204,7 +204,6 @@ def compare_timing(
                 f"MWh. Their cost rests on the shedding_price of {assumed.shedding_price:,g} "
                 "EUR/MWh."
             )
-    by_carrier = units.assign(carrier=units["carrier"].where(units["carrier"] != "", units["name"]))
     settings = assumed.model_dump(
         mode="json", exclude={"notice_hours", "forecast_errors", "premium"}
     )
@@ -216,7 +215,7 @@ def compare_timing(
     }
     table.attrs = {
         "settings": settings | {"solver_name": solver_name},
-        "units": by_carrier.drop(columns="name").drop_duplicates().to_dict("records"),
+        "units": units.drop(columns="name").drop_duplicates().to_dict("records"),
         "notices": notices,
     }
     return table

@@ -64,6 +64,7 @@ def unit_draws(monkeypatch):
 def test_two_units_by_hand(unit_draws):
     # The manual works this case. It is too warm for any heating.
     n = network([400, 800], hours=12.0)
+    n.add("Generator", "shedding", bus="SE3", carrier="load", p_nom=1000, marginal_cost=4000)
     table = compare(
         n,
         ["24h", "6h", "1.5h"],
@@ -81,6 +82,7 @@ def test_two_units_by_hand(unit_draws):
     assert list(table["system_cost_eur"]) == pytest.approx([early, middle, late], rel=1e-7)
     assert list(table["deviation_cost_eur"]) == pytest.approx([14_400, 7_200, 3_600], rel=1e-6)
     assert list(table["mean_lead_hours"]) == [24, 6, 1.5]
+    assert [unit["component"] for unit in table.attrs["units"] if unit["error"]] == ["Load"]
 
 
 def test_without_errors_and_notice_every_timing_is_the_plain_optimum(mixed):
