@@ -24,6 +24,7 @@ nav:
   - Reference:
       - API reference: api.md
       - Glossary: glossary.md
+      - Upgrading: upgrading.md
       - Performance: performance.md
       - Architecture: architecture.md
 

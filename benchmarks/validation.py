@@ -1,8 +1,7 @@
 """The figures on the manual's validation page, apart from the nine cases.
 
 Run as `python benchmarks/validation.py DATA [PART ...]`, with parts among paper, backtest,
-causes, peaks, activation and houses. DATA holds the input folders in `SEASONS`, and
-frequency-3min-2021-01.csv.
+causes, peaks and activation. DATA holds the input folders in `SEASONS`.
 """
 
 import logging
@@ -81,26 +80,8 @@ def activation(data: Path) -> None:
             print(start, name, test | {"trials": len(test["trials"])}, flush=True)
 
 
-def houses(data: Path) -> None:
-    def check(start: date, **settings: Any) -> float:
-        week = {"start": start, "end": start + timedelta(days=6)}
-        result = tcl.Study(**{"data": data / "2023-24", "preset": "today"} | week | settings).run()
-        found = tcl.verify(result, frequency=data / "frequency-3min-2021-01.csv")
-        switchings = [found.summary[f"{kind}switchings_per_day"] for kind in ("", "uncontrolled_")]
-        print(start, settings, found, [round(count) for count in switchings], flush=True)
-        return result.summary["saving_eur"]
-
-    january, april, may = date(2024, 1, 15), date(2024, 4, 8), date(2024, 5, 13)
-    for stock in (PORTFOLIO, {}):
-        for start in (january, april, may):
-            kept = check(start, **stock) / check(start, **stock, deliverable=False)
-            print(f"  keeps {kept:.1%} of the saving")
-    for settings in ({}, PHYSICAL | {"deliverable": True}):
-        check(january, preset="paper", **settings)
-
-
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    for part in (paper, backtest, causes, peaks, activation, houses):
+    for part in (paper, backtest, causes, peaks, activation):
         if part.__name__ in sys.argv[2:] or len(sys.argv) == 2:
             part(Path(sys.argv[1]))

@@ -6,9 +6,11 @@ import griffe
 class DefaultValues(griffe.Extension):
     """The constants are private, so their names would tell a reader nothing."""
 
-    def on_function_instance(self, *, func: griffe.Function, **_: object) -> None:
-        """Replace each default that is a constant's name."""
+    def on_function(self, *, func: griffe.Function, **_: object) -> None:
+        """Replace each default that is the name of one of the package's constants."""
         for parameter in func.parameters:
             default = parameter.default
             if isinstance(default, griffe.ExprName) and default.name.isupper():
-                parameter.default = repr(griffe.dynamic_import(default.canonical_path))
+                path = default.canonical_path
+                if path.startswith("pypsa_tcl."):
+                    parameter.default = func.modules_collection[path].value
