@@ -75,15 +75,14 @@ def timing(
     scheduler: Scheduler = None,
 ) -> None:
     """Find the gate closure and contract period that cost the system least."""
-    from pypsa_tcl.output import check_writable, staged, write_csv
+    from pypsa_tcl.cli.out_folder import REPORT, replacing
+    from pypsa_tcl.output import check_writable, write_csv
     from pypsa_tcl.report.formatting import number
     from pypsa_tcl.report.html.timing_page import best_of, timing_report, title_of
     from pypsa_tcl.stock.stock import Stock
     from pypsa_tcl.system.compare_timing import FORMAT_VERSION, compare_timing
 
     check_writable(out)
-    if (out / "report.html").exists() and not (out / "timing.csv").exists():
-        raise InputError(f"{out} holds the report of another command. Give another --out.")
     given = {
         "in_load": in_load,
         "reserve_demand": reserve_demand,
@@ -118,9 +117,9 @@ def timing(
         "stock": f"{stock or 'Sweden, calibrated'}; {homes.dwellings.sum():,.0f} dwellings",
     }
     marks = {"synthetic": " ".join(synthetic), "format_version": FORMAT_VERSION}
-    with staged(out) as scratch:
+    with replacing("timing", out) as scratch:
         write_csv(table.assign(**marks), scratch / "timing.csv")
-        (scratch / "report.html").write_bytes(timing_report(table, sources, synthetic, notices))
+        (scratch / REPORT).write_bytes(timing_report(table, sources, synthetic, notices))
 
     shown = ["system_cost_eur", "aggregator_cost_eur", "reserve_mean_mw"]
     show_table(
