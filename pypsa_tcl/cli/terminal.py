@@ -44,8 +44,10 @@ def showing_notices() -> Iterator[None]:
 
 def say_written(folder: Path, synthetic: Sequence[str]) -> None:
     """End a command: which inputs were made up, and where the results are."""
+    from pypsa_tcl.report.formatting import input_titles
+
     if synthetic:
-        say(f"These figures rest on synthetic inputs: {', '.join(synthetic)}.")
+        say(f"These figures rest on synthetic inputs: {input_titles(synthetic)}.")
     say(f"Wrote {folder}")
 
 
@@ -55,7 +57,8 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     for position, title in enumerate(header):
         table.add_column(title, justify="right" if position else "left", overflow="fold")
     for row in rows:
-        table.add_row(*row)
+        # A plain hyphen can be pasted into a program, and is in every terminal's encoding.
+        table.add_row(*(cell.replace("−", "-") for cell in row))
     stdout.print(table)
 
 

@@ -1,9 +1,11 @@
-"""A result's figures, as the report and the plots word them."""
+"""A result's figures, as the report, the plots and the terminal word them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
+
+from pypsa_tcl.results.packed_stock import PackedStock
 
 TITLES = {
     "dwellings": "Dwellings",
@@ -15,12 +17,12 @@ TITLES = {
     "saving_eur": "Saving, EUR",
     "expected_saving_eur": "Saving that the forecasts promised, EUR",
     "perfect_foresight_saving_eur": "Saving with perfect foresight, EUR",
-    "imbalance_luck_eur": "Luck on imbalance that nobody planned, EUR",
-    "unpaid_reserve_eur": "Reserve that fell short and was not paid, EUR",
+    "imbalance_luck_eur": "Gain from unplanned imbalance, EUR",
+    "unpaid_reserve_eur": "Income lost to shortfalls, EUR",
     "cost_per_dwelling_eur": "Cost per dwelling, EUR",
     "saving_per_dwelling_eur": "Saving per dwelling, EUR",
     "monthly_peak_kw": "Mean monthly peak per dwelling, kW",
-    "baseline_monthly_peak_kw": "The baseline's mean monthly peak, kW",
+    "baseline_monthly_peak_kw": "The same for the baseline, kW",
     "up_reserve_mw": "Mean reserve up (less load), MW",
     "down_reserve_mw": "Mean reserve down (more load), MW",
     "reserve_mean_mw": "Mean reserve, MW",
@@ -41,20 +43,34 @@ _SOURCES = {
     "peak_tariff": "Peak tariff",
     "end_penalty": "End penalty",
 }
+_INPUTS = {
+    "day_ahead": "day-ahead prices",
+    "imbalance": "imbalance prices",
+    "reserve": "reserve prices",
+}
+_ZERO = 5e-4  # what three decimals cannot show, such as a solver's rounding
 
 
 def number(value: float) -> str:
-    """Whole numbers from 1,000 on, and up to four digits below."""
+    """A number written out in full: 25,550,737, 180.6, 2.23 or 0.859. There is no k, M or million.
+
+    Three decimals come only after a zero, where nobody can take the point for a thousands mark.
+    """
     size = abs(value)
-    if size < 1e-6:  # a solver's zero
+    if size < _ZERO:
         return "0"
-    decimals = 0 if size >= 1000 else 1 if size >= 100 else 2 if size >= 10 else 3
-    return f"{value:z,.{decimals}f}".replace("-", "−")
+    decimals = 0 if size >= 999.95 else 1 if size >= 99.995 else 2 if size >= 0.9995 else 3
+    return f"{value:,.{decimals}f}".replace("-", "−")
 
 
-def amount(value: float) -> str:
-    """A number for a headline, in millions where it is large."""
-    return f"{number(value / 1e6)} million" if abs(value) >= 1e6 else number(value)
+def is_zero(values: Iterable[float]) -> bool:
+    """Whether `number` writes 0 for all `values`. Tables and charts leave such a row out."""
+    return all(abs(value) < _ZERO for value in values)
+
+
+def input_titles(names: Iterable[str]) -> str:
+    """The names of synthetic inputs in words, and always in the same order."""
+    return ", ".join(_INPUTS.get(name, name) for name in sorted(names))
 
 
 def product_title(name: str) -> str:
@@ -64,17 +80,27 @@ def product_title(name: str) -> str:
 
 
 def source_table(summary: Mapping[str, Any]) -> list[list[str]]:
-    """A head row, a row per source of the saving, and their sum."""
+    """A head row, a row per source of the saving that is not zero, and their sum."""
     sources = [
         (_SOURCES.get(name) or product_title(name), eur)
         for name, eur in summary["saving_by_source"].items()
-        if eur or name not in ("activation", "peak_tariff", "end_penalty")
+        if not is_zero([eur])
     ]
     rows = [
-        [title, f"{eur:z,.0f}", f"{eur / summary['dwellings']:z,.2f}"]
+        [title, number(eur), number(eur / summary["dwellings"])]
         for title, eur in (*sources, ("Saving", summary["saving_eur"]))
     ]
     return [["Saving by source", "EUR", "EUR per dwelling"], *rows]
+
+
+def rows_of(corner: str, cells: pd.DataFrame) -> list[Any]:
+    """A head row, then each row of `cells` after its name."""
+    return [[corner, *cells], *cells.itertuples()]
+
+
+def without_zeros(figures: pd.DataFrame) -> pd.DataFrame:
+    """The columns of `figures` that are not zero throughout."""
+    return figures[[name for name in figures if not is_zero(figures[name])]]
 
 
 def peak_table(summary: Mapping[str, Any]) -> list[list[str]]:
@@ -87,14 +113,14 @@ def peak_table(summary: Mapping[str, Any]) -> list[list[str]]:
 
 
 def area_table(by_area: pd.DataFrame, summary: Mapping[str, Any]) -> list[list[str]]:
-    """A head row, then a row per figure: each area's value, and that of all together."""
+    """A head row, then a row per figure that is not zero: by area, and for all together."""
     columns = list(by_area.to_dict("index").items())
     if len(columns) > 1:
         columns.append(("All areas", summary))
     rows = [
-        [title, *(_cell(key, values[key]) for _, values in columns)]
+        [title, *(cell(key, values[key]) for _, values in columns)]
         for key, title in TITLES.items()
-        if key in by_area
+        if key in by_area and not is_zero(by_area[key])
     ]
     return [["", *(name for name, _ in columns)], *rows]
 
@@ -117,14 +143,17 @@ def savings_so_far(daily: pd.DataFrame) -> pd.DataFrame:
 
 def setting(value: Any) -> str:
     """A setting's value as one would type it."""
-    if isinstance(value, dict):  # a packed stock
-        return value["description"]
+    if isinstance(value, dict):
+        if value.keys() == PackedStock.model_fields.keys():
+            return value["description"]
+        return ", ".join(f"{name} = {setting(part)}" for name, part in value.items()) or "none"
     if isinstance(value, list):
         return ", ".join(map(setting, value)) or "none"
     return str(value).lower() if value is None or isinstance(value, bool) else str(value)
 
 
-def _cell(key: str, value: float) -> str:
+def cell(key: str, value: float) -> str:
+    """The value of one of a summary's keys."""
     if key == "dwellings":
         return f"{value:,.0f}"
     return f"{value:.2%}" if key.endswith("_share") else number(value)

@@ -40,12 +40,15 @@ def date_axis(ax: "Axes", label: str) -> None:
     ax.margins(x=0)
 
 
-def money_axis(axis: "Axis") -> None:
-    """Ticks such as 250k and 1.5M, in place of a power of ten in the corner."""
-    from matplotlib.ticker import EngFormatter
+def tick_label(value: float, _position: int | None = None) -> str:
+    """A tick written out in full, as the tables write numbers: 1,500,000, and never 1.5e6."""
+    return f"{value:z,.12g}".replace("-", "−")
 
-    engineering = EngFormatter(sep="")
-    axis.set_major_formatter(lambda x, _: f"{x:z.6g}" if abs(x) < 1 else engineering(x))
+
+def number_axis(axis: "Axis") -> None:
+    """Write the ticks of `axis` out in full."""
+    # A tick at zero may come out as 1e-17.
+    axis.set_major_formatter(lambda value, _: tick_label(round(value, 9)))
 
 
 def add_legend(ax: "Axes") -> None:

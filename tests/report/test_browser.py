@@ -1,5 +1,6 @@
 """The report in headless Chromium. Every page opened must log nothing and request nothing."""
 
+import re
 import shutil
 
 import numpy as np
@@ -62,10 +63,10 @@ def test_a_run(show, replaced, run):
     page = show(replaced(run, baseline_cost_eur=1000, reserve_mw=3))
     assert drawn(page) == {"parts", "series"}
     headlines = " ".join(page.inner_text(".headlines").split())
-    assert "Baseline cost 96,000 EUR 4.800 EUR per dwelling" in headlines
-    assert "Mean reserve 6.000 MW 0.300 kW per dwelling" in headlines
+    assert "Baseline cost 96,000 EUR 4.80 EUR per dwelling" in headlines
+    assert "Mean reserve 6.00 MW 0.300 kW per dwelling" in headlines
     assert page.locator("#synthetic").bounding_box()["y"] < 200
-    assert "sees its whole scenario" in page.inner_text("#optimism")
+    assert "each scenario were known in advance" in page.inner_text("#optimism")
     assert "alpha 0.625" in " ".join(page.inner_text("#settings").split())
 
     power = run.schedule.pivot(index="time", columns="area", values="power_mw")
@@ -78,6 +79,24 @@ def test_a_run(show, replaced, run):
     with page.expect_download() as picture:
         page.locator("#chart-parts .modebar-btn").last.click()
     assert picture.value.path().read_bytes().startswith(b"\x89PNG")
+
+
+def test_large_numbers_are_written_out_and_zeros_are_left_out(show, replaced, run):
+    # 96 area-steps of 250,000 EUR
+    costs = {"baseline_cost_eur": 250_000, "day_ahead_cost_eur": 250_000}
+    nothing = {"reserve_mw": 1e-9, "reserve_paid_mw": 0, "reserve_cost_eur": 0, "spill_mwh": 0}
+    page = show(replaced(run, **costs, **nothing))
+    for place in (".headlines", "#areas", "#chart-parts .barlayer"):
+        assert "24,000,000" in page.text_content(place)
+    assert "20,000,000" in page.locator("#chart-parts .xtick").all_text_contents()
+    assert not re.search(r"\d ?(k|M|million)\b", page.inner_text("main"))
+
+    assert "spilt" not in page.inner_text("#areas")
+    assert "FCR-N" not in page.inner_text("#by-source")
+    assert "Reserve sold" not in page.text_content("#chart-series")
+    bars = page.locator("#chart-parts .ytick").all_text_contents()
+    assert bars[0] == "Day-ahead energy"
+    assert not {"Reserve", "Peak tariff"} & set(bars)
 
 
 def test_a_backtest_on_a_narrow_screen(show, replaced, backtest):
@@ -115,7 +134,7 @@ def test_the_map_follows_the_zones(show, replaced, run, backtest):
     page = show(replaced(run, reserve_mw=np.array([7, 2])[:, None]))
     assert page.eval_on_selector(".map svg", script, falun) == ["SE2"]
     labels = page.locator(".map").first.locator("text").all_text_contents()
-    assert labels == ["SE3 7.000", "SE4 2.000"]
+    assert labels == ["SE3 7.00", "SE4 2.00"]
 
 
 def test_zooming_in_turns_daily_means_into_steps(show, replaced, lengthen):
@@ -160,6 +179,9 @@ def test_a_sweep_over_beta_has_a_frontier(show, sweep):
     assert (wide["x"], wide["y"]) == (pytest.approx([4, 3]), [1, 2])
     rows = page.locator("#chart-cost .ytick").all_text_contents()
     assert [row[0] for row in rows] == ["1", "3", "2", "4"]
+    rows = page.locator("#cases tbody th").all_text_contents()
+    assert [row[0] for row in rows] == ["1", "3", "2", "4"]
+    assert "Peak tariff" not in page.inner_text("main")  # neither a column nor a bar of zeros
     assert "band 1.0 | 2.0" in " ".join(page.inner_text("#settings").split())
 
 

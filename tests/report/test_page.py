@@ -1,13 +1,15 @@
 """The report as a file; test_browser.py opens it."""
 
 import json
+import re
 import subprocess
 import sys
 
 import pandas as pd
 import pytest
 
-from pypsa_tcl import InputError, Result
+from pypsa_tcl import InputError, Result, Study
+from pypsa_tcl.report.formatting import number
 from pypsa_tcl.report.html.page import write_report
 
 
@@ -43,6 +45,35 @@ def test_a_path_that_is_no_valid_unicode_is_still_reported(run, tmp_path):
     sources = json.dumps({"day_ahead": "pris\udce5r.csv"})
     write_report(Result(run.data.assign_attrs(sources=sources)), tmp_path / "report.html")
     assert b"pris?r.csv" in (tmp_path / "report.html").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [
+        (25_550_737.4, "25,550,737"),
+        (999.97, "1,000"),
+        (-180.64, "−180.6"),
+        (4.8, "4.80"),
+        (0.9999, "1.00"),
+        (0.0123, "0.012"),
+        (-1e-4, "0"),
+    ],
+)
+def test_numbers(value, text):
+    assert number(value) == text
+
+
+def test_a_packed_stock_is_described_in_a_few_words(run, tmp_path):
+    homes = run.stock.select(["SE3"]).scaled(1234)
+    study = Study(stock=homes, start="2026-01-10", end="2026-01-10", scenarios=2)
+    result = study.run(workers=1)
+    for shown in (result, study.sweep({"beta": [0, 1]}, workers=1)):
+        write_report(shown, tmp_path / "report.html")
+        page = (tmp_path / "report.html").read_text(encoding="utf-8")
+        (stock,) = re.findall(r"<dt>stock</dt><dd>(.*)</dd>", page[page.index('id="settings"') :])
+        assert "1,234 dwellings" in stock
+        assert len(stock) < 100
+        assert result.settings["stock"]["classes"][:40] not in page
 
 
 def test_a_wrong_table_is_refused_and_the_old_report_stays(sweep, tmp_path):

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import pypsa_tcl as tcl
+from pypsa_tcl.report.plots.tracking import verification_figure
 
 OF_RESULTS = ["temperature", "prices", "frequency", "energy", "power", "profit", "saving"]
 HOUSES = {
@@ -166,6 +167,40 @@ def test_cases_come_dearest_first(sweep, ax, is_own_figure):
     assert cost.get_position().x1 < reserve.get_position().x0 < reserve.get_position().x1 <= 1
 
 
+@pytest.mark.parametrize("name", ["energy", "power", "saving"])
+def test_large_numbers_are_written_out(name, backtest, replaced, ax):
+    large = replaced(backtest, energy_mwh=5e6, power_mw=5e6, baseline_cost_eur=1e5)
+    assert "4,000,000" in texts(getattr(tcl, f"plot_{name}")(large, ax=ax))
+
+
+@pytest.fixture(scope="module")
+def check(backtest):
+    return tcl.verify(backtest, end="2026-01-10", houses=100)
+
+
+@pytest.mark.parametrize(
+    ("figures", "verdict", "findings"),
+    [
+        ({}, "can", ["Passed: the tracking error is 2.00%", "Not tested: FCR-D up was sold"]),
+        ({"tracking_error": 0.04}, "cannot", ["Failed: the tracking error is 4.00%"]),
+        ({"largest_excursion_k": 0.2}, "cannot", ["Failed: control took a house at most 0.200 K"]),
+        ({"reserve_delivered_share": 0.9}, "cannot", ["Failed: 90.00% of the activated reserve"]),
+        (
+            {"activation_test": {"fcr_d_up": {"passed": False}}},
+            "cannot",
+            ["Failed: the test of full activation of FCR-D up"],
+        ),
+    ],
+)
+def test_the_picture_of_a_check_gives_the_verdict_and_why(check, figures, verdict, findings):
+    good = {"tracking_error": 0.02, "largest_excursion_k": 0, "reserve_delivered_share": None}
+    good |= {"passed": verdict == "can", "products": {"fcr_d_up": {"status": "not tested"}}}
+    figure = verification_figure(tcl.Verification(check.summary | good | figures, check.trace))
+    assert figure.get_suptitle() == f"The houses {verdict} follow this schedule"
+    assert all(finding in figure.get_supxlabel() for finding in findings)
+    assert figure.get_supxlabel().count("Failed") == len(figures)
+
+
 def test_bad_input_is_refused_before_a_figure_is_made(run, sweep, replaced, ax):
     stock, unplanned = tcl.Stock(pd.DataFrame(HOUSES)), replaced(run, scenario_cost_eur=np.nan)
     refusals = {
@@ -176,6 +211,7 @@ def test_bad_input_is_refused_before_a_figure_is_made(run, sweep, replaced, ax):
         "Give the Result": lambda: tcl.plot_energy(sweep),
         "from 2026-01-10 to 2026-01-11": lambda: tcl.plot_profit(run, day="2026-02-01"),
         "no past prices": lambda: tcl.plot_profit(unplanned),
+        "Give what verify": lambda: tcl.plot_indoor(run),
         "no cases in this Result": lambda: tcl.plot_cases(run),
         "room for 30": lambda: tcl.plot_cases(pd.concat([sweep] * 8)),
     }

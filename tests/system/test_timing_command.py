@@ -40,6 +40,30 @@ def test_the_table_and_the_report_of_a_network_file(cli, arguments, tmp_path):
     assert "<b>3,000</b> EUR" in page
     assert "&lt;b&gt;old&lt;/b&gt; (Generator)" in page
     assert 'id="synthetic"' not in page
+    assert "Shed load" not in page  # neither a column nor a bar of zeros
+    in_table, in_chart = page.split('id="timings"')[1].split('"ticktext"', 1)
+    for rows in (in_table, in_chart):
+        assert rows.index("1 h before") < rows.index("12:00 the day")
+
+
+@pytest.mark.parametrize(("command", "kind"), [(["run"], "run"), (["cases", "--only=9"], "cases")])
+def test_timings_and_another_study_move_each_other_aside(cli, arguments, tmp_path, command, kind):
+    def files(folder):
+        return {path.name: path.read_bytes() for path in folder.glob("*.*")}
+
+    out = tmp_path / "out"
+    timing = [*arguments, "--gate-closures", "1h", "--contract-hours", 1, "--start", "2024-01-16"]
+    day = ["--start", "2024-01-10", "--end", "2024-01-10", "--areas", "SE3", "--workers", 1]
+    cli(*timing)
+    of_timing = files(out)
+    assert set(of_timing) == {"timing.csv", "report.html"}
+    assert "moved to" in cli(*command, *day, "--set", "scenarios=2", "--out", out).err
+    assert files(out / "earlier-timing-1") == of_timing
+    of_other = files(out)
+    assert "timing.csv" not in of_other
+    assert "moved to" in cli(*timing).err
+    assert files(out / f"earlier-{kind}-1") == of_other
+    assert set(files(out)) == set(of_timing)
 
 
 @pytest.mark.parametrize(

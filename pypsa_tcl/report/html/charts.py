@@ -10,7 +10,7 @@ import pandas as pd
 
 from pypsa_tcl.market.settlement import COST_PARTS
 from pypsa_tcl.report.case_table import MOST_BARS, per_dwelling, varied_settings
-from pypsa_tcl.report.formatting import amount, number, savings_so_far
+from pypsa_tcl.report.formatting import is_zero, number, savings_so_far
 from pypsa_tcl.report.style import (
     BLACK,
     BLUE,
@@ -38,9 +38,11 @@ def as_text(name: object) -> str:
 
 def cost_parts(summary: Mapping[str, Any]) -> Chart:
     """Each part of a result's cost, their sum, and the baseline's cost."""
-    costs = {title: summary[part] for part, title in COST_PARTS.items()}
+    costs = {
+        title: summary[part] for part, title in COST_PARTS.items() if not is_zero([summary[part]])
+    }
     colours = [*(GREEN if cost < 0 else BLUE for cost in costs.values()), BLACK, GREY]
-    costs |= {"Sum": sum(costs.values()), "Baseline": summary["baseline_cost_eur"]}
+    costs |= {"Total cost": sum(costs.values()), "Baseline cost": summary["baseline_cost_eur"]}
     return _bars(pd.Series(costs), colours, "EUR; income is negative")
 
 
@@ -52,7 +54,7 @@ def cumulative_saving(daily: pd.DataFrame) -> Chart:
         {"name": name, "x": days, "y": saving.tolist(), "line": {"color": SAVING_COLOURS[name]}}
         for name, saving in savings.items()
     ]
-    return _chart(traces, "", "Saving so far, EUR", hovermode="x unified")
+    return make_chart(traces, "", "Saving so far, EUR", hovermode="x unified")
 
 
 def realised_against_expected(daily: pd.DataFrame) -> Chart:
@@ -60,32 +62,35 @@ def realised_against_expected(daily: pd.DataFrame) -> Chart:
     costs = daily[["expected_cost_eur", "cost_eur"]].round(2)
     ends = [float(costs.min(axis=None)), float(costs.max(axis=None))]
     equal = {"x": ends, "y": ends, "mode": "lines", "line": {"color": GREY, "width": 1}}
-    days = _points(costs["expected_cost_eur"], costs["cost_eur"], daily.index.strftime("%Y-%m-%d"))
+    days = point_trace(
+        costs["expected_cost_eur"], costs["cost_eur"], daily.index.strftime("%Y-%m-%d")
+    )
     days |= {"name": "A day", "marker": {"color": BLUE, "opacity": 0.6}}
     traces = [equal | {"name": "As expected", "hoverinfo": "skip"}, days]
-    return _chart(traces, "Expected cost, EUR", "Realised cost, EUR")
+    return make_chart(traces, "Expected cost, EUR", "Realised cost, EUR")
 
 
 def case_bars(table: pd.DataFrame) -> dict[str, Chart]:
     """The paper's comparison, and each case's cost by part, in the table's order."""
     cases = table.set_index("title")
     parts = [
-        {"name": title, "marker": {"color": colour}, **_bar_trace(per_dwelling(cases, part))}
+        {"name": title, "marker": {"color": colour}, **bar_trace(per_dwelling(cases, part))}
         for (part, title), colour in zip(COST_PARTS.items(), cycle(_PART_COLOURS))
+        if not is_zero(per_dwelling(cases, part))
     ]
     return {
         "cost": _bars(cases["cost_per_dwelling_eur"], BLUE, COST),
         "reserve": _bars(cases["reserve_per_dwelling_kw"], GREEN, RESERVE),
-        "parts": _rows(parts, cases.index, "EUR per dwelling"),
+        "parts": bar_chart(parts, cases.index, "EUR per dwelling; income is negative"),
     }
 
 
 def case_points(table: pd.DataFrame) -> Chart:
     """Cost against reserve, for more cases than bars can show."""
-    points = _points(
+    points = point_trace(
         table["reserve_per_dwelling_kw"], table["cost_per_dwelling_eur"], table["title"]
     )
-    return _chart([points], RESERVE, COST)
+    return make_chart([points], RESERVE, COST)
 
 
 def risk_frontier(table: pd.DataFrame) -> Chart:
@@ -97,7 +102,9 @@ def risk_frontier(table: pd.DataFrame) -> Chart:
     lines = table.assign(line=names).sort_values("beta").groupby("line")
     is_few = len(lines) <= len(COLOURS) and len(table) <= MOST_BARS
     traces = [
-        _points(per_dwelling(rows, "cvar_cost_eur"), rows["cost_per_dwelling_eur"], rows["title"])
+        point_trace(
+            per_dwelling(rows, "cvar_cost_eur"), rows["cost_per_dwelling_eur"], rows["title"]
+        )
         | {
             "name": _wrapped(name, 2 * _LABEL_WIDTH),
             "mode": "lines+markers+text" if is_few else "lines+markers",
@@ -108,15 +115,19 @@ def risk_frontier(table: pd.DataFrame) -> Chart:
         for name, rows in lines
     ]
     risk = "CVaR of the cost per dwelling, EUR"
-    return _chart(traces, risk, COST, showlegend=1 < len(lines) <= len(COLOURS), margin={"r": 60})
+    return make_chart(
+        traces, risk, COST, showlegend=1 < len(lines) <= len(COLOURS), margin={"r": 60}
+    )
 
 
-def _chart(traces: list[dict[str, Any]], x_title: str, y_title: str, **layout: Any) -> Chart:
+def make_chart(traces: list[dict[str, Any]], x_title: str, y_title: str, **layout: Any) -> Chart:
+    """A chart of `traces`; `layout` holds further keys of Plotly's layout."""
     titles = {"xaxis": {"title": {"text": x_title}}, "yaxis": {"title": {"text": y_title}}}
     return {"data": traces, "layout": {"height": 400, **titles, **layout}}
 
 
-def _points(x: pd.Series, y: pd.Series, names: pd.Series | pd.Index) -> dict[str, Any]:
+def point_trace(x: pd.Series, y: pd.Series, names: pd.Series | pd.Index) -> dict[str, Any]:
+    """Points that show their names under the mouse."""
     return {
         "x": x.tolist(),
         "y": y.tolist(),
@@ -127,18 +138,19 @@ def _points(x: pd.Series, y: pd.Series, names: pd.Series | pd.Index) -> dict[str
 
 
 def _bars(values: pd.Series, colour: str | list[str], title: str) -> Chart:
-    trace = _bar_trace(values) | {
+    trace = bar_trace(values) | {
         "marker": {"color": colour},
-        "text": [amount(value).replace(" million", "M") for value in values],
+        "text": [number(value) for value in values],
         "textposition": "auto",
         "textangle": 0,
         "cliponaxis": False,
         "hoverinfo": "text",
     }
-    return _rows([trace], values.index, title)
+    return bar_chart([trace], values.index, title)
 
 
-def _bar_trace(values: pd.Series) -> dict[str, Any]:
+def bar_trace(values: pd.Series) -> dict[str, Any]:
+    """A horizontal bar per value, for `bar_chart`."""
     return {
         "type": "bar",
         "orientation": "h",
@@ -148,13 +160,14 @@ def _bar_trace(values: pd.Series) -> dict[str, Any]:
     }
 
 
-def _rows(traces: list[dict[str, Any]], names: pd.Index, title: str) -> Chart:
+def bar_chart(traces: list[dict[str, Any]], names: pd.Index, title: str) -> Chart:
     """A chart of horizontal bars, as tall as their labels need."""
     labels = [_wrapped(name, _LABEL_WIDTH) for name in names]
     row_pixels = 16 + 15 * max(label.count("<br>") + 1 for label in labels)
-    height = 90 + 50 * (len(traces) > 1) + row_pixels * len(labels)
-    barmode = "relative" if len(traces) > 1 else "group"
-    chart = _chart(traces, title, "", height=height, barmode=barmode, dragmode=False)
+    has_parts = any("name" in trace for trace in traces)  # even a single part needs its legend
+    height = 90 + 50 * has_parts + row_pixels * len(labels)
+    look = {"barmode": "relative" if has_parts else "group", "showlegend": has_parts}
+    chart = make_chart(traces, title, "", height=height, dragmode=False, **look)
     chart["layout"]["yaxis"] = {
         "tickvals": list(range(len(labels))),
         "ticktext": labels,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pypsa_tcl.report.formatting import product_title
+from pypsa_tcl.report.formatting import is_zero, product_title
 from pypsa_tcl.report.html.charts import as_text
 from pypsa_tcl.report.style import BLUE, COLOURS, GREEN, LIGHT_BLUE, ORANGE, PINK, RED
 from pypsa_tcl.results.result import Result
@@ -78,11 +78,15 @@ def _schedule(data: xr.Dataset) -> list[Line]:
         (_POWER, "Baseline", data["baseline_mw"], {"color": LIGHT_BLUE}),
         (_POWER, "Day-ahead bid", data["day_ahead_mw"], {"color": RED, "dash": "dot"}),
         (_POWER, "Power", data["power_mw"], {"color": BLUE}),
-        *_by_product(_RESERVE, data["reserve_mw"]),
+        *(line for line in _by_product(_RESERVE, data["reserve_mw"]) if _is_sold(line)),
         (_ENERGY, "Upper limit", data["e_max_mwh"], limit),
         (_ENERGY, "Lower limit", data["e_min_mwh"], limit),
         (_ENERGY, "Stored", data["energy_mwh"], {"color": BLUE}),
     ]
+
+
+def _is_sold(line: Line) -> bool:
+    return not is_zero([float(line[2].max())])
 
 
 def _by_product(panel: str, values: xr.DataArray) -> list[Line]:

@@ -24,11 +24,26 @@ _RECORDS = ("settings", "sources", "versions")
 
 
 def write_report(result: Result | pd.DataFrame, path: str | Path) -> None:
-    """Write the report of a run, a backtest, or a table from `Study.cases` or `Study.sweep`."""
+    """Write a report as one HTML file, which opens in a browser without a network.
+
+    Parameters
+    ----------
+    result
+        The result of `Study.run`, `Study.backtest` or `load_result`, or the table that
+        `Study.cases` or `Study.sweep` returns.
+    path
+        The file to write. Missing folders are made, and an existing file is replaced only once
+        the new one is complete.
+
+    Raises
+    ------
+    InputError
+        If `result` is neither a result nor a table of cases, or if the file cannot be written.
+    """
     if isinstance(result, Result):
-        page = _render(f"{result.kind}.html", _of_result(result))
+        page = render(f"{result.kind}.html", _of_result(result))
     else:
-        page = _render("cases.html", _of_cases(result))
+        page = render("cases.html", _of_cases(result))
     path = Path(path)
     with staged(path.parent) as scratch:
         # A file name that is not valid Unicode must not cost the report.
@@ -73,30 +88,38 @@ def _of_cases(table: pd.DataFrame) -> dict[str, Any]:
     drawn = charts.case_bars(ranked) if is_few else {"points": charts.case_points(ranked)}
     if "beta" in varied and "cvar_cost_eur" in table:
         drawn["frontier"] = charts.risk_frontier(ranked)
-    columns = {"Reserve, kW": table["reserve_per_dwelling_kw"]} | {
-        title: case_table.per_dwelling(table, name)
+    columns = {"Reserve, kW": ranked["reserve_per_dwelling_kw"]} | {
+        title: case_table.per_dwelling(ranked, name)
         for name, title in (
             {"expected_cost_eur": "Expected cost", "cvar_cost_eur": "CVaR", "saving_eur": "Saving"}
             | COST_PARTS
         ).items()
         if name in table
     }
-    rows = pd.DataFrame(columns).map(formatting.number).set_axis(ranked["title"].sort_index())
+    figures = formatting.without_zeros(pd.DataFrame(columns)).set_axis(ranked["title"])
     return {
         **{name: _merged(table[name]) for name in _RECORDS},
         "synthetic": case_table.synthetic_inputs(table),
         "notices": list(dict.fromkeys(n for text in table["notices"] for n in json.loads(text))),
         "varied": varied,
-        "caveats": [
-            f"Case {row['case']}: {caveat}"
-            for row in (table.to_dict("records") if is_few else [])
-            for caveat in json.loads(row.get("caveats", "[]"))
-        ],
+        "caveats": _caveats(table) if is_few else [],
         "ranked": ranked.to_dict("records"),
-        "rows": [["Case", *columns], *rows.itertuples()],
+        "rows": formatting.rows_of("Case", figures.map(formatting.number)),
         "charts": drawn,
         "series": None,
     }
+
+
+def _caveats(table: pd.DataFrame) -> list[str]:
+    """Each caveat once, after the cases that it is about."""
+    cases: dict[str, list[str]] = {}
+    for row in table.to_dict("records"):
+        for caveat in json.loads(row.get("caveats", "[]")):
+            cases.setdefault(caveat, []).append(str(row["case"]))
+    return [
+        f"Case{'s' * (len(names) > 1)} {', '.join(names)}: {caveat}"
+        for caveat, names in cases.items()
+    ]
 
 
 def _merged(records: pd.Series) -> dict[str, str]:
@@ -108,7 +131,8 @@ def _merged(records: pd.Series) -> dict[str, str]:
     return {name: " | ".join(taken) for name, taken in values.items()}
 
 
-def _render(template: str, content: dict[str, Any]) -> str:
+def render(template: str, content: dict[str, Any]) -> str:
+    """The page that a template makes of `content`, with its scripts inside it."""
     environment = Environment(
         loader=FileSystemLoader(_TEMPLATES),
         autoescape=True,
@@ -118,7 +142,7 @@ def _render(template: str, content: dict[str, Any]) -> str:
     )
     environment.filters |= {
         "number": formatting.number,
-        "amount": formatting.amount,
+        "input_titles": formatting.input_titles,
         "setting": formatting.setting,
     }
     scripts = [

@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
-from typing import Any
 
 import pandas as pd
 
 from pypsa_tcl import __version__
-from pypsa_tcl.report.formatting import number
+from pypsa_tcl.report.formatting import is_zero, number, rows_of, without_zeros
 from pypsa_tcl.report.html import charts, page
 from pypsa_tcl.report.style import COLOURS
 from pypsa_tcl.system.compare_timing import COST_PARTS
@@ -47,8 +46,8 @@ def timing_report(
     """The page for a table from `compare_timing`."""
     best = best_of(table)
     titled = table.set_axis([title_of(row) for _, row in table.iterrows()])
-    figures = titled[list(_TITLES)].map(number).rename(columns=_TITLES)
-    figures["Equilibrium gap"] = titled["equilibrium_gap"].map("{:.0e}".format)
+    figures = titled[list(_TITLES)].rename(columns=_TITLES)
+    figures["Equilibrium gap, %"] = 100 * titled["equilibrium_gap"]
     worths = titled[list(_WORTHS)].dropna().rename(columns=_WORTHS)
     units = pd.DataFrame(table.attrs["units"])
     assumed = units[list(_ASSUMED)].map("{:g}".format).rename(columns=_ASSUMED)
@@ -56,10 +55,11 @@ def timing_report(
         "best": best[0],
         "best_titles": [title_of(row) for row in best],
         "first": titled.iloc[0],
-        "rows": _rows("Timing", figures),
-        "worths": _rows("Timing", worths.map(lambda eur: number(round(eur, 1)))),
+        "rows": rows_of("Timing", without_zeros(figures).map(number)),
+        "has_gap": not is_zero(figures["Equilibrium gap, %"]),
+        "worths": rows_of("Timing", worths.map(lambda eur: number(round(eur, 1)))),
         "has_reserve": table["reserve_mean_mw"].max() > 0,
-        "units": _rows(
+        "units": rows_of(
             "Carrier", assumed.set_axis(units["carrier"] + " (" + units["component"] + ")")
         ),
         "charts": {
@@ -75,30 +75,24 @@ def timing_report(
         "versions": {"pypsa_tcl": __version__}
         | {name: version(name) for name in ("pypsa", "linopy", "highspy")},
     }
-    return page._render("timing.html", content).encode(errors="replace")
-
-
-def _rows(corner: str, cells: pd.DataFrame) -> list[Any]:
-    return [[corner, *cells], *cells.itertuples()]
+    return page.render("timing.html", content).encode(errors="replace")
 
 
 def _against_lead(table: pd.DataFrame, column: str) -> charts.Chart:
     """A line per contract period."""
     traces = [
-        charts._points(rows["mean_lead_hours"], rows[column], rows.index)
+        charts.point_trace(rows["mean_lead_hours"], rows[column], rows.index)
         | {"name": f"{hours:g} h contracts", "mode": "lines+markers", "marker": {"size": 9}}
         for hours, rows in table.sort_values("mean_lead_hours").groupby("contract_hours")
     ]
-    return charts._chart(traces, _LEAD, _TITLES[column], showlegend=True)
+    return charts.make_chart(traces, _LEAD, _TITLES[column], showlegend=True)
 
 
 def _parts(table: pd.DataFrame, best: pd.Series) -> charts.Chart:
     """Each part's difference from the best timing, since the parts' own sizes would hide it."""
-    table = table.sort_values("mean_lead_hours")
     traces = [
-        {"name": title, "marker": {"color": colour}, **charts._bar_trace(table[part] - best[part])}
+        {"name": title, "marker": {"color": colour}, **charts.bar_trace(table[part] - best[part])}
         for (part, title), colour in zip(COST_PARTS.items(), COLOURS, strict=False)
-        if table[part].abs().max() > 0.01
+        if not is_zero(table[part])
     ]
-    names = [f"Lead {lead:.1f} h: {title}" for title, lead in table["mean_lead_hours"].items()]
-    return charts._rows(traces, pd.Index(names), "EUR more than at the best timing")
+    return charts.bar_chart(traces, table.index, "EUR more than at the best timing")

@@ -15,9 +15,29 @@ from pypsa_tcl.results.result import Result
 
 
 def plot_saving(result: Result, *, area: str | None = None, ax: Axes | None = None) -> Axes:
-    """The saving against the baseline (EUR) as the days add up, in one area or in all.
+    """Plot the saving against the baseline as it adds up from day to day, in EUR.
 
-    A backtest shows the realised saving, the expected one, and that with perfect foresight.
+    A run shows its expected saving. A backtest shows the realised saving, the saving that the
+    forecasts promised, and the saving with perfect foresight.
+
+    Parameters
+    ----------
+    result
+        The result of `Study.run`, `Study.backtest` or `load_result`.
+    area
+        The one area to show. By default all areas are added up.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If `result` is not a `Result`, or has no such area.
     """
     data = select(result, area)
     savings = savings_so_far(Result(data).daily)
@@ -26,7 +46,7 @@ def plot_saving(result: Result, *, area: str | None = None, ax: Axes | None = No
         ax.plot(saving.index, saving, label=name, color=style.SAVING_COLOURS[name])
     style.date_axis(ax, "Local time")
     ax.set_ylabel("Saving so far (EUR)")
-    style.money_axis(ax.yaxis)
+    style.number_axis(ax.yaxis)
     ax.set_title(style.plain(area_names(list(data.indexes["area"]))), loc="left")
     style.add_legend(ax)
     style.mark_synthetic(ax, result.synthetic)
@@ -34,10 +54,27 @@ def plot_saving(result: Result, *, area: str | None = None, ax: Axes | None = No
 
 
 def plot_cases(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """Expected cost (EUR) and mean reserve (kW) per dwelling of up to 30 cases, dearest first.
+    """Plot each case's expected cost (EUR) and mean reserve (kW) per dwelling, as bars.
 
-    `table` is from `Study.cases` or `Study.sweep`. The axes returned hold the cost, and give the
-    right part of their place to new axes for the reserve.
+    The case with the highest cost comes first.
+
+    Parameters
+    ----------
+    table
+        Up to 30 rows of the table that `Study.cases` or `Study.sweep` returns.
+    ax
+        The axes to draw on. They are narrowed to make room for the reserve's bars on their right.
+        By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The axes that hold the costs.
+
+    Raises
+    ------
+    InputError
+        If `table` is not a table of cases, is empty, or has more than 30 rows.
     """
     check_cases(table)
     if len(table) > MOST_BARS:
@@ -76,5 +113,6 @@ def _bars(ax: Axes, values: pd.Series, colour: str, title: str) -> None:
     ax.axvline(0, color=style.BLACK, linewidth=0.8)
     ax.margins(x=0.25)  # room for the labels
     ax.set_xlabel(title)
+    style.number_axis(ax.xaxis)
     ax.tick_params(left=False)
     ax.spines[["left", "top", "right"]].set_visible(False)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.report import style
-from pypsa_tcl.report.formatting import amount
+from pypsa_tcl.report.formatting import number
 from pypsa_tcl.report.plots.selection import area_names, select
 from pypsa_tcl.results.result import Result
 from pypsa_tcl.results.summary import tail_mean
@@ -18,7 +18,25 @@ from pypsa_tcl.timeseries.days import clock_time
 
 
 def plot_frequency(result: Result, *, ax: Axes | None = None) -> Axes:
-    """The density of each step's mean frequency (Hz), and the normal distribution that fits it."""
+    """Plot a histogram of each step's mean grid frequency in Hz, with a fitted normal curve.
+
+    Parameters
+    ----------
+    result
+        The result of `Study.run`, `Study.backtest` or `load_result`.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If `result` is not a `Result`.
+    """
     hertz = select(result, None)["frequency_hz"].to_numpy()
     ax = style.axes(ax, (7, 4))
     ax.hist(hertz, bins="rice", density=True, color=style.LIGHT_BLUE, label="Steps")
@@ -41,11 +59,34 @@ def plot_profit(
     day: date | str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The planned profit (EUR) over the scenarios, with its mean and its CVaR.
+    """Plot a histogram of the planned profit over the scenarios, in EUR.
 
-    Shows one `area` or all, and the windows that start on one local `day` or on any. Each window
-    and area has its own CVaR in the objective, so their scenarios are added by rank, worst to
-    worst. The CVaR of that sum is the sum of theirs.
+    The profit is minus the cost. Two lines mark its mean and its conditional value at risk (CVaR),
+    which is the mean of the worst scenarios.
+
+    Each window and area has its own CVaR in the objective. Where the plot covers several of them,
+    their scenarios are added by rank, worst to worst, so that the CVaR shown is the sum of theirs.
+
+    Parameters
+    ----------
+    result
+        The result of `Study.run`, `Study.backtest` or `load_result`.
+    area
+        The one area to show. By default all areas are added up.
+    day
+        A local date. Only the windows that start on it are shown. By default all are added up.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If `result` is not a `Result`, has no such area, or has no planned window on that day.
     """
     data = select(result, area)
     # A backtest's first windows may have had no prices to plan with.
@@ -62,13 +103,14 @@ def plot_profit(
     margin = 1e-3 * abs(mean) + 0.01  # so that scenarios that agree still have a bar
     bins = np.linspace(profit[0] - margin, profit[-1] + margin, 2 * isqrt(len(profit)) + 2).tolist()
     ax.hist(profit, bins=bins, weights=percent, color=style.LIGHT_BLUE, edgecolor="white")
-    ax.axvline(mean, color=style.BLACK, label=f"Mean\n{amount(mean)} EUR")
-    label = f"CVaR, α = {alpha:g}\n{amount(cvar)} EUR"
+    ax.axvline(mean, color=style.BLACK, label=f"Mean\n{number(mean)} EUR")
+    label = f"CVaR, α = {alpha:g}\n{number(cvar)} EUR"
     ax.axvline(cvar, color=style.RED, linestyle="--", label=label)
     is_sum = costs.size > len(profit)
     ax.set_xlabel("Profit (EUR), scenarios added by rank" if is_sum else "Profit (EUR)")
     ax.set_ylabel("Share of scenarios (%)")
-    style.money_axis(ax.xaxis)
+    style.number_axis(ax.xaxis)
+    ax.locator_params(axis="x", nbins=4)  # large sums are wide
     title = area_names(list(data.indexes["area"])) + (f", {day}" if day else "")
     ax.set_title(style.plain(title), loc="left")
     style.add_legend(ax)

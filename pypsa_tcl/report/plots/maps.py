@@ -15,6 +15,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter
 
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.report.style import tick_label
 from pypsa_tcl.sweden.geography import area_shapes, county_shapes
 
 if TYPE_CHECKING:
@@ -54,27 +55,51 @@ def plot_map(
     limits: tuple[float, float] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Colour a map by `values`, and return its axes. Places without a value are hatched.
+    """Colour a map by one number for each place. Places without a number are hatched.
 
     Parameters
     ----------
     values
-        Numbers by price area (SE1 to SE4), by county (name or code), or by the names in `shapes`.
-        A country such as `DE` covers its clusters, and its only cluster covers the country.
-    label, unit
-        The legend's text, shown as it is. By default from the Series' name: `reserve_mean_mw`
-        gives "Reserve mean (MW)".
+        Numbers in any unit, by Swedish price area (SE1 to SE4), by Swedish county (name or code),
+        or by the names in `shapes`. A country such as `DE` covers all its PyPSA-Eur clusters, and
+        a country's only cluster covers the country.
+    label
+        The text beside the colour scale, which is shown as it is. By default it comes from the
+        name of the Series, so that `reserve_mean_mw` gives "Reserve mean".
+    unit
+        The unit, which follows the label in brackets. By default it comes from the end of the
+        Series' name, so that `reserve_mean_mw` gives "MW".
     shapes
         Polygons by name, a network that has `shapes`, or a file such as PyPSA-Eur's regions.
-        By default Sweden's counties or actual price areas; pass `area_shapes("paper")` for values
-        of a stock in the paper's grouping.
+        The default is Sweden's counties or its actual price areas. For a stock that groups the
+        counties as the paper does, pass `area_shapes("paper")`.
     cmap
-        A matplotlib colour map. By default yellow to blue, or for signed values blue to red
-        around zero.
+        A matplotlib colour map. The default runs from yellow to blue, or from blue to red around
+        zero if the values have both signs.
     limits
-        The ends of the colour scale, so that several maps can share one.
+        The lowest and the highest value of the colour scale, so that several maps can share one.
+        By default the scale starts at zero, or is symmetric around it.
     ax
-        Where to draw; by default on a new figure.
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If a value is neither a finite number nor NaN, if a place is unknown or given twice, or if
+        `shapes`, `cmap` or `limits` cannot be used.
+
+    Examples
+    --------
+    >>> import pypsa_tcl as tcl
+    >>> ax = tcl.plot_map({"SE3": 1250.0, "SE4": 430.0}, label="Made-up reserve", unit="MW")
+    >>> [text.get_text().split() for text in ax.texts]
+    [['SE1'], ['SE2'], ['SE3', '1,250'], ['SE4', '430']]
+    >>> ax.figure.savefig("reserve.png")
     """
     numbers = _numbers(values)
     if shapes is None:
@@ -139,8 +164,9 @@ def _regions(shapes: Any, wanted: pd.Index) -> Any:
             shapes = gpd.read_file(Path(shapes).resolve(strict=True))  # a file here, never a URL
         except (OSError, RuntimeError) as error:
             raise InputError(
-                f"Cannot read {shapes}: {getattr(error, 'strerror', None) or error}. Give a file "
-                "of polygons, such as PyPSA-Eur's regions_onshore_base_s_{clusters}.geojson."
+                f"Cannot read {shapes}: {getattr(error, 'strerror', None) or error}. Give a "
+                "GeoDataFrame, or a file of polygons such as PyPSA-Eur's "
+                "regions_onshore_base_s_{clusters}.geojson."
             ) from error
     elif hasattr(shapes, "shapes") and not isinstance(shapes, gpd.GeoDataFrame):
         shapes = _of_network(shapes, wanted)
@@ -248,7 +274,7 @@ def _legend_text(name: object, label: str | None, unit: str | None) -> str:
 def _add_colour_bar(ax: Axes, scale: ScalarMappable, known: pd.Series, text: str) -> None:
     low, high = scale.get_clim()
     extend = ("neither", "min", "max", "both")[(known.min() < low) + 2 * (known.max() > high)]
-    ticks = FuncFormatter(lambda value, _: f"{value:,.10g}".replace("-", "−"))
+    ticks = FuncFormatter(tick_label)
     bar = ax.figure.colorbar(scale, ax=ax, shrink=0.6, extend=extend, format=ticks)
     bar.set_label(text, parse_math=False, usetex=False)
 

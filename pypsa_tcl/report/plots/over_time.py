@@ -1,8 +1,4 @@
-"""Plots of a result over time.
-
-Each shows one `area` or all of them, and every step or `daily` means. By default a result of more
-than 35 days is shown as daily means.
-"""
+"""Plots of a result over time."""
 
 from collections.abc import Sequence
 from itertools import cycle
@@ -21,7 +17,32 @@ from pypsa_tcl.results.result import Result
 def plot_temperature(
     result: Result, *, area: str | None = None, daily: bool | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Outdoor temperature (°C) in each area, and the daily mean over all their dwellings."""
+    """Plot the outdoor temperature over time, in °C.
+
+    With several areas, a further line shows their daily mean, weighted by their dwellings.
+
+    Parameters
+    ----------
+    result
+        The result of `Study.run`, `Study.backtest` or `load_result`.
+    area
+        The one area to show. By default each area has a line.
+    daily
+        `True` shows means over local days, and `False` shows every step. By default a result of
+        more than 35 days is shown as daily means.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If `result` is not a `Result`, or has no such area.
+    """
     data, daily = select(result, area), is_daily(result, daily)
     ax = style.axes(ax)
     _by_column(ax, stairs(data["temperature_c"].to_pandas(), result, daily), style.COLOURS)
@@ -34,7 +55,30 @@ def plot_temperature(
 def plot_prices(
     result: Result, *, area: str | None = None, daily: bool | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Each area's day-ahead price (EUR/MWh) and each reserve's price (EUR per MW and hour)."""
+    """Plot the day-ahead prices in EUR/MWh, and the reserve prices in EUR per MW and hour.
+
+    Parameters
+    ----------
+    result
+        The result of `Study.run`, `Study.backtest` or `load_result`.
+    area
+        The one area to show. By default each area has a line.
+    daily
+        `True` shows means over local days, and `False` shows every step. By default a result of
+        more than 35 days is shown as daily means.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If `result` is not a `Result`, or has no such area.
+    """
     data, daily = select(result, area), is_daily(result, daily)
     energy = data["day_ahead_price"].to_pandas().add_prefix("Day-ahead, ")
     reserve = data["reserve_price"].to_pandas().rename(columns=product_title)
@@ -47,7 +91,32 @@ def plot_prices(
 def plot_energy(
     result: Result, *, area: str | None = None, daily: bool | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Stored energy within its limits, MWh from mid-band, in one area or summed over all."""
+    """Plot the stored energy and its limits over time, in MWh from the middle of the band.
+
+    Each value is the energy at the end of its step. A run shows the mean over its scenarios.
+
+    Parameters
+    ----------
+    result
+        The result of `Study.run`, `Study.backtest` or `load_result`.
+    area
+        The one area to show. By default all areas are added up.
+    daily
+        `True` shows means over local days, and `False` shows every step. By default a result of
+        more than 35 days is shown as daily means.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If `result` is not a `Result`, or has no such area.
+    """
     data, daily = select(result, area), is_daily(result, daily)
     total = data[["energy_mwh", "e_min_mwh", "e_max_mwh"]].sum("area").to_dataframe()
     table = stairs(total, result, daily)
@@ -61,9 +130,32 @@ def plot_energy(
 def plot_power(
     result: Result, *, area: str | None = None, daily: bool | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Power, baseline and day-ahead bid (MW), in one area or summed over all.
+    """Plot the heating's power with its limits, its baseline and the day-ahead bid, in MW.
 
-    The reserve is a band around the power: how far full activation would move it down and up.
+    The power leaves out the reserve's response. The reserve is drawn as a shaded range around the
+    power, which shows how far a full activation would move it down and up.
+
+    Parameters
+    ----------
+    result
+        The result of `Study.run`, `Study.backtest` or `load_result`.
+    area
+        The one area to show. By default all areas are added up.
+    daily
+        `True` shows means over local days, and `False` shows every step. By default a result of
+        more than 35 days is shown as daily means.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If `result` is not a `Result`, or has no such area.
     """
     data, daily = select(result, area), is_daily(result, daily)
     names = ["power_mw", "baseline_mw", "day_ahead_mw", "p_min_mw", "p_max_mw"]
@@ -105,6 +197,7 @@ def _by_column(ax: Axes, table: pd.DataFrame, colours: Sequence[str]) -> None:
 def _finish(ax: Axes, result: Result, title: str, quantity: str, daily: bool) -> Axes:
     style.date_axis(ax, "Time (UTC), daily means" if daily else "Time (UTC)")
     ax.set_ylabel(quantity)
+    style.number_axis(ax.yaxis)
     ax.set_title(style.plain(title), loc="left")
     style.add_legend(ax)
     style.mark_synthetic(ax, result.synthetic)

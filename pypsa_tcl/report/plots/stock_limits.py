@@ -22,9 +22,29 @@ def plot_envelope(
     area: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A stock's limits on power (MW) or stored energy (MWh), from -30 to 25 °C outdoors.
+    """Plot a stock's limits on power or stored energy, from -30 to 25 °C outdoors.
 
-    Shows one `area`, or the sum of all with the same temperature in each.
+    Parameters
+    ----------
+    stock
+        The dwellings.
+    quantity
+        `"power"` shows the baseline and its limits in MW. `"energy"` shows the limits of the
+        stored energy, in MWh from the middle of the band.
+    area
+        The one area to show. By default all areas are added up, at the same outdoor temperature.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If `stock` is not a `Stock` or has no such area, or if `quantity` is unknown.
     """
     if not isinstance(stock, Stock):
         raise InputError(f"Cannot plot a {type(stock).__name__}. Give a Stock.")
@@ -42,13 +62,31 @@ def plot_envelope(
     ax.plot(_OUTDOOR_C, envelope[low], color=style.GREEN, label="Lower limit")
     ax.set(xlabel="Outdoor temperature (°C)", xlim=_OUTDOOR_C[[0, -1]])
     ax.set_ylabel("Power (MW)" if quantity == "power" else "Stored energy from mid-band (MWh)")
+    style.number_axis(ax.yaxis)
     ax.set_title(style.plain(area_names(areas)), loc="left")
     style.add_legend(ax)
     return ax
 
 
 def plot_heating_shares(*, ax: Axes | None = None) -> Axes:
-    """Percent of Swedish houses with each kind of electric heating, by the decade built."""
+    """Plot the percentage of Swedish houses with each kind of electric heating, by decade built.
+
+    Parameters
+    ----------
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    References
+    ----------
+    L. Herre, B. Nourozi, M. R. Hesamzadeh, Q. Wang and L. Söder (2021), *A bottom-up
+    quantification of flexibility potential from the thermal energy storage in electric space
+    heating*.
+    """
     percent = heating_shares() * 100
     ax = style.axes(ax, (8, 4))
     left = percent.cumsum(axis="columns") - percent

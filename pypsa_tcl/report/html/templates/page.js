@@ -8,6 +8,8 @@ const PLOT_PIXELS = 170;
 
 const axis = {
   automargin: true,
+  exponentformat: "none", // numbers are written out, as in the tables
+  separatethousands: true,
   gridcolor: "#eee",
   zerolinecolor: "#999",
   ticklabelstandoff: 5,
