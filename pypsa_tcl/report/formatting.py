@@ -120,7 +120,7 @@ def area_table(by_area: pd.DataFrame, summary: Mapping[str, Any]) -> list[list[s
     rows = [
         [title, *(cell(key, values[key]) for _, values in columns)]
         for key, title in TITLES.items()
-        if key in by_area and not is_zero(by_area[key])
+        if key in by_area and not is_zero(by_area[key] * (100 if key.endswith("_share") else 1))
     ]
     return [["", *(name for name, _ in columns)], *rows]
 

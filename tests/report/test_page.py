@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from pypsa_tcl import InputError, Result, Study
-from pypsa_tcl.report.formatting import number
+from pypsa_tcl.report.formatting import area_table, number
 from pypsa_tcl.report.html.page import write_report
 
 
@@ -61,6 +61,11 @@ def test_a_path_that_is_no_valid_unicode_is_still_reported(run, tmp_path):
 )
 def test_numbers(value, text):
     assert number(value) == text
+
+
+def test_a_rare_shortfall_is_not_taken_for_zero():
+    by_area = pd.DataFrame({"shortfall_share": 1 / 5000, "spilt_energy_mwh": 1e-7}, ["SE3"])
+    assert area_table(by_area, {}) == [["", "SE3"], ["Steps with a shortfall", "0.02%"]]
 
 
 def test_a_packed_stock_is_described_in_a_few_words(run, tmp_path):

@@ -42,7 +42,7 @@ def test_the_table_and_the_report_of_a_network_file(cli, arguments, tmp_path):
     assert 'id="synthetic"' not in page
     assert "Shed load" not in page  # neither a column nor a bar of zeros
     in_table, in_chart = page.split('id="timings"')[1].split('"ticktext"', 1)
-    for rows in (in_table, in_chart):
+    for rows in (in_table, in_chart.replace(r"\u00a0", " ")):
         assert rows.index("1 h before") < rows.index("12:00 the day")
 
 

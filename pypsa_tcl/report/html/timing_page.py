@@ -95,4 +95,6 @@ def _parts(table: pd.DataFrame, best: pd.Series) -> charts.Chart:
         for (part, title), colour in zip(COST_PARTS.items(), COLOURS, strict=False)
         if not is_zero(table[part])
     ]
-    return charts.bar_chart(traces, table.index, "EUR more than at the best timing")
+    # A label wraps after its comma, and never between a number and its unit.
+    names = table.index.str.replace(" h ", "\xa0h\xa0")
+    return charts.bar_chart(traces, names, "EUR more than at the best timing")

@@ -45,7 +45,7 @@ def plot_tracking(check: Verification, *, area: str | None = None, ax: Axes | No
     ax.plot(power["delivered_mw"], color=style.BLUE, linewidth=1, label="Delivered")
     ax.plot(power["baseline_mw"], color=style.BLACK, linewidth=1, label="Baseline")
     figures = check.summary if area is None else check.summary["areas"][area]
-    ax.set_title(f"Tracking error {figures['tracking_error']:.1%} of the baseline", loc="left")
+    ax.set_title(f"Tracking error {figures['tracking_error']:.2%} of the baseline", loc="left")
     return _finish(ax, check, "Power (MW)")
 
 
