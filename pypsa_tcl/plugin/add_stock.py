@@ -23,6 +23,7 @@ from pypsa_tcl.plugin.retention import loss_series
 from pypsa_tcl.plugin.warmth_and_peaks import LoadLimit, load_limits
 from pypsa_tcl.schema import checked
 from pypsa_tcl.stock.chance import Uncertainty, tighten
+from pypsa_tcl.stock.envelope import Bounds
 from pypsa_tcl.stock.stock import Stock
 
 
@@ -122,13 +123,13 @@ def add_stock(
 
     members = None if ensemble is None else _members(n, ensemble, outdoor, parts)
     lead, length = timeline.lead_hours(n, *timing), hours(n).to_numpy()
+    by_area = stock.by_area()
 
     def series(area: str, column: str) -> dict[str, Array]:
         """An area's bounds over any scenarios and the snapshots, at one column's temperature."""
-        degrees = outdoor.sel(column=column).to_numpy()
-        own = stock.bounds(area, degrees)._asdict() | {
-            "tcl_mwh_per_k": stock.storage(area, degrees)
-        }
+        stock, degrees = by_area[area], outdoor.sel(column=column).to_numpy()
+        nominal = stock.bounds(area, degrees)
+        own = nominal._asdict() | {"tcl_mwh_per_k": stock.storage(area, degrees)}
         if heat_buses is not None:
             own["heat"] = stock.heat(area, degrees)
         if deliverable:
@@ -145,6 +146,7 @@ def add_stock(
                 length[:, None],
                 uncertainty or Uncertainty.model_validate({}),
                 None if members is None else members.sel(column=column).to_numpy()[..., None, :],
+                Bounds(*(values[..., None] for values in nominal)),
             )
             tightened = list((bounds._asdict() | target._asdict()).items())[1:]
             own |= {f"tcl_{key}": values.reshape(degrees.shape) for key, values in tightened}
@@ -239,10 +241,11 @@ def _parts(
 ) -> pd.DataFrame:
     """`area`, `bus`, `share`, `p_installed` and the temperature's `column` of each new part."""
     columns, nodes = list(outdoor.indexes["column"]), set(n.c.buses.names)
-    others = [column for column in columns if column not in stock.areas]
-    if not nodes.intersection(others):
+    known = stock.areas
+    others = [column for column in columns if column not in known]
+    if others and not nodes.intersection(others):
         stock.select(columns)  # refuses a column that is neither an area nor a node
-    areas = [area for area in stock.areas if area in columns or others == columns]
+    areas = [area for area in known if area in columns or others == columns]
     if twice := sorted(set(record.parts["area"]) & set(areas)):
         raise InputError(
             f"The network already has a stock in {twice[0]}. Call remove_stock first, or give "
@@ -255,7 +258,7 @@ def _parts(
             "The network already has prices or limits for its present stock. Add every stock "
             "before add_reserve with a price or a limit, and before add_market."
         )
-    parts = place(n, areas, buses, stock.areas, at_load)
+    parts = place(n, areas, buses, known, at_load)
     parts["column"] = columns_of(n, parts["bus"], outdoor) if others == columns else parts["area"]
     if others != columns and others:
         notice(

@@ -70,21 +70,25 @@ def tighten(
     step_hours: Array | float,
     uncertainty: Uncertainty,
     ensemble: Array | None = None,
+    nominal: Bounds | None = None,
 ) -> tuple[Bounds, EndTarget]:
     """Bounds of one area that each hold with probability 1 - ε, and the end target.
 
     `outdoor` is the forecast, °C, with the steps on its last axis; `lead_hours` (since gate
     closure) and `step_hours` broadcast against it. An `ensemble` of equally likely temperatures,
     with its members on one further axis, replaces the normal error. The tightened ranges lie
-    inside the envelope, and always hold the baseline and the middle of the band.
+    inside the envelope, and always hold the baseline and the middle of the band. A caller that
+    has the envelope at `outdoor` may give it as `nominal`.
     """
-    nominal, hours = stock.bounds(area, outdoor), np.asarray(step_hours)
+    nominal, hours = nominal or stock.bounds(area, outdoor), np.asarray(step_hours)
+    per_k = _GRID_POINTS_PER_K // (2 if stock.is_large(outdoor) else 1)
     error = uncertainty.temperature_error(np.asarray(lead_hours))
 
     def with_normal_error(
         outdoor: Array, baseline: Array, error: Array, hours: Array
     ) -> list[Array]:
-        real = _interpolated_bounds(stock, area, outdoor[..., None] + error[..., None] * _EDGES)
+        edges = outdoor[..., None] + error[..., None] * _EDGES
+        real = _interpolated_bounds(stock, area, edges, per_k)
         return _quantiles(real, baseline, hours, uncertainty, is_cells=True)
 
     def each_alone(*flat: Array) -> Array:
@@ -139,12 +143,12 @@ def _quantiles(
     ]
 
 
-def _interpolated_bounds(stock: Stock, area: str, outdoor: Array) -> Bounds:
+def _interpolated_bounds(stock: Stock, area: str, outdoor: Array, per_k: int) -> Bounds:
     """`stock.bounds` through a fine grid, for the many distinct temperatures of the cells."""
-    position = outdoor * _GRID_POINTS_PER_K
+    position = outdoor * per_k
     below = np.floor(position).astype(int)
     first = below.min()
-    table = stock.bounds(area, np.arange(first, below.max() + 2) / _GRID_POINTS_PER_K)
+    table = stock.bounds(area, np.arange(first, below.max() + 2) / per_k)
     row, part = below - first, position - below
     return Bounds(*(values[row] + part * np.diff(values)[row] for values in table))
 
@@ -158,11 +162,13 @@ def _mixture_quantile(mean: Array, spread: Array, epsilon: float, is_cells: bool
             np.where(left_is_worse, values[..., :-1], values[..., 1:])
             for values in (mean, spread, own_quantile)
         )
-    weights = _CELL_WEIGHTS if is_cells else 1 / mean.shape[-1]
-    precision = 1 / np.maximum(spread, 1e-12)
+    weights = _CELL_WEIGHTS if is_cells else np.full(mean.shape[-1], 1 / mean.shape[-1])
+    precision, is_normal = 1 / np.maximum(spread, 1e-12), spread.any()
     low, high = own_quantile.min(axis=-1), own_quantile.max(axis=-1)
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        is_safe = (ndtr((middle[..., None] - mean) * precision) * weights).sum(axis=-1) <= epsilon
+        gap = middle[..., None] - mean
+        below = ndtr(gap * precision) if is_normal else np.heaviside(gap, 0.5)
+        is_safe = (below * weights).sum(axis=-1) <= epsilon
         low, high = np.where(is_safe, middle, low), np.where(is_safe, high, middle)
     return low

@@ -150,12 +150,12 @@ def total_heat(classes: pd.DataFrame, outdoor: Array) -> Array:
 def total_storage(classes: pd.DataFrame, outdoor: Array) -> Array:
     """MWh with which the main heaters warm all `classes` by one kelvin at `outdoor`, °C."""
     houses = physics(classes)
-    (heater, at_zero), kind = np.unique(
-        [houses.heater, houses.efficiency], axis=1, return_inverse=True
+    _, first, kind = np.unique(
+        houses.heater * 100 + houses.efficiency, return_index=True, return_inverse=True
     )
-    heat = np.bincount(kind.ravel(), houses.capacitance * classes["dwellings"].to_numpy() / 1000)
-    storage = (heat / efficiencies(heater.astype(np.intp), at_zero, outdoor)).sum(axis=-1)
-    return storage + np.zeros(outdoor.shape)
+    heat = np.bincount(kind, houses.capacitance * classes["dwellings"].to_numpy() / 1000)
+    storage = heat / efficiencies(houses.heater[first], houses.efficiency[first], outdoor)
+    return storage.sum(axis=-1) + np.zeros(outdoor.shape)
 
 
 def _totals(
@@ -166,7 +166,7 @@ def _totals(
 
     def sums(outdoor: Array) -> Array:
         found = terms(houses, houses.stage(outdoor))
-        return np.array([(term * thousands).sum(axis=1) for term in found])
+        return np.array([np.einsum("tc,c->t", term, thousands) for term in found])
 
     def in_parts(outdoor: Array) -> Array:
         parts = np.array_split(outdoor, 1 + len(outdoor) * len(classes) // _CELLS_AT_ONCE)

@@ -1,6 +1,7 @@
 """`Stock`: the electrically heated dwellings of one or more areas."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from numbers import Real
 from pathlib import Path
 from typing import Any, Self
@@ -70,6 +71,7 @@ class Stock:
 
     zones: Zones | None = None
     fit_report: pd.DataFrame | None = None
+    _other_classes = 0  # in the other areas of the stock that this one was split from
 
     def __init__(self, classes: pd.DataFrame) -> None:
         self.classes = _checked(classes, "The stock, row")
@@ -271,7 +273,8 @@ class Stock:
         """
         temperature = checked_temperature(temperature)
         self._check_areas(temperature.columns)
-        by_area = [self.bounds(area, outdoor.to_numpy()) for area, outdoor in temperature.items()]
+        parts = self.by_area()
+        by_area = [parts[a].bounds(a, outdoor.to_numpy()) for a, outdoor in temperature.items()]
         envelope = xr.Dataset(
             {
                 name: (("snapshot", "area"), values, {"units": "MWh" if "e_" in name else "MW"})
@@ -286,7 +289,7 @@ class Stock:
             hours = np.abs(np.diff(times)) / np.timedelta64(1, "h")
             steps = np.r_[hours, hours[-1]]
             filled = np.transpose(
-                [self.free_heat(a, t.to_numpy(), steps) for a, t in temperature.items()]
+                [parts[a].free_heat(a, t.to_numpy(), steps) for a, t in temperature.items()]
             )
         return envelope.assign(narrowing(envelope.assign(free_heat=(("snapshot", "area"), filled))))
 
@@ -299,7 +302,7 @@ class Stock:
 
     def is_large(self, outdoor: Array) -> bool:
         """Whether so many temperatures in each area are worth tabulating for this stock."""
-        return len(self.classes) * np.size(outdoor) > LARGE
+        return (len(self.classes) + self._other_classes) * np.size(outdoor) > LARGE
 
     def heat(self, area: str, outdoor: Array) -> Array:
         """The baseline of one area as heat, MW, at temperatures (°C) of any shape."""
@@ -324,10 +327,18 @@ class Stock:
         )
 
     def _of(self, area: str) -> pd.DataFrame:
-        classes = self.classes[self.classes["area"] == area]
-        if classes.empty:
+        is_own = self.classes["area"].to_numpy() == area
+        if not is_own.any():
             self._check_areas([area])
-        return classes
+        return self.classes if is_own.all() else self.classes[is_own]
+
+    def by_area(self) -> dict[str, Self]:
+        """A stock per area, so that hundreds of areas need not each search the whole table."""
+        parts = {}
+        for area, rows in self.classes.groupby("area"):
+            parts[str(area)] = part = copy(self)
+            part.classes, part._other_classes = rows, len(self.classes) - len(rows)
+        return parts
 
     def _with(self, classes: pd.DataFrame) -> Self:
         stock = type(self)(classes)

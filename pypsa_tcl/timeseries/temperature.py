@@ -39,7 +39,7 @@ def opened(temperature: Temperature) -> pd.DataFrame | xr.DataArray:
 def unpeopled(temperature: pd.DataFrame) -> list[str]:
     """The columns at a constant 0 °C, PyPSA-Eur's mark for no people, beside ones that vary."""
     is_zero = (temperature == 0).all()
-    return list(is_zero.index[is_zero]) if (temperature.nunique() > 1).any() else []
+    return list(is_zero.index[is_zero]) if (temperature.max() > temperature.min()).any() else []
 
 
 def checked_temperature(temperature: Temperature) -> pd.DataFrame:
@@ -60,7 +60,7 @@ def checked_temperature(temperature: Temperature) -> pd.DataFrame:
     if temperature.columns.has_duplicates:
         twice = temperature.columns[temperature.columns.duplicated()][0]
         raise InputError(f"Temperature has two columns named {twice}. Keep one.")
-    numbers = temperature.apply(pd.to_numeric, errors="coerce").astype(float)
+    numbers = as_numbers(temperature)
     if getattr(numbers.index, "tz", None) is not None:
         numbers = numbers.tz_convert(None)
     is_bad = ~((numbers >= COLDEST_C) & (numbers <= WARMEST_C)).to_numpy()
@@ -77,3 +77,10 @@ def checked_temperature(temperature: Temperature) -> pd.DataFrame:
         given = "NaN" if pd.isna(temperature.iat[row, column]) else temperature.iat[row, column]
         raise InputError(f"The temperature of {place} is {given}. {remedy}")
     return numbers
+
+
+def as_numbers(table: pd.DataFrame) -> pd.DataFrame:
+    """Floats, with NaN for whatever is no number."""
+    if (table.dtypes == float).all():
+        return table.copy()
+    return table.apply(pd.to_numeric, errors="coerce").astype(float)

@@ -1,8 +1,9 @@
 """Which buses of the host an area's dwellings are connected to, and in what shares."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from difflib import get_close_matches
+from functools import cache
 from typing import TypeAlias
 
 import numpy as np
@@ -40,14 +41,14 @@ def place(
         # Where buses bear the areas' names, an area without one is not part of the network.
         unplaced = [area for area in areas if area not in targets]
         targets = (_by_name(n, known, at_load) or _by_coordinates(n, unplaced)) | targets
-    parts = {}
+    parts, load = {}, cache(lambda: _mean_load(n))
     for area in areas:
         if area not in targets:
             raise InputError(
                 f"Found no bus for the area {area}. Name one, as in buses={{{area!r}: 'my bus'}}, "
                 "or leave the area out of the temperatures."
             )
-        shares = _shares(n, area, targets[area])
+        shares = _shares(n, area, targets[area], load)
         for bus, share in shares.items():
             name = f"{area} tcl" if len(shares) == 1 else f"{area} tcl {bus}"
             parts[name] = {"area": area, "bus": bus, "share": share}
@@ -119,10 +120,10 @@ def _by_name(n: Network, areas: list[str], at_load: bool) -> dict[str, Target]:
     found: dict[str, Target] = {
         area: list(in_country[area]) for area in areas if area in in_country
     }
-    loaded = set(static(n, "Load")["bus"])
+    loaded, names = set(static(n, "Load")["bus"]), n.c.buses.names
     for area in areas:
         for name in (re.sub(r"^SE([1-4])$", r"SE0\1", area), area):
-            if name in n.c.buses.names:
+            if name in names:
                 # With PyPSA-Eur's distribution grid, that is the node's low voltage bus.
                 below = f"{name} low voltage"
                 found[area] = below if at_load and below in loaded and name not in loaded else name
@@ -159,7 +160,12 @@ def _by_coordinates(n: Network, areas: list[str]) -> dict[str, Target]:
     return found
 
 
-def _shares(n: Network, area: str, target: Target) -> pd.Series:
+def _mean_load(n: Network) -> pd.Series:
+    load = load_at(n, static(n, "Load")["bus"].unique())
+    return load.mean([dim for dim in load.dims if dim != "name"]).to_series().clip(lower=0)
+
+
+def _shares(n: Network, area: str, target: Target, load: Callable[[], pd.Series]) -> pd.Series:
     is_weighted = isinstance(target, Mapping | pd.Series)
     listed = target.keys() if isinstance(target, Mapping | pd.Series) else np.atleast_1d(target)
     buses = list(dict.fromkeys(map(str, listed)))
@@ -167,9 +173,10 @@ def _shares(n: Network, area: str, target: Target) -> pd.Series:
         check_bus(n, bus, f"the area {area}")
     if is_weighted:
         weights = pd.to_numeric(pd.Series(target), errors="coerce").rename(str)
+    elif len(buses) == 1:
+        return pd.Series(1.0, buses)
     else:
-        load = load_at(n, buses)
-        weights = load.mean([dim for dim in load.dims if dim != "name"]).to_series().clip(lower=0)
+        weights = load().reindex(buses, fill_value=0.0)
         weights = weights if weights.any() else weights + 1
     if not (weights.between(0, np.inf, inclusive="left").all() and weights.any()):
         raise InputError(

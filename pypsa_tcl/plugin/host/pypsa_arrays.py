@@ -58,6 +58,8 @@ def by_name(values: pd.Series) -> xr.DataArray:
 
 def sum_by(values: xr.DataArray, groups: pd.Series) -> xr.DataArray:
     """`values` added up within `groups`, which are given by `name` and become the new names."""
+    if groups.is_unique:  # grouping takes a millisecond for each group
+        return values.assign_coords(name=_labels(list(groups), "name")).sortby("name")
     return values.groupby(by_name(groups).rename("group")).sum(skipna=False).rename(group="name")
 
 

@@ -16,6 +16,7 @@ from pypsa_tcl.market.timing import contract_starts, gate_closures
 from pypsa_tcl.plugin.host.pypsa_arrays import hours
 from pypsa_tcl.timeseries.days import clock_time, midnight
 from pypsa_tcl.timeseries.resample import intervals
+from pypsa_tcl.timeseries.temperature import as_numbers
 
 Values = float | Mapping[str, float] | pd.Series | pd.DataFrame
 """A number, a number per area, a Series over time, or a DataFrame of time × area."""
@@ -95,7 +96,7 @@ def on_snapshots(n: Network, data: pd.DataFrame, what: str) -> pd.DataFrame:
         )
     wanted = n.snapshots if data.index.nlevels > 1 else times(n)
     is_timed = all(isinstance(index, pd.DatetimeIndex) for index in (wanted, data.index))
-    numbers = data.apply(pd.to_numeric, errors="coerce").astype(float)
+    numbers = as_numbers(data)
     if is_timed and len(data.index.symmetric_difference(wanted)):
         values, is_covered = _step_means(n, numbers[numbers.index.notna()].sort_index())
     else:
