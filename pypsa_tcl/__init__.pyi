@@ -31,6 +31,7 @@ from .report.plots.tracking import plot_tracking as plot_tracking
 from .results.result import Result as Result
 from .results.result import load_result as load_result
 from .stock.chance import Uncertainty as Uncertainty
+from .stock.envelope import Bounds as Bounds
 from .stock.stock import Stock as Stock
 from .study.settings import Settings as Settings
 from .study.study import Study as Study

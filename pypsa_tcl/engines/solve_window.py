@@ -92,15 +92,35 @@ def solve_window(
         scenario, snapshot), `activation` (scenario, snapshot) and `probability` (scenario).
         It sells FCR-N under the paper's rule, unless it has the dimension `product`. Then it also
         needs `power_up`, `power_down` (MW per MW sold), `energy_up_hours` and `energy_down_hours`.
-    alpha, beta, imbalance_fee, terminal_penalty
-        The last two in EUR/MWh. By default the window's attributes of these names.
-    engine, solver_name
-        `"pypsa"` solves a PyPSA network, with HiGHS or the linopy solver `solver_name`.
+    alpha, beta
+        CVaR is the mean of the worst 1 - `alpha` of the scenarios, and `beta` is its weight. By
+        default they are the window's attributes of these names, as are the next two.
+    imbalance_fee
+        EUR/MWh on imbalance either way.
+    terminal_penalty
+        EUR/MWh on the last state's distance from its target.
+    engine
+        `"batch"` is the fast engine. `"pypsa"` solves a PyPSA network.
+    solver_name
+        The linopy solver for the engine `"pypsa"`; by default HiGHS.
 
     Returns
     -------
-    By area: `objective` (EUR); the bids `day_ahead` and `reserve` (MW); `power` (MW) and `energy`
-    (MWh) by scenario; and `spill` (MWh).
+    xarray.Dataset
+        By area: `objective` (EUR); the bids `day_ahead` and `reserve` (MW); `power` (MW) and
+        `energy` (MWh) by scenario; and `spill` (MWh).
+
+    Raises
+    ------
+    InputError
+        If the window lacks a variable, has a NaN, or is too large.
+    SolveError
+        If an area has no optimum.
+
+    References
+    ----------
+    Herre, Nourozi, Hesamzadeh, Wang and Söder (2021), "A bottom-up quantification of
+    flexibility potential from the thermal energy storage in electric space heating".
     """
     full = complete_window(
         window,

@@ -41,20 +41,48 @@ def import_files(
 
     Parameters
     ----------
-    files : CSV or xlsx files, archives of them (zip, 7z, gz), or folders of them.
-    quantity : day_ahead, imbalance, reserve, temperature, frequency or regulating.
-    area : The area of a series or weather station, such as SE3.
-    unit : The unit of prices, such as EUR/MWh, SEK/MWh or öre/kWh; EUR/MW for reserve capacity.
-    rate : The price of one euro in the files' currency, such as 11.3 for SEK.
-    timezone : The zone of times without an offset: a name, UTC or +01:00. Default: Sweden's.
-    date_order : dmy, mdy or ymd.
-    decimal : The decimal mark, for numbers such as 1,234.
-    replace : Whether a new value replaces a different one that is there. A notice is given anyway.
+    files
+        CSV or xlsx files, archives of them (zip, 7z, gz), or folders of them.
+    out
+        The input folder, which is made if it does not exist.
+    quantity
+        day_ahead, imbalance, reserve, temperature, frequency or regulating.
+    area
+        The area of a series or weather station, such as SE3.
+    unit
+        The unit of prices, such as EUR/MWh, SEK/MWh or öre/kWh; EUR/MW for reserve capacity.
+    rate
+        The price of one euro in the files' currency, such as 11.3 for SEK.
+    timezone
+        The zone of times without an offset: a name, UTC or +01:00. By default Sweden's.
+    date_order
+        dmy, mdy or ymd.
+    decimal
+        The decimal mark, for numbers such as 1,234.
+    replace
+        Whether a new value replaces a different one that is there. A notice is given anyway.
+    progress
+        Called with what is being done, the units done and the units in all.
 
     Returns
     -------
-    A row per series in the folder, with `start` and `end` (UTC; NaT if it is missing), `steps`
-    (minutes), `gaps`, `missing_hours`, `longest_gap_start` and `longest_gap_end`.
+    pandas.DataFrame
+        A row per series in the folder, with `start` and `end` (UTC; NaT if it is missing), `steps`
+        (minutes), `gaps`, `missing_hours`, `longest_gap_start` and `longest_gap_end`.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read or is ambiguous. The message names the file and the remedy.
+
+    Examples
+    --------
+    >>> import pandas as pd, pypsa_tcl as tcl
+    >>> times = pd.date_range("2025-01-15", periods=24, freq="h", tz="UTC", name="time")
+    >>> pd.DataFrame({"SE3": 50.0}, times).to_csv("prices.csv")
+    >>> found = tcl.import_files("prices.csv", "season", quantity="day_ahead", unit="EUR/MWh")
+    >>> str(found["start"].min())[:16]
+    '2025-01-15 00:00'
     """
     options = Options(
         quantity=quantity,

@@ -24,20 +24,29 @@ _TAKEN_NAMES = ("baseline", "day_ahead", "power", "p_min", "p_max", "activation"
 
 
 class Product(Schema):
-    """One reserve product.
+    """One reserve product: what it needs of the stock, and how it responds to frequency.
 
-    Attributes
+    Parameters
     ----------
+    product
+        Its name, in lower case, such as `"fcr_n"`.
     power_up, power_down
         MW that the load must be able to shed and to add, per MW sold.
     energy_up_hours, energy_down_hours
         MWh that the store must be able to give and to take, per MW sold.
     bid_step_mw, contract_hours
         A bid is a multiple of the step and constant over the contract; zero means no such rule.
-    direction, start_hz, full_hz
-        Which way it responds, and the deviations, Hz, where the response starts and is full.
+    direction
+        Which way it responds: `"up"` sheds load, `"down"` adds load, and `"both"` does either.
+    start_hz, full_hz
+        The deviations of the frequency, Hz, at which the response starts and is full.
     volume_mw
         What the market buys, where the data does not say.
+
+    Raises
+    ------
+    InputError
+        For an unknown name or a value out of range.
     """
 
     product: str = Field(pattern=r"^[a-z][a-z0-9_]*$")
@@ -78,7 +87,20 @@ class Product(Schema):
         return self.start_hz > 0
 
     def activation(self, frequency: Array, nominal_hz: float = NOMINAL_HZ) -> Array:
-        """Response to a frequency in Hz, per MW sold, from -1 to 1; positive means more load."""
+        """The response to a frequency, per MW sold.
+
+        Parameters
+        ----------
+        frequency
+            The grid's frequency, Hz, of any shape.
+        nominal_hz
+            Its nominal value.
+
+        Returns
+        -------
+        numpy.ndarray
+            Values from -1 to 1, where positive means more load.
+        """
         deviation = np.round(frequency - nominal_hz, 9)  # 50.1 - 50 is a little over 0.1
         depth = np.clip((np.abs(deviation) - self.start_hz) / (self.full_hz - self.start_hz), 0, 1)
         low, high = {"up": (-1, 0), "down": (0, 1), "both": (-1, 1)}[self.direction]

@@ -81,6 +81,29 @@ def add_market(
         EUR/MWh at which a state that cannot get back into its band is given up.
     settle_activation
         Pay for activated energy at the imbalance price.
+
+    Raises
+    ------
+    InputError
+        For any bad input, or if the network has no stock. The network is then unchanged.
+
+    References
+    ----------
+    Herre, Nourozi, Hesamzadeh, Wang and Söder (2021), "A bottom-up quantification of
+    flexibility potential from the thermal energy storage in electric space heating".
+
+    Examples
+    --------
+    >>> import pandas as pd, pypsa, pypsa_tcl as tcl
+    >>> n = pypsa.Network(snapshots=pd.date_range("2025-01-15", periods=2, freq="h"))
+    >>> n.add("Bus", "SE3")
+    >>> n.add("Generator", "grid", bus="SE3", p_nom=100, marginal_cost=[20.0, 80.0])
+    >>> stock = tcl.Stock.sweden(zones="actual").select("SE3").scaled(1000)
+    >>> tcl.add_stock(n, stock, pd.DataFrame({"SE3": -5.0}, n.snapshots))
+    >>> imbalance = pd.DataFrame({"long": [10.0, 60.0], "short": [30.0, 100.0]}, n.snapshots)
+    >>> tcl.add_market(n, imbalance, alpha=0.5, beta=0.5)
+    >>> tcl.optimize(n, log_to_console=False)
+    ('ok', 'optimal')
     """
     given, record = dict(locals()), record_to_extend(n)
     _check_network(n, record, imbalance_price)

@@ -79,6 +79,30 @@ def add_reserve(
     name
         Names the bus, `"tcl <name>"`, and the offers. By default the product; for a further zone
         of the same product, the product and the zone, as in `"fcr_n NO FI"`.
+
+    Raises
+    ------
+    InputError
+        For any bad input, or if nothing can provide the reserve. The network is then unchanged.
+
+    References
+    ----------
+    Herre, Nourozi, Hesamzadeh, Wang and Söder (2021), "A bottom-up quantification of
+    flexibility potential from the thermal energy storage in electric space heating".
+
+    Examples
+    --------
+    >>> import pandas as pd, pypsa, pypsa_tcl as tcl
+    >>> n = pypsa.Network(snapshots=pd.date_range("2025-01-15", periods=2, freq="h"))
+    >>> n.add("Bus", "SE3")
+    >>> n.add("Generator", "grid", bus="SE3", p_nom=100, marginal_cost=[20.0, 80.0])
+    >>> stock = tcl.Stock.sweden(zones="actual").select("SE3").scaled(1000)
+    >>> tcl.add_stock(n, stock, pd.DataFrame({"SE3": -5.0}, n.snapshots))
+    >>> tcl.add_reserve(n, "fcr_n", demand=0.5)
+    >>> tcl.optimize(n, log_to_console=False)
+    ('ok', 'optimal')
+    >>> n.generators_t.p["SE3 tcl fcr_n"].round(3).tolist()
+    [0.5, 0.5]
     """
     record = record_to_extend(n)
     rule = _rule(product, rules) | {"time_zone": checked("time_zone", time_zone, TimeZone)}

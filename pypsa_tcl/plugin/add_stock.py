@@ -96,6 +96,27 @@ def add_stock(
     ------
     InputError
         For any bad input. The network is then unchanged.
+
+    References
+    ----------
+    Herre, Nourozi, Hesamzadeh, Wang and Söder (2021), "A bottom-up quantification of
+    flexibility potential from the thermal energy storage in electric space heating".
+
+    Examples
+    --------
+    A thousand dwellings move their heating into the cheaper of two hours.
+
+    >>> import pandas as pd, pypsa, pypsa_tcl as tcl
+    >>> n = pypsa.Network(snapshots=pd.date_range("2025-01-15", periods=2, freq="h"))
+    >>> n.add("Bus", "SE3")
+    >>> n.add("Generator", "grid", bus="SE3", p_nom=100, marginal_cost=[20.0, 80.0])
+    >>> stock = tcl.Stock.sweden(zones="actual").select("SE3").scaled(1000)
+    >>> tcl.add_stock(n, stock, pd.DataFrame({"SE3": -5.0}, n.snapshots))
+    >>> tcl.optimize(n, log_to_console=False)
+    ('ok', 'optimal')
+    >>> cheap, dear = n.links_t.p0["SE3 tcl"]
+    >>> cheap > dear
+    True
     """
     record = record_to_extend(n)
     if not isinstance(stock, Stock):

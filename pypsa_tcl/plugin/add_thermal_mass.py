@@ -82,6 +82,20 @@ def add_thermal_mass(
     InputError
         For any bad input, and for buses that have PyPSA-Eur's `heat dsm` stores. The network is
         then unchanged.
+
+    Examples
+    --------
+    >>> import pandas as pd, pypsa, pypsa_tcl as tcl
+    >>> n = pypsa.Network(snapshots=pd.date_range("2025-01-15", periods=24, freq="h"))
+    >>> n.add("Bus", "town heat", carrier="heat")
+    >>> n.add("Load", "town heat", bus="town heat", p_set=150.0)
+    >>> outdoor = pd.DataFrame({"town heat": 0.0}, n.snapshots)
+    >>> tcl.add_thermal_mass(n, outdoor, "town heat", share=1.0, hot_water=0.0)
+
+    The town loses 150 MW / 15 K = 10 MW/K, so over 24 hours and 2 K it stores 480 MWh.
+
+    >>> round(n.stores.e_nom["town heat tcl"].item())
+    480
     """
     record = record_to_extend(n)
     terms = _Terms(

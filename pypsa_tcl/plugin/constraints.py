@@ -50,6 +50,22 @@ def extra_functionality(n: Network, snapshots: pd.Index) -> None:
         A network whose model has been built. Without a stock or a reserve, nothing happens.
     snapshots
         The snapshots of the model, as PyPSA passes them.
+
+    Raises
+    ------
+    InputError
+        If the stock was added after the model was built, or its components were damaged.
+
+    Examples
+    --------
+    >>> import pandas as pd, pypsa, pypsa_tcl as tcl
+    >>> n = pypsa.Network(snapshots=pd.date_range("2025-01-15", periods=2, freq="h"))
+    >>> n.add("Bus", "SE3")
+    >>> n.add("Generator", "grid", bus="SE3", p_nom=100, marginal_cost=[20.0, 80.0])
+    >>> stock = tcl.Stock.sweden(zones="actual").select("SE3").scaled(1000)
+    >>> tcl.add_stock(n, stock, pd.DataFrame({"SE3": -5.0}, n.snapshots))
+    >>> n.optimize(extra_functionality=tcl.extra_functionality, log_to_console=False)
+    ('ok', 'optimal')
     """
     record = read_record(n)
     is_first = KEY not in n.model.parameters

@@ -40,13 +40,27 @@ def optimize(
 
     Returns
     -------
-    PyPSA's status and termination condition, which are "ok" and "optimal".
+    tuple of str
+        PyPSA's status and termination condition, which are "ok" and "optimal".
 
     Raises
     ------
+    InputError
+        If the plug-in's components were damaged, for example by clustering.
     SolveError
         If the solver ends without an optimum, also at a limit on time or iterations. The
         network's tables are then as before.
+
+    Examples
+    --------
+    >>> import pandas as pd, pypsa, pypsa_tcl as tcl
+    >>> n = pypsa.Network(snapshots=pd.date_range("2025-01-15", periods=2, freq="h"))
+    >>> n.add("Bus", "SE3")
+    >>> n.add("Generator", "grid", bus="SE3", p_nom=100, marginal_cost=[20.0, 80.0])
+    >>> stock = tcl.Stock.sweden(zones="actual").select("SE3").scaled(1000)
+    >>> tcl.add_stock(n, stock, pd.DataFrame({"SE3": -5.0}, n.snapshots))
+    >>> tcl.optimize(n, solver_name="highs", log_to_console=False)
+    ('ok', 'optimal')
     """
     record = read_record(n)
     positions = solve(n, record, snapshots, extra_functionality, None, keywords)

@@ -56,6 +56,13 @@ def optimize_with_rolling_horizon(
         Called after each window with a text, the windows done and the windows in all.
     **keywords
         Passed to `optimize`.
+
+    Raises
+    ------
+    InputError
+        For bad input, and for a network that cannot be solved in windows.
+    SolveError
+        If a window has no optimum. The message names it.
     """
     record = read_record(n)
     _check_network(n, record)

@@ -40,15 +40,38 @@ def statistics(n: Network) -> pd.DataFrame:
 
     Returns
     -------
-    - `baseline_energy_mwh`, `energy_mwh`: drawn without control, and as solved.
-    - `shifted_mwh`: drawn above the baseline.
-    - `baseline_peak_mw`, `peak_mw`: the largest power.
-    - `mean_indoor_offset_k`: the mean indoor temperature less the set point.
-    - `reserve_mean_mw`, `reserve_peak_mw`: all products together; also `fcr_n_mean_mw` and so on.
-    - `baseline_cost_eur`: the baseline at the solved prices.
-    - `cost_eur`: `energy_cost_eur` + `settlement_cost_eur` + `operating_cost_eur` -
-      `reserve_income_eur`. Settlement is the second stage of `add_market`, with its end penalty
-      and its weight on risk. Operating costs are any marginal costs of the stock's Link and Store.
+    pandas.DataFrame
+        A row per area, with these columns.
+
+        - `baseline_energy_mwh` and `energy_mwh` are drawn without control, and as solved.
+        - `shifted_mwh` is drawn above the baseline.
+        - `baseline_peak_mw` and `peak_mw` are the largest power.
+        - `mean_indoor_offset_k` is the mean indoor temperature less the set point.
+        - `reserve_mean_mw` and `reserve_peak_mw` count all products together. Each product also
+          has a column such as `fcr_n_mean_mw`.
+        - `baseline_cost_eur` is the baseline at the solved prices.
+        - `cost_eur` is `energy_cost_eur` + `settlement_cost_eur` + `operating_cost_eur` -
+          `reserve_income_eur`. Settlement is the second stage of `add_market`, with its end
+          penalty and its weight on risk. Operating costs are any marginal costs of the stock's
+          Link and Store.
+
+    Raises
+    ------
+    InputError
+        If the network has no stock, or has not been solved.
+
+    Examples
+    --------
+    >>> import pandas as pd, pypsa, pypsa_tcl as tcl
+    >>> n = pypsa.Network(snapshots=pd.date_range("2025-01-15", periods=2, freq="h"))
+    >>> n.add("Bus", "SE3")
+    >>> n.add("Generator", "grid", bus="SE3", p_nom=100, marginal_cost=[20.0, 80.0])
+    >>> stock = tcl.Stock.sweden(zones="actual").select("SE3").scaled(1000)
+    >>> tcl.add_stock(n, stock, pd.DataFrame({"SE3": -5.0}, n.snapshots))
+    >>> _ = tcl.optimize(n, log_to_console=False)
+    >>> figures = tcl.statistics(n).loc["SE3"]
+    >>> bool(figures["cost_eur"] < figures["baseline_cost_eur"])
+    True
     """
     record = read_record(n)
     parts = record.parts

@@ -34,7 +34,14 @@ _SCHEDULE = (
 
 
 class Result:
-    """The outcome of `Study.run` or `Study.backtest`. All of it is in `data`, as in results.nc."""
+    """The outcome of `Study.run` or `Study.backtest`.
+
+    Parameters
+    ----------
+    data
+        All of the result, as in results.nc. It is kept as the attribute `data`, from which
+        everything else is derived.
+    """
 
     def __init__(self, data: xr.Dataset) -> None:
         self.data = data
@@ -113,13 +120,40 @@ class Result:
         return table.assign(synthetic=" ".join(self.synthetic)) if self.synthetic else table
 
     def network(self, day: date | str) -> "pypsa.Network":
-        """One local day as a solved PyPSA network, with this result's schedule and costs."""
+        """One day as a solved PyPSA network, with this result's schedule and costs.
+
+        Parameters
+        ----------
+        day
+            A local day, such as `"2024-01-15"`.
+
+        Returns
+        -------
+        pypsa.Network
+            A network for `statistics` and for PyPSA's own plots.
+
+        Raises
+        ------
+        InputError
+            If the result does not cover the day.
+        """
         from pypsa_tcl.results.day_network import day_network  # PyPSA takes seconds to import
 
         return day_network(self.data, self.settings, self.stock.p_installed, day)
 
     def save(self, folder: str | Path) -> None:
-        """Write summary.json, schedule.csv and results.nc: all of them, or none."""
+        """Write summary.json, schedule.csv and results.nc: all of them, or none.
+
+        Parameters
+        ----------
+        folder
+            Where to write. It is made if it does not exist.
+
+        Raises
+        ------
+        InputError
+            If the folder cannot be written to.
+        """
         with staged(folder) as scratch:
             write_json(self.summary, scratch / "summary.json")
             schedule = self.schedule
@@ -154,7 +188,23 @@ def reserve_columns(reserve: xr.DataArray) -> dict[str, xr.DataArray]:
 
 
 def load_result(path: str | Path) -> Result:
-    """The result that was saved in a folder, or in one netCDF file."""
+    """Read a result that was saved, by this or an earlier version.
+
+    Parameters
+    ----------
+    path
+        The folder that holds results.nc, or such a file.
+
+    Returns
+    -------
+    Result
+        The whole result.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, is no result, or comes from a newer version.
+    """
     file = Path(path) / _FILE if Path(path).is_dir() else Path(path)
     moved = Path(path).glob(f"earlier-run-*/{_FILE}")
     if not file.exists() and (last := max(moved, key=os.path.getmtime, default=None)):
@@ -184,7 +234,7 @@ def _from_version_1(data: xr.Dataset) -> xr.Dataset:
     Its retention was the same in every step, and it kept no volumes but the products' own.
     """
     settings = json.loads(data.attrs["settings"]) | {"calibrated": False, "usable_mass": 1.0}
-    settings["peak_price"] = 0.0
+    settings |= {"peak_price": 0.0, "weather_margin": 0.0}
     # A stock that was given as an object was left out of the settings.
     if not settings["stock"] and not _is_swedish(stock := Result(data).stock, settings):
         settings["stock"] = PackedStock.of(stock).model_dump()

@@ -29,15 +29,26 @@ _BISECTIONS = 9  # the answer errs to the safe side, by 0.2 % of the bound's ran
 class Uncertainty(Schema):
     """What the chance constraints guard against. All defaults are our assumptions.
 
-    Attributes
+    Parameters
     ----------
     epsilon
         Allowed probability of breaking p_max, p_min, e_max, e_min, and the end target from above
         and from below (the paper's ε1 to ε6): six values, or one for all.
     temperature_error_k, temperature_error_k_per_hour
-        Standard deviation of the forecast error at gate closure, and its growth with lead time.
+        Standard deviation of the forecast error at gate closure, K, and its growth per hour ahead.
     response_error
         Standard deviation of the share of the stock that responds; its mean is one.
+
+    Raises
+    ------
+    InputError
+        For an unknown name or a value out of range.
+
+    Examples
+    --------
+    >>> import pypsa_tcl as tcl
+    >>> tcl.Uncertainty(temperature_error_k=1.0).temperature_error(lead_hours=10)
+    1.3
     """
 
     epsilon: Annotated[tuple[Probability, ...], Field(min_length=6, max_length=6)] = (0.05,) * 6
@@ -51,7 +62,18 @@ class Uncertainty(Schema):
         return value if isinstance(value, list | tuple) else (value,) * 6
 
     def temperature_error(self, lead_hours: Array) -> Array:
-        """Standard deviation, K, of a forecast made `lead_hours` ahead."""
+        """The standard deviation of a temperature forecast.
+
+        Parameters
+        ----------
+        lead_hours
+            Hours from the forecast to the time that it is for.
+
+        Returns
+        -------
+        numpy.ndarray
+            Kelvin, in the shape of `lead_hours`.
+        """
         return self.temperature_error_k + self.temperature_error_k_per_hour * lead_hours
 
 

@@ -18,7 +18,17 @@ _CELLS_AT_ONCE = 100_000  # temperatures × classes; small enough to stay in the
 
 
 class Bounds(NamedTuple):
-    """Electric power in MW, and stored energy in MWh from the middle of the band."""
+    """The envelope of one area as plain arrays, as `Stock.bounds` gives it.
+
+    Attributes
+    ----------
+    baseline
+        Electric power without control, MW.
+    p_min, p_max
+        The least and the most electric power, MW.
+    e_min, e_max
+        The least and the most stored energy, MWh from the middle of the band.
+    """
 
     baseline: Array
     p_min: Array

@@ -67,6 +67,24 @@ class Stock:
         How `Stock.sweden` grouped the counties; None for any other stock.
     fit_report
         What `Stock.fit` found and how well it fits, with a row per area; None for any other stock.
+
+    Raises
+    ------
+    InputError
+        If a column is missing or misspelt, or a value is out of range.
+
+    References
+    ----------
+    Herre, Nourozi, Hesamzadeh, Wang and Söder (2021), "A bottom-up quantification of
+    flexibility potential from the thermal energy storage in electric space heating".
+
+    Examples
+    --------
+    >>> import pandas as pd, pypsa_tcl as tcl
+    >>> house = {"resistance_k_per_kw": 5, "capacitance_kwh_per_k": 6}
+    >>> heating = {"rating_kw": 8, "efficiency": 1, "set_point_c": 20, "band_k": 2}
+    >>> tcl.Stock(pd.DataFrame([{"area": "town", "dwellings": 1000, **house, **heating}]))
+    Stock(1,000 dwellings in town; 8.0 MW installed)
     """
 
     zones: Zones | None = None
@@ -98,6 +116,27 @@ class Stock:
         calibrated
             Add gains, fitted to the national statistic, and give the heat pumps a COP that follows
             the weather, the usual size and a backup heater. By default the stock is as published.
+
+        Returns
+        -------
+        Stock
+            About 1.6 million dwellings in SE1 to SE4.
+
+        Raises
+        ------
+        InputError
+            For a set point or a band out of range, or unknown zones.
+
+        References
+        ----------
+        Herre, Nourozi, Hesamzadeh, Wang and Söder (2021), "A bottom-up quantification of
+        flexibility potential from the thermal energy storage in electric space heating".
+
+        Examples
+        --------
+        >>> import pypsa_tcl as tcl
+        >>> tcl.Stock.sweden(zones="actual", calibrated=True).areas
+        ['SE1', 'SE2', 'SE3', 'SE4']
         """
         classes = swedish_classes(zones)
         classes = calibrate(classes, zones) if calibrated else classes
@@ -114,9 +153,26 @@ class Stock:
         set_points: float | Sequence[float] = SET_POINTS_C,
         band: float = BAND_K,
     ) -> Self:
-        """Any stock, from a table with the columns of `Stock`.
+        """Any stock, from a file.
 
-        `set_points` (°C) and `band` (K) serve the rows that give no `set_point_c` or `band_k`.
+        Parameters
+        ----------
+        path
+            A table with the columns of `Stock`.
+        set_points
+            Indoor set points, °C, in equal parts, for the rows that give no `set_point_c`.
+        band
+            Whole width of the thermostat's band, K, for the rows that give no `band_k`.
+
+        Returns
+        -------
+        Stock
+            The table's dwellings.
+
+        Raises
+        ------
+        InputError
+            If the table cannot be read or has a bad value. The message names the line.
         """
         table = read_records(
             path, text=["area", "heater"], numbers=list(_RANGES), optional=[*_COMFORT, *_OPTIONAL]
@@ -161,6 +217,24 @@ class Stock:
             keep Eurostat's figure.
         band
             Whole width of the thermostat's band, K.
+
+        Returns
+        -------
+        Stock
+            An area for each column of `temperature` that has people.
+
+        Raises
+        ------
+        InputError
+            For an unknown country, a bad temperature, or a population that does not fit the areas.
+
+        Examples
+        --------
+        >>> import pandas as pd, pypsa_tcl as tcl
+        >>> days = pd.date_range("2025-01-13", periods=7)
+        >>> temperature = pd.DataFrame({"FR0 0": 3.0, "FR0 1": 7.0, "NO1 0": -6.0}, days)
+        >>> tcl.Stock.europe(temperature, population={"FR0 0": 40, "FR0 1": 25, "NO1 0": 5.5}).areas
+        ['FR0 0', 'FR0 1', 'NO1 0']
         """
         band = _number("band", band, *_RANGES["band_k"])
         temperature = checked_temperature(temperature).rename(columns=str)
@@ -198,6 +272,26 @@ class Stock:
             Resistance × capacitance. The store grows in proportion to it.
         band
             Whole width of the thermostat's band, K.
+
+        Returns
+        -------
+        Stock
+            The fitted dwellings, with a `fit_report`.
+
+        Raises
+        ------
+        InputError
+            If there are too few cold days, or the load does not follow the temperature.
+
+        Examples
+        --------
+        A synthetic load of 1,000 dwellings that each lose 0.2 kW/K below 16 °C.
+
+        >>> import numpy as np, pandas as pd, pypsa_tcl as tcl
+        >>> outdoor = pd.Series(np.linspace(-10, 25, 120), pd.date_range("2025-01-01", periods=120))
+        >>> stock = tcl.Stock.fit(0.2 * (16 - outdoor).clip(lower=0), outdoor, dwellings=1000)
+        >>> round(stock.fit_report["heat_loss_kw_per_k"].item(), 2)
+        0.2
         """
         from pypsa_tcl.stock.fit_load import fit_areas  # SciPy's optimisers are slow to import
 
@@ -243,33 +337,120 @@ class Stock:
         return "heater" in self.classes
 
     def select(self, areas: Iterable[str]) -> Self:
-        """The part of the stock in `areas`."""
+        """The part of the stock in `areas`.
+
+        Parameters
+        ----------
+        areas
+            One area's name, or several.
+
+        Returns
+        -------
+        Stock
+            A new stock.
+
+        Raises
+        ------
+        InputError
+            If the stock has no such area.
+        """
         areas = [areas] if isinstance(areas, str) else list(areas)
         self._check_areas(areas)
         return self._with(self.classes[self.classes["area"].isin(areas)])
 
+    def by_area(self) -> dict[str, Self]:
+        """The stock split by area, so that hundreds of areas need not each search its table.
+
+        Returns
+        -------
+        dict
+            A `Stock` for each area's name.
+        """
+        parts = {}
+        for area, rows in self.classes.groupby("area"):
+            parts[str(area)] = part = copy(self)
+            part.classes, part._other_classes = rows, len(self.classes) - len(rows)
+        return parts
+
     def scaled(self, dwellings: float) -> Self:
-        """The same mix of dwellings, `dwellings` of them in all."""
+        """The same mix of dwellings, in another number.
+
+        Parameters
+        ----------
+        dwellings
+            The number over all areas together.
+
+        Returns
+        -------
+        Stock
+            A new stock.
+
+        Raises
+        ------
+        InputError
+            If the number is not above zero.
+        """
         if not 0 < dwellings < np.inf:
             raise InputError(f"dwellings is {dwellings}. Give a number above zero.")
         counts = self.classes["dwellings"]
         return self._with(self.classes.assign(dwellings=counts * dwellings / counts.sum()))
 
     def with_usable_mass(self, share: float) -> Self:
-        """The same dwellings with `share` of their capacitance, from 0.01 to 1.
+        """The same dwellings with a share of their capacitance.
 
         Over a few hours, rooms warm and cool faster than the whole building does.
+
+        Parameters
+        ----------
+        share
+            From 0.01 to 1.
+
+        Returns
+        -------
+        Stock
+            A new stock.
+
+        Raises
+        ------
+        InputError
+            If the share is out of range.
         """
         usable = self.classes["capacitance_kwh_per_k"] * _number("usable_mass", share, 0.01, 1)
         return self._with(self.classes.assign(capacitance_kwh_per_k=usable))
 
     def envelope(self, temperature: Temperature, *, deliverable: bool = False) -> xr.Dataset:
-        """The stock as one store per area, at outdoor temperatures (time × area, °C).
+        """The stock as one store per area: its baseline, and its limits on power and energy.
 
-        Returns `baseline`, `p_min` and `p_max` in MW, and `e_min` and `e_max` in MWh from the
-        middle of the band, over (snapshot, area), for the areas that `temperature` has. With
-        `deliverable`, also the terms of the limits that single houses need, with the rates per
-        hour: -drain_rate · (e - e_floor) ≤ power - baseline ≤ fill_rate · (e_ceiling - e).
+        Parameters
+        ----------
+        temperature
+            Outdoor temperature, °C, with a row per time and a column for any of the areas.
+        deliverable
+            Also give the terms of the limits that single houses need, with the rates per hour:
+            -`drain_rate` · (e - `e_floor`) ≤ power - baseline ≤ `fill_rate` · (`e_ceiling` - e).
+
+        Returns
+        -------
+        xarray.Dataset
+            `baseline`, `p_min` and `p_max` in MW, and `e_min` and `e_max` in MWh from the middle
+            of the band, over `snapshot` and `area`.
+
+        Raises
+        ------
+        InputError
+            For an unknown area, or a temperature that is missing or implausible.
+
+        References
+        ----------
+        Herre, Nourozi, Hesamzadeh, Wang and Söder (2021), "A bottom-up quantification of
+        flexibility potential from the thermal energy storage in electric space heating".
+
+        Examples
+        --------
+        >>> import pandas as pd, pypsa_tcl as tcl
+        >>> envelope = tcl.Stock.sweden().envelope(pd.DataFrame({"SE3": [0.0, 25.0]}))
+        >>> (envelope["baseline"].sel(area="SE3") > 0).values.tolist()
+        [True, False]
         """
         temperature = checked_temperature(temperature)
         self._check_areas(temperature.columns)
@@ -294,30 +475,93 @@ class Stock:
         return envelope.assign(narrowing(envelope.assign(free_heat=(("snapshot", "area"), filled))))
 
     def bounds(self, area: str, outdoor: Array) -> Bounds:
-        """The envelope of one area as plain arrays, at temperatures (°C) of any shape.
+        """The envelope of one area as plain arrays.
 
         Where `is_large` holds, they are interpolated, to 0.1 % of their largest values.
+
+        Parameters
+        ----------
+        area
+            The area's name.
+        outdoor
+            Outdoor temperatures, °C, of any shape.
+
+        Returns
+        -------
+        Bounds
+            The variables of `envelope`, each in the shape of `outdoor`.
         """
         return aggregate(self._of(area), outdoor, self.is_large(outdoor))
 
     def is_large(self, outdoor: Array) -> bool:
-        """Whether so many temperatures in each area are worth tabulating for this stock."""
+        """Whether so many temperatures in each area are worth tabulating for this stock.
+
+        Parameters
+        ----------
+        outdoor
+            The temperatures of one area, °C.
+
+        Returns
+        -------
+        bool
+            Whether the stock's classes times the temperatures exceed 200 million.
+        """
         return (len(self.classes) + self._other_classes) * np.size(outdoor) > LARGE
 
     def heat(self, area: str, outdoor: Array) -> Array:
-        """The baseline of one area as heat, MW, at temperatures (°C) of any shape."""
+        """The baseline of one area as heat.
+
+        Parameters
+        ----------
+        area
+            The area's name.
+        outdoor
+            Outdoor temperatures, °C, of any shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            MW of heat.
+        """
         return total_heat(self._of(area), outdoor)
 
     def storage(self, area: str, outdoor: Array) -> Array:
-        """MWh of electricity that one kelvin indoors is worth in one area, at `outdoor` (°C).
+        """The electricity that one kelvin indoors is worth in one area.
 
-        It follows the efficiency of the main heaters. The stored energy
-        divided by it is the mean indoor temperature less the set point, K.
+        It follows the efficiency of the main heaters. The stored energy divided by it is the mean
+        indoor temperature less the set point.
+
+        Parameters
+        ----------
+        area
+            The area's name.
+        outdoor
+            Outdoor temperatures, °C, of any shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            MWh per kelvin.
         """
         return total_storage(self._of(area), np.asarray(outdoor))
 
     def free_heat(self, area: str, outdoor: Array, step_hours: Array | float) -> Array:
-        """Share of the band's upper half that warm weather (°C by step) has filled in one area."""
+        """The share of the band's upper half that warm weather has filled in one area.
+
+        Parameters
+        ----------
+        area
+            The area's name.
+        outdoor
+            Outdoor temperature, °C, in consecutive steps.
+        step_hours
+            The length of all steps, or of each.
+
+        Returns
+        -------
+        numpy.ndarray
+            From 0 to 1, after each step.
+        """
         return free_heat(self._of(area), outdoor, step_hours)
 
     def __repr__(self) -> str:
@@ -331,14 +575,6 @@ class Stock:
         if not is_own.any():
             self._check_areas([area])
         return self.classes if is_own.all() else self.classes[is_own]
-
-    def by_area(self) -> dict[str, Self]:
-        """A stock per area, so that hundreds of areas need not each search the whole table."""
-        parts = {}
-        for area, rows in self.classes.groupby("area"):
-            parts[str(area)] = part = copy(self)
-            part.classes, part._other_classes = rows, len(self.classes) - len(rows)
-        return parts
 
     def _with(self, classes: pd.DataFrame) -> Self:
         stock = type(self)(classes)

@@ -42,7 +42,102 @@ _RECORDED = {"stock", "product_table", "solver_name", "forecasts", "band", "set_
 
 
 class Settings(Uncertainty):
-    """Everything that decides a study's result, besides the data itself."""
+    """Everything that decides a study's result, besides the data itself.
+
+    `Study` takes these as keywords. The signature shows the defaults of the preset `paper`. The
+    manual's page on settings gives those of `today`, and the source of each.
+
+    Parameters
+    ----------
+    preset
+        `"paper"` is the method and market of Herre et al. (2021). `"today"` has today's rules,
+        the calibrated stock and limits that single houses can follow.
+    seed
+        Seeds the scenarios, forecast errors and synthetic inputs.
+    data
+        The input folder. Without it, the season is synthetic.
+    forecasts
+        A folder of your own forecasts, for `backtest` and `bid`.
+    start, end
+        The first and the last local day. By default the data's heating season.
+    step_minutes
+        15, 30 or 60. By default the step of the day-ahead prices.
+    time_zone
+        The clock of days and gate closures.
+    nominal_hz
+        The grid's frequency, 50 or 60 Hz.
+    max_gap_hours
+        The longest gap in the data that is filled.
+    stock
+        A `Stock`, or the path of its table. By default Sweden's.
+    areas
+        The areas to study. By default those of the stock that the data has.
+    dwellings
+        Scales the chosen areas to this number of dwellings in all.
+    zones, calibrated, set_points, band
+        As for `Stock.sweden`, with set points in °C and the band's whole width in K.
+    usable_mass
+        The share of the capacitance that takes part, from 0.01 to 1.
+    deliverable
+        Narrows the envelope so that single houses can follow the schedule.
+    standing_loss
+        A warm dwelling loses more heat, and a cool one less.
+    chance_constraints
+        Tightens the bounds against errors in the temperature and in the stock's response.
+    epsilon, temperature_error_k, temperature_error_k_per_hour, response_error
+        The allowed risk and the size of those errors, as for `Uncertainty`.
+    ensemble
+        Files of equally likely temperatures, °C, which replace the normal error.
+    gate_closure
+        When bids are due: a clock time on the day before, or a lead time such as `"1h"`.
+    contract_hours
+        Hours that are committed at once.
+    look_ahead_hours
+        Further hours that are optimised but not committed.
+    carry_state
+        Each window starts where the last one ended. By default only with a look-ahead.
+    terminal_penalty
+        EUR/MWh on a window's last state. By default its last day-ahead price.
+    publication_delay_hours
+        Hours until imbalance prices and frequency are known.
+    reserve_rules
+        `"paper"` sells FCR-N with energy for half a step. `"today"` uses the table of products.
+    products
+        The reserve products to sell. By default all that the data has prices of.
+    product_table
+        A table whose rows extend or replace today's products.
+    volume_share
+        The most that is sold of a product, as a share of the volume that the market buys.
+    imbalance_fee
+        EUR/MWh on imbalance either way.
+    imbalance_limit_mw
+        The most deliberate imbalance in each area.
+    peak_price
+        EUR per kW and month on each area's highest power.
+    settle_activation
+        Pays for the energy that activated reserve moves.
+    energy_bid_step_mw
+        The step of day-ahead bids in `backtest` and `bid`.
+    scenarios, history_days
+        The number of scenarios, and the days before each window that they are drawn from.
+    alpha, beta
+        CVaR is the mean cost of the worst 1 - `alpha` of the scenarios; `beta` is its weight.
+    deterministic
+        Plans on the scenarios' mean.
+    zero_mean_activation
+        Assumes that activation moves no energy.
+    activation_margin
+        Room kept in the store, in hours of full activation; in a `run`, in steps.
+    weather_margin
+        Room kept beside the reserve for the weather's error, in standard deviations.
+    engine, solver_name
+        As for `solve_window`.
+
+    Raises
+    ------
+    InputError
+        For an unknown name or a value out of range.
+    """
 
     preset: Literal["paper", "today"] = "paper"
     seed: int = Field(default=0, ge=0, lt=2**63)
@@ -118,7 +213,18 @@ class Settings(Uncertainty):
         return changed | (given & {"band", "set_points"})
 
     def idle(self, purpose: str) -> list[str]:
-        """Why chosen settings have no effect in a `"run"`, `"backtest"` or `"bid"`."""
+        """Why some chosen settings have no effect.
+
+        Parameters
+        ----------
+        purpose
+            `"run"`, `"backtest"` or `"bid"`.
+
+        Returns
+        -------
+        list of str
+            A sentence for each reason.
+        """
         is_run, is_packed = purpose == "run", isinstance(self.stock, PackedStock)
         # A backtest also draws its forecasts' errors from these.
         errors = "temperature_error_k temperature_error_k_per_hour" * (purpose != "backtest")
@@ -177,9 +283,10 @@ class Settings(Uncertainty):
             values |= {"zones": stock.zones} if stock.zones else {}  # for the report's map
         elif not isinstance(stock, str | os.PathLike | dict | PackedStock | None):
             raise ValueError("The setting stock takes a table's path, or a Stock. Give one")
-        # A given stock is used as it is, and results that lack the setting had no calibration.
-        if stock or values.keys() >= _RECORDED:
+        if stock:  # which is used as it is
             values = {"calibrated": False} | values
+        if values.keys() >= _RECORDED:  # results of version 0.1 lack these two
+            values = {"calibrated": False, "weather_margin": 0} | values
         return TODAY | values if values.get("preset") == "today" else values
 
     @field_validator("areas", "products", "set_points", "ensemble", mode="before")

@@ -29,19 +29,52 @@ _ONLY_IN_SWEEP = "The study file's [sweep] table has no effect here. Use `sweep`
 
 
 class Study:
-    """A stock, a season and market rules.
+    """A stock, a season and market rules: what the command line does, from Python.
 
     Parameters
     ----------
     file
         A study file in TOML.
     **settings
-        Settings, which replace the file's. `stock` may be a `Stock` or a table's path. Without
-        `data`, the season is synthetic.
+        Settings, which replace the file's. Without `data`, the season is synthetic.
+        `help(pypsa_tcl.Settings)` explains each of them.
 
-    The methods that solve take `workers` (processes; by default one per core, up to 8), `executor`
-    (a Dask client or a `concurrent.futures.Executor`, to use instead) and `progress` (called with a
-    title, the tasks done and the tasks in all).
+        - Data and period: `preset`, `seed`, `data`, `forecasts`, `start`, `end`, `step_minutes`,
+          `time_zone`, `nominal_hz`, `max_gap_hours`.
+        - The stock: `stock`, `areas`, `dwellings`, `zones`, `calibrated`, `usable_mass`,
+          `set_points`, `band`, `deliverable`, `standing_loss`.
+        - Chance constraints: `chance_constraints`, `epsilon`, `temperature_error_k`,
+          `temperature_error_k_per_hour`, `response_error`, `ensemble`.
+        - Timing: `gate_closure`, `contract_hours`, `look_ahead_hours`, `carry_state`,
+          `terminal_penalty`, `publication_delay_hours`.
+        - Market rules: `reserve_rules`, `products`, `product_table`, `volume_share`,
+          `imbalance_fee`, `imbalance_limit_mw`, `peak_price`, `settle_activation`,
+          `energy_bid_step_mw`.
+        - Scenarios, risk and solver: `scenarios`, `history_days`, `alpha`, `beta`, `deterministic`,
+          `zero_mean_activation`, `activation_margin`, `weather_margin`, `engine`, `solver_name`.
+
+    Attributes
+    ----------
+    settings
+        The checked `Settings`.
+
+    Raises
+    ------
+    InputError
+        For an unknown setting, a value out of range, or a file that cannot be read.
+
+    References
+    ----------
+    Herre, Nourozi, Hesamzadeh, Wang and Söder (2021), "A bottom-up quantification of
+    flexibility potential from the thermal energy storage in electric space heating".
+
+    Examples
+    --------
+    >>> import pypsa_tcl as tcl
+    >>> study = tcl.Study(areas="SE3", dwellings=20_000, start="2026-01-15", end="2026-01-15")
+    >>> result = study.run(workers=1)
+    >>> result.schedule.shape[0], result.summary["saving_eur"] > 0
+    (24, True)
     """
 
     def __init__(self, file: str | Path | None = None, /, **settings: Any) -> None:
@@ -58,14 +91,58 @@ class Study:
     def run(
         self, *, workers: int | None = None, executor: Any = None, progress: Progress = log_progress
     ) -> Result:
-        """Plan every window with its prices known, and give the expected outcome."""
+        """Plan every window with its prices known, and give the expected outcome.
+
+        Parameters
+        ----------
+        workers
+            Local processes; by default one per core, up to 8.
+        executor
+            A Dask client or a `concurrent.futures.Executor` to use instead.
+        progress
+            Called with what is being done, the tasks done and the tasks in all.
+
+        Returns
+        -------
+        Result
+            Schedules and costs, as means over the scenarios.
+
+        Raises
+        ------
+        InputError
+            If the inputs are bad or incomplete. Nothing is solved then.
+        SolveError
+            If a window has no optimum.
+        """
         setup = self._prepare("run", self.settings)
         return _run(rolling_job(setup), setup, workers, executor, progress)
 
     def backtest(
         self, *, workers: int | None = None, executor: Any = None, progress: Progress = log_progress
     ) -> Result:
-        """Bid from forecasts, and give what was realised. The default preset is `today`."""
+        """Bid from forecasts, and give what was realised. The default preset is `today`.
+
+        Parameters
+        ----------
+        workers
+            Local processes; by default one per core, up to 8.
+        executor
+            A Dask client or a `concurrent.futures.Executor` to use instead.
+        progress
+            Called with what is being done, the tasks done and the tasks in all.
+
+        Returns
+        -------
+        Result
+            Schedules and costs at the real prices, temperatures and frequency.
+
+        Raises
+        ------
+        InputError
+            If the inputs are bad or incomplete. Nothing is solved then.
+        SolveError
+            If a window has no optimum.
+        """
         setup = self._prepare("backtest", self._settings("today"))
         return _run(backtest_job(setup), setup, workers, executor, progress)
 
@@ -77,11 +154,30 @@ class Study:
         earlier_bids: pd.DataFrame | str | Path | None = None,
         peak: Mapping[str, float] | float | None = None,
     ) -> pd.DataFrame:
-        """The bids for a local `day`, as in bids.csv. The default preset is `today`.
+        """The energy and reserve bids for one day. The default preset is `today`.
 
-        `state` is the energy stored at gate closure, MWh from the middle of the band, by area.
-        `earlier_bids` (the table or file for the day before) say what is planned until midnight.
-        `peak` is the highest power of the month so far, MW by area, which a `peak_price` needs.
+        Parameters
+        ----------
+        day
+            The local day of delivery.
+        state
+            The energy stored at gate closure, MWh from the middle of the band, by area.
+        earlier_bids
+            The table or file for the day before, which says what is planned until midnight.
+        peak
+            The highest power of the month so far, MW by area, which a `peak_price` needs.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row per step and area, as in bids.csv.
+
+        Raises
+        ------
+        InputError
+            If the inputs are bad or incomplete. Nothing is solved then.
+        SolveError
+            If a window has no optimum.
         """
         day = checked("day", day, Day)
         period = [name for name in ("start", "end") if getattr(self.settings, name)]
@@ -99,9 +195,32 @@ class Study:
         executor: Any = None,
         progress: Progress = log_progress,
     ) -> pd.DataFrame:
-        """The paper's nine cases, or some of them: a row of figures each, as in cases.csv.
+        """Run the paper's nine cases, or some of them.
 
-        Finished runs are saved in the folder `keep`, and are not solved again.
+        Parameters
+        ----------
+        numbers
+            The cases, from 1 to 9.
+        keep
+            A folder in which finished runs are saved, so that they are not solved again.
+        workers
+            Local processes; by default one per core, up to 8.
+        executor
+            A Dask client or a `concurrent.futures.Executor` to use instead.
+        progress
+            Called with what is being done, the tasks done and the tasks in all.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row of figures for each case, as in cases.csv.
+
+        Raises
+        ------
+        InputError
+            If the inputs are bad or incomplete. Nothing is solved then.
+        SolveError
+            If a window has no optimum.
         """
         if not numbers or not set(numbers) <= set(CASES):
             raise InputError(f"There are no cases {list(numbers)}. Choose from 1 to {len(CASES)}.")
@@ -123,7 +242,33 @@ class Study:
         executor: Any = None,
         progress: Progress = log_progress,
     ) -> pd.DataFrame:
-        """As `cases`, for every combination of the values in `vary` and the file's `[sweep]`."""
+        """Run every combination of some settings' values.
+
+        Parameters
+        ----------
+        vary
+            A list of values for each setting, besides those in the study file's `[sweep]`.
+        keep
+            A folder in which finished runs are saved, so that they are not solved again.
+        workers
+            Local processes; by default one per core, up to 8.
+        executor
+            A Dask client or a `concurrent.futures.Executor` to use instead.
+        progress
+            Called with what is being done, the tasks done and the tasks in all.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row of figures for each run, as in cases.csv.
+
+        Raises
+        ------
+        InputError
+            If the inputs are bad or incomplete. Nothing is solved then.
+        SolveError
+            If a window has no optimum.
+        """
         runs, vary = [], self._sweep | dict(vary or {})
         for name in vary:
             if name in self._given:

@@ -26,7 +26,25 @@ def county_areas(zones: Zones) -> pd.Series:
 
 
 def area_temperature(county_temperature: pd.DataFrame, zones: Zones = "paper") -> pd.DataFrame:
-    """Temperature per price area, °C: the mean of the given counties, weighted by dwellings."""
+    """The temperature of each Swedish price area, from that of its counties.
+
+    Parameters
+    ----------
+    county_temperature
+        °C, with a row per time and a column for any of the counties, named as in `county_shapes`.
+    zones
+        Group the counties as the paper does, or into the `"actual"` price areas.
+
+    Returns
+    -------
+    pandas.DataFrame
+        °C by time and area: the mean of the given counties, weighted by their dwellings.
+
+    Raises
+    ------
+    InputError
+        If a column is no county, or a temperature is missing or implausible.
+    """
     temperature = checked_temperature(county_temperature)
     shares = counties()["dwelling_share_percent"]
     unknown = temperature.columns.difference(shares.index)
@@ -45,11 +63,27 @@ def county_mean(by_county: pd.DataFrame) -> pd.Series:
 
 
 def design_heat_load(efficiency: float = 1.0, set_point: float = 21.0) -> pd.Series:
-    """Heat, kW, that a dwelling needs at its county's design temperature.
+    """The heat that a Swedish dwelling needs at its county's design temperature.
 
-    Herre et al. (2021), section 3.2: the electricity that the building rules allow per year, turned
-    into heat by `efficiency` and spread over the degree hours. The default set point, °C, is the
-    middle of the paper's range.
+    As in section 3.2 of the paper, the electricity that the building rules allow per year is turned
+    into heat and spread over the county's degree hours.
+
+    Parameters
+    ----------
+    efficiency
+        Heat per unit of electricity.
+    set_point
+        Indoor temperature, °C. The default is the middle of the paper's range.
+
+    Returns
+    -------
+    pandas.Series
+        kW by county.
+
+    References
+    ----------
+    Herre, Nourozi, Hesamzadeh, Wang and Söder (2021), "A bottom-up quantification of
+    flexibility potential from the thermal energy storage in electric space heating".
     """
     table = counties()
     allowed = pd.read_csv(DATA / "climate_zones.csv", index_col="area")

@@ -25,6 +25,22 @@ def sweden_network(start: str | date | None = None, end: str | date | None = Non
         First and last day (UTC) in 2025. By default the whole year, which ends with the water that
         it began with. A part of it starts from the reservoir levels of the year's optimum and
         may end at any level, as the water that it uses has a price.
+
+    Returns
+    -------
+    pypsa.Network
+        A new network, without a stock.
+
+    Raises
+    ------
+    InputError
+        If a day is not in 2025, or the end is before the start.
+
+    Examples
+    --------
+    >>> import pypsa_tcl as tcl
+    >>> len(tcl.sweden_network("2025-01-13", "2025-01-19").snapshots)
+    168
     """
     levels = pd.read_csv(FOLDER / LEVELS_FILE, index_col="day", parse_dates=True)
     days = levels.index

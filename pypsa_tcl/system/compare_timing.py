@@ -147,17 +147,19 @@ def compare_timing(
 
     Returns
     -------
-    A row per timing, in the order given. Its `attrs` hold the `settings`, `units` and `notices`.
+    pandas.DataFrame
+        A row per timing, in the order given, with these columns. Its `attrs` hold the `settings`,
+        `units` and `notices`.
 
-    - `gate_closure`, `contract_hours`, and `mean_lead_hours` from gate closure to delivery.
-    - `system_cost_eur`: the sum of `dispatch_cost_eur`, `deviation_cost_eur` (the premium),
-      `shedding_cost_eur` (for `shed_mwh`) and `reserve_cost_eur` (minus the income at a price).
-    - `aggregator_cost_eur`: the stock's energy and premium less its reserve, at the cleared prices.
-    - `reserve_mean_mw`: the reserve that the stock sells.
-    - `equilibrium_gap`: the share of that cost which the aggregator could save alone at them.
-    - `zero_mean_worth_eur`: what the system saves if activation has no mean within a step.
-      `zero_mean_net_worth_eur` is the same after other units have balanced that mean, and can be
-      negative. Both are zero without reserve, and NaN where `zero_mean` leaves them out.
+        - `gate_closure`, `contract_hours`, and `mean_lead_hours` from gate closure to delivery.
+        - `system_cost_eur` is the sum of `dispatch_cost_eur`, `deviation_cost_eur` (the premium),
+          `shedding_cost_eur` (for `shed_mwh`) and `reserve_cost_eur` (minus the income at a price).
+        - `aggregator_cost_eur` is the stock's energy and premium less its reserve, at the cleared
+          prices. `equilibrium_gap` is the share of it that the aggregator could save alone.
+        - `reserve_mean_mw` is the reserve that the stock sells.
+        - `zero_mean_worth_eur` is what the system saves if activation has no mean within a step.
+          `zero_mean_net_worth_eur` is the same after other units have balanced that mean, and can
+          be negative. Both are zero without reserve, and NaN where `zero_mean` leaves them out.
 
     Raises
     ------
@@ -165,6 +167,11 @@ def compare_timing(
         For bad input, or a network that cannot be treated.
     SolveError
         If a timing has no optimum.
+
+    References
+    ----------
+    Herre, Nourozi, Hesamzadeh, Wang and Söder (2021), "A bottom-up quantification of
+    flexibility potential from the thermal energy storage in electric space heating".
     """
     given: dict[str, Any] = locals() | {
         "uncertainty": uncertainty or Uncertainty.model_validate({})

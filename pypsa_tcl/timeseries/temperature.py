@@ -81,6 +81,6 @@ def checked_temperature(temperature: Temperature) -> pd.DataFrame:
 
 def as_numbers(table: pd.DataFrame) -> pd.DataFrame:
     """Floats, with NaN for whatever is no number."""
-    if (table.dtypes == float).all():
+    if (table.dtypes == "float64").all():
         return table.copy()
     return table.apply(pd.to_numeric, errors="coerce").astype(float)

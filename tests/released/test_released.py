@@ -72,6 +72,8 @@ def test_the_settings_of_an_old_result_keep_the_papers_stock():
     assert (result.data["step_retention"] == result.data["retention"]).all()
     swedish = tcl.Study(**result.settings | {"stock": None}).settings
     assert swedish.preset == "today" and not swedish.calibrated and swedish.usable_mass == 1
+    recorded = tcl.Study(**stored("backtest/summary.json")["settings"]).settings
+    assert (recorded.calibrated, recorded.weather_margin) == (False, 0)
 
 
 def test_kept_runs_open_and_a_sweep_beside_them_gives_the_old_rows():

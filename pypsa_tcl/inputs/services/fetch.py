@@ -43,16 +43,35 @@ def fetch(
 
     Parameters
     ----------
-    sources : Among esett (imbalance, day-ahead), mimer (FCR), smhi (temperature), fingrid
-        (frequency; large) and entsoe (day-ahead; needs `ENTSOE_API_KEY` in the environment).
-    replace : Whether a new value replaces a different one that is there.
-    cache : Where replies are kept. Default: `pypsa-tcl` in the user's cache folder.
-    urls : Other base addresses, by source, such as those of a mirror.
-    timeout : Seconds of silence after which a request is tried again.
+    start, end
+        The first and the last local day, such as `"2024-01-15"`.
+    out
+        The input folder, which is made if it does not exist.
+    sources
+        Among esett (imbalance, day-ahead), mimer (FCR), smhi (temperature), fingrid (frequency;
+        large) and entsoe (day-ahead; needs `ENTSOE_API_KEY` in the environment).
+    areas
+        Swedish price areas; by default all four.
+    replace
+        Whether a new value replaces a different one that is there.
+    cache
+        Where replies are kept. By default `pypsa-tcl` in the user's cache folder.
+    urls
+        Other base addresses, by source, such as those of a mirror.
+    timeout
+        Seconds of silence after which a request is tried again.
+    progress
+        Called with what is being done, the units done and the units in all.
 
     Returns
     -------
-    The folder's coverage, as from `import_files`.
+    pandas.DataFrame
+        The folder's coverage, as from `import_files`.
+
+    Raises
+    ------
+    InputError
+        For a bad argument, a service that does not answer, or a reply that cannot be read.
     """
     first, until = _period(start, end)
     sources = _among(sources, SERVICES, "--sources")

@@ -187,6 +187,11 @@ def remove_stock(n: Network) -> None:
     ----------
     n
         The network, which is changed in place. What is left of a damaged stock is removed too.
+
+    Raises
+    ------
+    InputError
+        If the network has nothing of the plug-in's.
     """
     marks = _marks(n)
     if _unmarked(n, "Store", marks):
