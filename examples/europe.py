@@ -3,12 +3,16 @@
 The network, its weather and its borders are synthetic. Writes europe.png to the current folder.
 """
 
+import logging
+
 import numpy as np
 import pandas as pd
 import pypsa
 from shapely import box
 
 import pypsa_tcl as tcl
+
+logging.basicConfig(level=logging.WARNING)  # or PyPSA logs every step of each solve
 
 # Mean load and cheap plant in MW, mean temperature in °C, and a box in place of the border.
 NODES = pd.DataFrame(

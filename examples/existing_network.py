@@ -1,10 +1,14 @@
 """A few lines put the heating of price area SE3 into a network that you already have."""
 
+import logging
+
 import numpy as np
 import pandas as pd
 import pypsa
 
 import pypsa_tcl as tcl
+
+logging.basicConfig(level=logging.WARNING)  # or PyPSA logs every step of each solve
 
 # In place of your network, a synthetic one: two cold days, in which gas covers the peaks.
 n = pypsa.Network()

@@ -3,6 +3,8 @@
 The network is named as PyPSA-Eur's are. Its weather, loads and costs are synthetic.
 """
 
+import logging
+
 import numpy as np
 import pandas as pd
 import pypsa
@@ -78,6 +80,7 @@ def built(n: pypsa.Network) -> pd.Series:
 
 
 if __name__ == "__main__":
+    logging.basicConfig(level=logging.WARNING)  # or PyPSA logs every step of each solve
     rigid = built(network())
     table = {
         "No flexibility": rigid,

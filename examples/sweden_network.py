@@ -50,7 +50,7 @@ def summary(n: pypsa.Network) -> dict[str, float]:
         "System cost, net of exports (MEUR)": n.statistics.opex().sum() / 1e6,
         "Energy used (GWh)": series["Swedish load (MW)"].sum() / 1e3,
         "Peak load (MW)": series["Swedish load (MW)"].max(),
-        "Load in the dearest hour (MW)": series["Swedish load (MW)"][price["SE3"].idxmax()],
+        "Load at SE3's highest price (MW)": series["Swedish load (MW)"][price["SE3"].idxmax()],
         **{f"Mean price in {area} (EUR/MWh)": price[area].mean() for area in AREAS},
         "Highest price in SE3 (EUR/MWh)": price["SE3"].max(),
         **{f"Congested hours, {cut}": (gap.abs() > 0.01).sum() for cut, gap in gaps.items()},
@@ -63,7 +63,7 @@ logging.basicConfig(level=logging.WARNING)
 before, after = solve(with_stock=False), solve(with_stock=True)
 table = pd.DataFrame({"without": summary(before), "with": summary(after)})
 print(
-    table.assign(change=table["with"] - table["without"]).to_string(float_format="{:z.2f}".format)
+    table.assign(change=table["with"] - table["without"]).to_string(float_format="{:z,.2f}".format)
 )
 
 figure, axes = plt.subplots(4, figsize=(9, 9), sharex=True, layout="constrained")
@@ -72,6 +72,7 @@ for ax, (name, values) in zip(axes, hourly(after).items(), strict=True):
     hourly(before)[name].plot(
         ax=ax, label="Without", color="black", linewidth=1, xlabel="Time (UTC)"
     )
+    ax.yaxis.set_major_formatter("{x:,.0f}")
 axes[0].legend()
 figure.suptitle(TITLE)
 figure.savefig("sweden_week.png")
