@@ -45,6 +45,7 @@ extra:
 hooks: [docs/theme/hooks.py]
 exclude_docs: |
   /theme/*.py
+  /theme/templates/
   __pycache__/
 
 validation:
@@ -64,13 +65,14 @@ plugins:
   - search
   - offline
   - mkdocstrings:
+      custom_templates: docs/theme/templates
       handlers:
         python:
           paths: [.]
           options:
             docstring_style: numpy
             docstring_section_style: list
-            extensions: [docs/theme/default_values.py]
+            extensions: [docs/theme/signatures.py]
             filters: ["!^_"]
             heading_level: 3
             line_length: 80
