@@ -4,6 +4,9 @@ site_description: The flexibility of electrically heated homes, as a PyPSA plug-
 
 nav:
   - Home: index.md
+  - Tutorials:
+      - Heating in your network: tutorial-network.md
+      - From meters to a backtest: tutorial-portfolio.md
   - In a PyPSA network:
       - The plug-in: plugin.md
       - PyPSA-Eur: pypsa-eur.md
