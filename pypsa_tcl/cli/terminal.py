@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from rich import progress
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 
@@ -15,6 +16,7 @@ from pypsa_tcl.interrupts import finally_call
 # Markup is off so that names from users' files are shown as they are.
 stdout = Console(markup=False, highlight=False, emoji=False)
 stderr = Console(markup=False, highlight=False, emoji=False, stderr=True)
+_NARROWEST = 14  # characters left for the first column of a table
 
 
 def say(message: str) -> None:
@@ -52,14 +54,22 @@ def say_written(folder: Path, synthetic: Sequence[str]) -> None:
 
 
 def show_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """Show rows of text, the first column to the left and the others to the right."""
-    table = Table(box=None, pad_edge=False)
-    for position, title in enumerate(header):
-        table.add_column(title, justify="right" if position else "left", overflow="fold")
-    for row in rows:
-        # A plain hyphen can be pasted into a program, and is in every terminal's encoding.
-        table.add_row(*(cell.replace("−", "-") for cell in row))
-    stdout.print(table)
+    """Show rows of text, the first column to the left and the others to the right.
+
+    Only the first column wraps. A number is never broken, even if the table gets too wide.
+    """
+    # A plain hyphen can be pasted into a program, and is in every terminal's encoding.
+    cells = [[cell.replace("−", "-") for cell in row] for row in rows]
+    first, *others = (max(map(cell_len, column)) for column in zip(header, *cells, strict=True))
+    figures = sum(others) + 2 * len(others)
+    first = min(first, max(stdout.width - figures, _NARROWEST))
+    table = Table(box=None, pad_edge=False, width=first + figures)
+    table.add_column(header[0], overflow="fold")
+    for title in header[1:]:
+        table.add_column(title, justify="right", no_wrap=True)
+    for row in cells:
+        table.add_row(*row)
+    stdout.print(table, crop=False)
 
 
 @contextmanager
