@@ -1,6 +1,6 @@
 """How the fleet simulator's time and memory grow with houses and days.
 
-Run as `python benchmarks/fleet_scaling.py`; it takes a few minutes. Needs a Unix system.
+Run as `python benchmarks/fleet_scaling.py`; it takes about a minute. Needs a Unix system.
 """
 
 import resource
@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_tcl.stock.stock import Stock
-from pypsa_tcl.verification.fleet import Fleet, Simulation
+from pypsa_tcl.verification.sample import Sample, Simulation
 
 MINUTES = np.arange(1440)
 
@@ -27,12 +27,15 @@ def simulate(houses: int, days: int) -> tuple[float, float, float]:
     random = np.random.default_rng(0)
 
     started = time.process_time()
-    fleet = Fleet(stock, "Sweden", Simulation(houses=houses), outdoor=outdoor[0])
+    sample = Sample(stock, "Sweden", Simulation(houses=houses))
+    fleet = sample.fleet(outdoor[0])
     squared_error = 0.0
     for _ in range(days):
         activation = random.normal(0, 0.35, len(MINUTES) // 3).clip(-1, 1).repeat(3)
         target = schedule + 0.5 * baseline * activation
-        squared_error += np.mean((fleet.run(outdoor, target).power - target) ** 2) / days
+        for degrees, hour in zip(outdoor[::60], target.reshape(24, 60), strict=True):
+            fleet.change_weather(sample.at(degrees))
+            squared_error += np.mean((fleet.follow(hour).power - hour) ** 2) / (24 * days)
     seconds = time.process_time() - started
 
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

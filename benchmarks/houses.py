@@ -15,11 +15,12 @@ import pandas as pd
 from scipy.optimize import brentq
 
 import pypsa_tcl as tcl
-from pypsa_tcl.verification.fleet import Fleet, Simulation
+from pypsa_tcl.verification.sample import Sample, Simulation
 
 SEASONS = ("2016-17", "2023-24", "2024-25")
 EUROSTAT_TWH = {"2016-17": (14.936 + 13.814) / 2, "2023-24": 14.497}
 LOADS = {"2016-17": "sweden_load_2016_2020", "2023-24": "sweden_load_forecast_2023_24"}
+FREQUENCY = "frequency-3min-2021-01.csv"
 PORTFOLIO = {"areas": "SE3", "dwellings": 20_000}
 WEEKS = [date(2024, 10, 14) + timedelta(weeks=weeks) for weeks in (0, 5, 12, 17, 23, 30)]
 STOCKS = {
@@ -195,17 +196,20 @@ def single(folder: Path) -> None:
     stock = STOCKS["calibrated"]
     for degrees in (-20.0, 0.0, 10.0):
         for area in stock.areas:
-            trace = Fleet(stock, area, Simulation(), outdoor=degrees).run(np.full(1440, degrees))
-            ratio = trace.power.mean() / stock.bounds(area, np.array(degrees)).baseline
+            fleet = Sample(stock, area, Simulation()).fleet(degrees)
+            fleet.leave_alone(1440)
+            ratio = fleet.metered.sum() / 24 / stock.bounds(area, np.array(degrees)).baseline
             print(f"Uncontrolled, {area} at {degrees} °C: {ratio - 1:+.2%}")
 
     def check(start: date, season: str = "2024-25", **settings: Any) -> float:
         week = {"start": start, "end": start + timedelta(days=6), "preset": "today"}
         result = tcl.Study(data=folder / "data" / season, **week | settings).run(workers=1)
-        found = tcl.verify(result, frequency=folder / "data" / "frequency-3min-2021-01.csv")
+        found = tcl.verify(result, frequency=folder / "data" / FREQUENCY, workers=1)
         switchings = [found.summary[f"{kind}switchings_per_day"] for kind in ("", "uncontrolled_")]
         degrees = result.data["temperature_c"].quantile([0, 1]).round().to_numpy()
-        print(start, degrees, settings, found, np.round(switchings), flush=True)
+        keys = "tracking_error", "reserve_delivered_share", "largest_excursion_k"
+        figures = [round(found.summary[key], 4) for key in keys]
+        print(start, degrees, settings, found, figures, np.round(switchings), flush=True)
         return result.summary["saving_eur"]
 
     for pool in ({}, PORTFOLIO):

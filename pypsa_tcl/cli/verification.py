@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from pypsa_tcl.cli.options import End, Start
+from pypsa_tcl.cli.options import End, Start, Workers
 from pypsa_tcl.cli.terminal import progress_bar, say, say_written, show_table
 
 _ROWS = {
@@ -37,6 +37,7 @@ def verify(
     test_activation: Annotated[
         bool, Option("--test-activation", help="Also step each product to its full response.")
     ] = False,
+    workers: Workers = None,
 ) -> None:
     """Check that single houses can follow a result's schedule."""
     from pypsa_tcl.output import check_writable, staged
@@ -53,6 +54,7 @@ def verify(
             end=end,
             frequency=frequency,
             test_activation=test_activation,
+            workers=workers,
             progress=progress,
             houses=houses,
             step_seconds=step_seconds,

@@ -1,15 +1,17 @@
 """The test of activation: each product that is sold, stepped to its full response."""
 
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 from math import ceil
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from pypsa_tcl._types import Array
-from pypsa_tcl.market.products import Product
 from pypsa_tcl.verification.fleet import Fleet
+
+if TYPE_CHECKING:
+    from pypsa_tcl.market.products import Product
 
 # Seconds, and the share of the sold power that is due by then. FCR-D: Nordic TSOs, Technical
 # Requirements for FCR Provision 1.1 (2025). FCR-N: Svenska kraftnät's earlier rule, as today's
@@ -18,6 +20,15 @@ _DISTURBANCE_DEADLINE, _NORMAL_DEADLINE = (7.5, 0.86), (60.0, 0.63)
 # Our choices: the hours tried, the wait at the set point, and what counts as held.
 _SAMPLES, _SETTLING_SECONDS, _MIN_HELD_SHARE = 4, 60, 0.95
 _FULL_BY_SECONDS = {True: 30, False: 180}  # by whether the product is for disturbances
+
+
+class Sale(NamedTuple):
+    """The MW `sold` of one product in one step of the schedule."""
+
+    product: "Product"
+    sold: float
+    area: str
+    time: datetime
 
 
 class Trial(NamedTuple):
@@ -42,26 +53,18 @@ def choose_steps(reserve: Array, random: np.random.Generator) -> Array:
     return chosen
 
 
-def try_product(
-    fleet: Fleet,
-    product: Product,
-    sold: float,
-    set_point: float,
-    outdoor: float,
-    area: str,
-    time: pd.Timestamp,
-) -> Iterator[Trial]:
-    """Step copies of `fleet` from `set_point` (MW) to the response of `sold` MW, each way."""
+def try_product(fleet: Fleet, sale: Sale, set_point: float) -> Iterator[Trial]:
+    """Step copies of `fleet` from `set_point` (MW) to the full response of `sale`, each way."""
+    product, sold, area, time = sale
     deadline, _ = _deadline(product)
     full_by = _FULL_BY_SECONDS[product.is_for_disturbances]
     for direction, sign in (("up", -1), ("down", 1)):
         if not (response := sign * sold * getattr(product, f"response_{direction}")):
             continue
         copy = fleet.branch(step_seconds=1)
-        waiting = np.ones(_SETTLING_SECONDS)
-        before = copy.run(outdoor * waiting, set_point * waiting).power[-1]
+        before = copy.follow(np.full(_SETTLING_SECONDS, set_point)).power[-1]
         during = np.ones(max(ceil(_hold_minutes(product, direction) * 60), full_by + 1))
-        drawn = copy.run(outdoor * during, (before + response) * during).power
+        drawn = copy.follow((before + response) * during).power
         miss = (before + response - drawn) * sign
         # A simulated house stands for many dwellings, so a miss under half of one is no failure,
         # unless the whole response is as small as that.
@@ -74,7 +77,7 @@ def try_product(
         )
 
 
-def judge(trials: Sequence[Trial], products: Sequence[Product]) -> dict[str, dict[str, Any]]:
+def judge(trials: Sequence[Trial], products: Sequence["Product"]) -> dict[str, dict[str, Any]]:
     """For each product that was tried: what it demands, its worst shares, and every trial."""
     found = {}
     for product in products:
@@ -93,9 +96,9 @@ def judge(trials: Sequence[Trial], products: Sequence[Product]) -> dict[str, dic
     return found
 
 
-def _deadline(product: Product) -> tuple[float, float]:
+def _deadline(product: "Product") -> tuple[float, float]:
     return _DISTURBANCE_DEADLINE if product.is_for_disturbances else _NORMAL_DEADLINE
 
 
-def _hold_minutes(product: Product, direction: str) -> float:
+def _hold_minutes(product: "Product", direction: str) -> float:
     return round(60 * getattr(product, f"energy_{direction}_hours"), 3)

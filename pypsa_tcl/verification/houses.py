@@ -1,14 +1,12 @@
-"""Single houses drawn from the classes of a stock, and the state that they start in."""
+"""Single houses at one outdoor temperature, and the state that they start in."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from pypsa_tcl._types import Array
 from pypsa_tcl.stock.dwelling import Band, next_temperature, off_time, on_time
-from pypsa_tcl.stock.envelope import physics
 
 Mask = NDArray[np.bool_]
 
@@ -16,11 +14,14 @@ _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 class Houses(NamedTuple):
-    """One entry per house, at one outdoor temperature, with its switched heater as in `Stage`.
+    """One entry per class of like houses, with its switched heater as in `Stage`.
 
-    `rating`, `steady` and `storage` include all the dwellings that a house stands for.
+    `rating`, `steady` and `storage` are those of one house with all the dwellings that it stands
+    for. The houses of one class lie side by side.
     """
 
+    number: NDArray[np.intp]
+    """Houses in the class."""
     time_constant: Array
     band: Band
     gains_k: Array
@@ -42,21 +43,20 @@ class Houses(NamedTuple):
         """Whether a house would warm to above its band, heated."""
         return self.ambient + self.lift > self.band.upper
 
-    def step(self, indoor: Array, is_on: Mask, retention: Array) -> Array:
-        """Indoor temperatures one step on.
+    def usable_storage(self) -> Array:
+        """MWh/K. As in the envelope, only cycling houses count."""
+        return self.storage * (self.needs_heat() & self.has_spare_heat())
 
-        Like the envelope, it takes gains that would lift a house above its band to be aired out.
-        """
-        after = next_temperature(indoor, self.ambient, self.lift * is_on, retention)
-        if not self.gains_k.any():
-            return after
-        aired = (after - self.band.upper).clip(0, self.gains_k * (1 - retention))
-        return after - aired * ~is_on
+    def each(self, values: NDArray) -> NDArray:
+        """The classes' `values` for each house."""
+        return values.repeat(self.number)
 
-    def stored_energy(self, indoor: Array) -> float:
-        """MWh from the middle of the band. As in the envelope, only cycling houses count."""
-        is_cycling = self.needs_heat() & self.has_spare_heat()
-        return float((self.storage * (indoor - self.set_point)).sum(where=is_cycling))
+    def singly(self) -> Self:
+        """With an entry for each house."""
+        number, time_constant, band, *others = self
+        band = Band(*map(self.each, band))
+        ones = np.ones(number.sum(), dtype=np.intp)
+        return type(self)(ones, self.each(time_constant), band, *map(self.each, others))
 
 
 class State(NamedTuple):
@@ -67,43 +67,9 @@ class State(NamedTuple):
     hours_since_switch: Array
 
 
-class Sample:
-    """A systematic sample of `classes`, in which the houses of one class lie side by side."""
-
-    def __init__(self, classes: pd.DataFrame, houses: int, random: np.random.Generator) -> None:
-        dwellings = classes["dwellings"].to_numpy()
-        spacing = dwellings.sum() / houses
-        marks = (np.arange(houses) + random.random()) * spacing
-        row = np.searchsorted(dwellings.cumsum()[:-1], marks, side="right")
-        drawn, self._counts = np.unique(row, return_counts=True)
-        # A class's houses share its dwellings exactly. One too small to be sure of a house stands
-        # in for the small ones that got none.
-        self._thousands = np.maximum(dwellings[drawn], spacing) / self._counts / 1000
-        self._physics = physics(classes.iloc[drawn])
-        self._set_point = classes["set_point_c"].to_numpy()[drawn]
-
-    def at(self, outdoor: float) -> Houses:
-        """The houses at `outdoor`, °C."""
-        classes, stage = self._physics, self._physics.stage(np.asarray(outdoor))
-
-        def each(values: Array) -> Array:
-            return np.repeat(values, self._counts)
-
-        return Houses(
-            each(classes.time_constant),
-            Band(*map(each, classes.band)),
-            each(classes.gains_k),
-            each(stage.ambient),
-            each(stage.lift),
-            each(self._set_point),
-            each(self._thousands * stage.rating),
-            each(self._thousands * stage.steady),
-            each(self._thousands * classes.capacitance / stage.efficiency),
-        )
-
-
 def steady_state(houses: Houses, random: np.random.Generator) -> State:
     """The houses spread evenly over their thermostat cycles."""
+    houses = houses.singly()
     time_constant, band, lift = houses.time_constant, houses.band, houses.lift
     needs_heat = houses.needs_heat()
     is_cycling = needs_heat & houses.has_spare_heat() & (band.lower < band.upper)
@@ -124,7 +90,8 @@ def steady_state(houses: Houses, random: np.random.Generator) -> State:
 
 def charged(houses: Houses, indoor: Array, energy: float) -> Array:
     """`indoor` moved towards one edge of the band until it stores `energy`, MWh, or is there."""
-    stored = houses.stored_energy(indoor)
+    houses = houses.singly()
+    stored = (houses.usable_storage() * (indoor - houses.set_point)).sum()
     edge = houses.band.upper if energy > stored else houses.band.lower
-    room = houses.stored_energy(edge) - stored
+    room = (houses.usable_storage() * (edge - houses.set_point)).sum() - stored
     return indoor + min((energy - stored) / room, 1) * (edge - indoor) if room else indoor

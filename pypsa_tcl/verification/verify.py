@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from datetime import date
 from itertools import compress
-from math import ceil
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,36 +10,63 @@ import pandas as pd
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import Progress, collect_notices, log_progress, notice
-from pypsa_tcl.market.peaks import month_numbers
 from pypsa_tcl.output import staged, write_json
 from pypsa_tcl.results.result import Result, load_result
 from pypsa_tcl.schema import checked
 from pypsa_tcl.stock.stock import Stock
 from pypsa_tcl.timeseries.days import Day, choose_period, clock_time
 from pypsa_tcl.verification import full_activation, scores
-from pypsa_tcl.verification.fleet import Simulation
 from pypsa_tcl.verification.frequency_signal import activation_signal
-from pypsa_tcl.verification.replay import replay, with_recharge
+from pypsa_tcl.verification.orders import with_recharge
+from pypsa_tcl.verification.sample import Simulation
 from pypsa_tcl.verification.schedule import Schedule, network_schedule, result_schedule
+from pypsa_tcl.verification.simulate import simulate
+from pypsa_tcl.verification.ticks import Ticks
 
 if TYPE_CHECKING:
     import pypsa
 
 FORMAT_VERSION = 2
-_TRACE_ROWS = 11_000  # per area: a week by the minute. Longer traces are averaged down.
 
 
 @dataclass(frozen=True, repr=False)
 class Verification:
-    """What `verify` found."""
+    """What `verify` found: whether single houses can follow a schedule, and how well.
+
+    `plot_tracking` and `plot_indoor` draw it.
+
+    Attributes
+    ----------
+    summary
+        The figures, as in verify.json. `passed` is the verdict. It needs a `tracking_error` of at
+        most 0.03 of the mean baseline, a `largest_excursion_k` of at most 0.1 K beyond the band,
+        and a `reserve_delivered_share` of at least 0.99 if any reserve was activated. With
+        `test_activation`, every product in `activation_test` must pass too. `areas` has the figures
+        of each area, and `notices` says what was assumed.
+    trace
+        A row for each area and step of the simulation, with the time in UTC. The columns in MW are
+        `baseline_mw`, `scheduled_mw`, the reserve's `response_mw`, `target_mw`, `delivered_mw` and
+        the part of the response that was `missed_mw`. `stored_mwh` is counted from the middle of
+        the band. `indoor_q01_k` to `indoor_q99_k` are percentiles of the indoor temperature less
+        the set point, in K. Beyond 11,000 rows in an area, neighbouring rows are averaged.
+    """
 
     summary: dict[str, Any]
-    """The figures, as in verify.json."""
     trace: pd.DataFrame
-    """By area and time: target and delivered power, and the spread of indoor temperatures."""
 
     def save(self, folder: str | Path) -> None:
-        """Write verify.json."""
+        """Write the summary as verify.json, replacing an earlier one.
+
+        Parameters
+        ----------
+        folder
+            Where to write. It is made if it does not exist.
+
+        Raises
+        ------
+        InputError
+            If the folder cannot be written to.
+        """
         with staged(folder) as scratch:
             write_json(self.summary, scratch / "verify.json")
 
@@ -64,28 +90,77 @@ def verify(
     end: date | str | None = None,
     frequency: pd.Series | str | Path | None = None,
     test_activation: bool = False,
+    workers: int | None = None,
     progress: Progress = log_progress,
     **simulation: Any,
 ) -> Verification:
     """Let single houses follow a schedule, and measure how well they do.
 
+    A schedule treats the dwellings of an area as one store. Here each house of a sample has its
+    own temperature and thermostat, and a controller switches their heaters to follow the
+    scheduled power and the reserve's response to the grid's frequency.
+
     Parameters
     ----------
     solved
-        A result, its folder, or a solved network. A network also needs the `stock` and
-        `temperature` that `add_stock` got.
-    start, end
-        The first and last day to check; by default all.
+        The result of a run or a backtest, the folder in which it was saved, or a solved network.
+    stock
+        For a network only: the stock that `add_stock` got.
+    temperature
+        For a network only: the outdoor temperature that `add_stock` got, °C.
+    start
+        The first day to check. By default it is the schedule's first.
+    end
+        The last day to check, which is included. By default it is the schedule's last.
     frequency
-        Samples in Hz, or their file. By default the result's own means per step.
+        Samples of the grid's frequency in Hz, indexed by time, or their file. Samples of other days
+        are replayed, with a notice. By default a result's own means per step are used, which makes
+        the check lenient; a network's reserve is then not activated.
     test_activation
-        Also step each product that is sold to its full response, at sampled hours and in steps of
-        one second. The schedule then passes only if every product does.
+        Whether to also step each product that is sold to its full response, at sampled hours and
+        in steps of one second. The schedule then passes only if every product does.
+    workers
+        The number of processes, each of which simulates one area at a time. By default there is
+        one per core, up to eight. The figures do not depend on it.
     progress
-        Called with a title, the steps done and the steps in all.
+        Called with a title, the days done and the days in all. Each area's days count separately.
     **simulation
-        `houses` (10,000, in equal parts by area), `step_seconds` (60), `lockout_minutes` (5),
-        `noise_k` (0) and `seed` (0).
+        `houses` is the size of the sample, in equal parts by area (10,000). `step_seconds` is the
+        length of a step, which must divide 900 and be at most 60 (60). `lockout_minutes` is the
+        time for which the controller leaves a heater after a switch (5). `noise_k` is the standard
+        deviation of a random change in each indoor temperature over one hour, in K (0). `seed`
+        seeds the sample and the noise (0). These defaults are our assumptions.
+
+    Returns
+    -------
+    Verification
+        The verdict, its figures and the trace. A schedule that fails raises no error.
+
+    Raises
+    ------
+    InputError
+        If a setting is unknown or out of range, the days are not in the schedule, the frequency
+        cannot be used, or a network comes without its own stock and temperature.
+    SolveError
+        If a worker process is killed.
+
+    References
+    ----------
+    The model of a dwelling is that of Herre et al. (2021), *A bottom-up quantification of
+    flexibility potential from the thermal energy storage in electric space heating*, section 2.1.
+
+    Examples
+    --------
+    One synthetic day of 20,000 dwellings:
+
+    >>> import pypsa_tcl as tcl
+    >>> day = {"start": "2026-01-13", "end": "2026-01-13"}
+    >>> result = tcl.Study(preset="today", areas="SE3", dwellings=20_000, **day).run(workers=1)
+    >>> check = tcl.verify(result, houses=1000)
+    >>> check.summary["passed"]
+    True
+    >>> len(check.trace)  # a row for each minute
+    1440
     """
     terms = Simulation(**simulation)
     if 900 % terms.step_seconds:
@@ -100,31 +175,25 @@ def verify(
     schedule, first, last = _within(
         schedule, checked("start", start, Day | None), checked("end", end, Day | None)
     )
-    data, areas = schedule.data, schedule.stock.areas
-    times, hours = data.indexes["time"], data["hours"].broadcast_like(data["time"]).to_numpy()
-    sold = data["reserve_mw"].sum(["time", "area"]).to_numpy() > 0
+    areas = schedule.stock.areas
+    sold = schedule.data["reserve_mw"].sum(["time", "area"]).to_numpy() > 0
     products = [product.product for product in schedule.products]
-    months = month_numbers(clock_time(times, schedule.time_zone))
     with collect_notices() as notices:
         signal = activation_signal(frequency, schedule)
     if frequency is not None:
         schedule = with_recharge(schedule, signal)
 
-    thinning = ceil(hours.sum() * 3600 / terms.step_seconds / _TRACE_ROWS)
+    ticks = Ticks(schedule, terms.step_seconds)
     # Not by dwellings: a small area's sample would be too coarse to follow its own reserve.
     houses = max(terms.houses // len(areas), 1)
     sample = terms.model_copy(update={"houses": houses})
-    totals, traces, trials = {}, {}, []
-    for number, area in enumerate(areas):
-        tally, meters = scores.Tally(thinning, products), scores.Meters()
-        for at, step in enumerate(replay(schedule, area, sample, signal, test_activation)):
-            tally.add(step)
-            meters.read(step.metered, hours[at], months[at])
-            trials += step.trials
-            progress("Simulating houses", number * len(times) + at + 1, len(times) * len(areas))
-        totals[area] = tally.totals(houses, schedule.stock.dwellings[area], hours.sum())
-        totals[area] |= meters.totals()
-        traces[area] = tally.trace()
+    days = simulate(schedule, sample, ticks, signal, test_activation, workers, progress)
+    totals = {
+        area: scores.totals(own, products, houses, schedule.stock.dwellings[area], ticks.hours)
+        for area, own in days.items()
+    }
+    traces = {area: ticks.trace(own) for area, own in days.items()}
+    trials = [trial for own in days.values() for day in own for trial in day.trials]
 
     by_area, sold_products = pd.DataFrame(totals).T, list(compress(products, sold))
     found, tests = (

@@ -1,4 +1,8 @@
 import json
+import os
+import signal
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -8,10 +12,12 @@ import pytest
 import pypsa_tcl as tcl
 from pypsa_tcl.feedback import collect_notices
 from pypsa_tcl.market.products import read_products
-from pypsa_tcl.verification.fleet import Fleet, Simulation
+from pypsa_tcl.verification import ticks
+from pypsa_tcl.verification.fleet import Fleet
 from pypsa_tcl.verification.frequency_signal import frequency_signal
-from pypsa_tcl.verification.full_activation import judge, try_product
-from pypsa_tcl.verification.scores import Meters
+from pypsa_tcl.verification.full_activation import Sale, judge, try_product
+from pypsa_tcl.verification.replay import Meters
+from pypsa_tcl.verification.sample import Sample, Simulation
 
 STOCK = tcl.Stock.sweden()
 PRICES = np.repeat([10.0, 200.0, 10.0, 200.0], [4, 8, 4, 8])  # they swing the store end to end
@@ -101,6 +107,7 @@ def test_a_backtest_is_replayed_as_it_was_realised(folder):
         ({"start": "2024-02-01"}, "covers 2024-01-10 to 2024-01-12"),
         ({"houses": 10**9}, "houses"),
         ({"step_seconds": 7}, "divisor"),
+        ({"workers": 0}, "workers is 0"),
     ]:
         with pytest.raises(tcl.InputError, match=message):
             tcl.verify(result, **options)
@@ -128,9 +135,9 @@ def test_fine_frequency_of_other_days(start, minutes_in, told):
 @pytest.mark.parametrize(("energy", "held"), [(0, (0.99, 1)), (5400, (0, 0.5))])
 def test_full_activation_is_held_only_with_room_in_the_store(energy, held):
     # 3 GW for 20 minutes is 1,000 MWh, and the store ends at 5,657.
-    fleet = Fleet(STOCK, "SE3", Simulation(houses=500), outdoor=0.0, energy=energy)
+    fleet = Sample(STOCK, "SE3", Simulation(houses=500)).fleet(0.0, energy)
     product, indoor = read_products()["fcr_d_down"], fleet.indoor.copy()
-    trials = list(try_product(fleet, product, 3000, 1850, 0.0, "SE3", pd.Timestamp("2024-01-15")))
+    trials = list(try_product(fleet, Sale(product, 3000, "SE3", pd.Timestamp("2024-01-15")), 1850))
     test = judge(trials, [product])["fcr_d_down"]
     assert [trial["direction"] for trial in test["trials"]] == ["down"]
     assert (test["deadline_seconds"], test["required_share"], test["hold_minutes"]) == (
@@ -173,7 +180,7 @@ def test_meters_keep_each_houses_highest_hour_of_each_month():
 
 def test_a_coarse_fleet_that_ignores_the_frequency_delivers_nothing(folder, monkeypatch):
     settings = {"preset": "today", "start": "2024-01-10", "end": "2024-01-10", "areas": "SE3"}
-    result, follow = tcl.Study(data=folder, **settings).run(), Fleet.run
+    result, follow = tcl.Study(data=folder, **settings).run(), Fleet.follow
     swinging = pd.Series(
         [49.98, 50.02] * 720, pd.date_range("2024-01-09 23:00", periods=1440, freq="min")
     )
@@ -184,11 +191,90 @@ def test_a_coarse_fleet_that_ignores_the_frequency_delivers_nothing(folder, monk
     share = listening["products"]["fcr_n"]["delivered_share"]
     assert share == pytest.approx(listening["reserve_delivered_share"])
 
-    def deaf(fleet, outdoor, target=None):
-        return follow(
-            fleet, outdoor, None if target is None else np.full_like(target, target.mean())
-        )
+    def deaf(fleet, target):
+        return follow(fleet, np.full_like(target, target.mean()))
 
-    monkeypatch.setattr(Fleet, "run", deaf)
+    monkeypatch.setattr(Fleet, "follow", deaf)
     ignoring = tcl.verify(result, frequency=swinging, houses=300).summary
     assert ignoring["reserve_delivered_share"] < 0.15 < 0.75 < listening["reserve_delivered_share"]
+
+
+@pytest.fixture(scope="module")
+def two_areas():
+    days = {"start": "2026-01-13", "end": "2026-01-14"}
+    return tcl.Study(preset="today", areas="SE3,SE4", products=["fcr_d_up"], **days).run(workers=1)
+
+
+def test_workers_change_nothing_and_report_each_day(two_areas):
+    told = []
+    options = {"houses": 200, "noise_k": 0.05, "test_activation": True}
+    one = tcl.verify(two_areas, workers=1, **options)
+    two = tcl.verify(two_areas, workers=2, progress=lambda _, *n: told.append(n), **options)
+    assert one.summary["activation_test"] and one.summary == two.summary
+    pd.testing.assert_frame_equal(one.trace, two.trace, check_exact=True)
+    assert told == [(done, 4) for done in range(5)]
+
+
+def test_a_long_trace_is_averaged_evenly_across_days(two_areas, monkeypatch):
+    whole = tcl.verify(two_areas, houses=100, workers=1).trace.loc["SE4"]
+    monkeypatch.setattr(ticks, "_TRACE_ROWS", 420)  # seven minutes, which do not divide a day
+    short = tcl.verify(two_areas, houses=100, workers=1).trace.loc["SE4"]
+    expected = whole.resample("7min", origin="start").mean()
+    pd.testing.assert_frame_equal(short, expected, check_freq=False, atol=1e-9)
+
+
+def test_workers_need_only_numpy():
+    code = "import sys, pypsa_tcl.verification.replay; sys.exit('pandas' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
+def test_ctrl_c_leaves_no_process(two_areas, tmp_path):
+    two_areas.save(tmp_path)
+    command = [sys.executable, "-c", "from pypsa_tcl.cli.app import main; main()", "verify"]
+    with subprocess.Popen(
+        [*command, tmp_path, "--houses=100000", "--workers=2"],
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        assert any("1 of 4" in line for line in process.stderr)
+        os.killpg(process.pid, signal.SIGINT)
+        # Standard error stays open until all that the command started has ended.
+        assert "Traceback" not in process.communicate(timeout=60)[1]
+    assert process.returncode == 130
+    assert not (tmp_path / "verify.json").exists()
+
+
+@pytest.mark.parametrize(("fine_quarters", "is_lenient"), [(1, True), (3, False)])
+def test_the_lenient_notice_weighs_rows_by_their_length(fine_quarters, is_lenient):
+    # Either way, nearly all rows last a second.
+    seconds = pd.date_range("2024-01-15", "2024-01-15 06:00", freq="s", inclusive="left")
+    is_quarter = (seconds.minute % 15 == 0) & (seconds.second == 0)
+    times = seconds[is_quarter | (seconds.minute < 15 * fine_quarters)]
+    with collect_notices() as notices:
+        frequency_signal(pd.Series(50.0, times), None, times[0], times[-1], 50.0)
+    assert ["15-minute means" in text for text in notices] == [True] * is_lenient
+
+
+def test_one_product_in_two_zones_is_counted_as_one():
+    n = pypsa.Network()
+    n.set_snapshots(pd.date_range("2024-01-15", periods=4, freq="h"))
+    areas = ["SE3", "SE4"]
+    n.add("Bus", areas)
+    n.add("Generator", areas, bus=areas, p_nom=20_000, marginal_cost=50)
+    temperature = pd.DataFrame(0.0, n.snapshots, areas)
+    tcl.add_stock(n, STOCK, temperature)
+    for area, limit in zip(areas, (100, 40), strict=True):
+        tcl.add_reserve(n, "fcr_n", price=500, limit=limit, within=[area], name=area)
+    tcl.optimize(n)
+    low = pd.Series(49.95, pd.date_range("2024-01-15", periods=240, freq="min"))
+    idle, called = (
+        tcl.verify(n, STOCK, temperature, frequency=hz, houses=200, workers=1).summary
+        for hz in (low + 0.05, low)
+    )
+    assert "never activates fcr_n, whose" in idle["notices"][-1]
+    # Half of what is sold, for four hours.
+    assert called["products"]["fcr_n"]["activated_mwh"] == pytest.approx(280)
+    assert called["areas"]["SE3"]["products"]["fcr_n"]["activated_mwh"] == pytest.approx(200)
