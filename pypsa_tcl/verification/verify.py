@@ -220,6 +220,7 @@ def verify(
         **terms.model_dump(),
         "areas": {area: scores.score(by_area.loc[[area]], sold_products) for area in by_area.index},
         "notices": notices + late_notices,
+        "band_k": schedule.stock.classes.groupby("area")["band_k"].max().astype(float).to_dict(),
     }
     return Verification(summary, pd.concat(traces, names=["area", "time"]))
 

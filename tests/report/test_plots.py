@@ -201,6 +201,11 @@ def test_the_picture_of_a_check_gives_the_verdict_and_why(check, figures, verdic
     assert figure.get_supxlabel().count("Failed") == len(figures)
 
 
+def test_indoor_temperatures_are_shown_within_the_band(check, ax):
+    edges = [line for line in tcl.plot_indoor(check, ax=ax).lines if line.get_linestyle() == "--"]
+    assert [set(edge.get_ydata()) for edge in edges] == [{1}, {-1}]  # the default band is 2 K wide
+
+
 def test_bad_input_is_refused_before_a_figure_is_made(run, sweep, replaced, ax):
     stock, unplanned = tcl.Stock(pd.DataFrame(HOUSES)), replaced(run, scenario_cost_eur=np.nan)
     refusals = {

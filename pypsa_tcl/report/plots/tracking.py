@@ -53,7 +53,7 @@ def plot_indoor(check: Verification, *, area: str | None = None, ax: Axes | None
     """Plot how far the simulated houses' indoor temperatures are from their set points, in K.
 
     The plot shows the median house, the middle half of the houses, and all but the coldest and the
-    warmest 1 %.
+    warmest 1 %. Dashed lines mark the thermostats' band, or the widest one if they differ.
 
     Parameters
     ----------
@@ -81,6 +81,9 @@ def plot_indoor(check: Verification, *, area: str | None = None, ax: Axes | None
     ax.fill_between(spread.index, lowest, highest, color=style.LIGHT_GREY, label="98% of houses")
     ax.fill_between(spread.index, low, high, color=style.LIGHT_BLUE, label="Half of the houses")
     ax.plot(median, color=style.BLUE, linewidth=1, label="Median house")
+    edge = check.summary["band_k"][area] / 2
+    ax.axhline(edge, color=style.RED, linestyle="--", linewidth=1, label="Edges of the band")
+    ax.axhline(-edge, color=style.RED, linestyle="--", linewidth=1)
     ax.set_title(style.plain(f"Houses in {area}"), loc="left")
     return _finish(ax, check, "Indoor temperature\nminus set point (K)")
 
