@@ -26,20 +26,20 @@ _PRESETS = {
     "today": "today's market rules, and limits that single houses can follow",
 }
 _ROWS = {
-    "dwellings": ("Dwellings", ",.0f"),
-    "up_reserve_mw": ("Mean reserve up, MW", ",.1f"),
-    "down_reserve_mw": ("Mean reserve down, MW", ",.1f"),
-    "monthly_peak_kw": ("Monthly peak, kW each", ",.2f"),
-    "baseline_monthly_peak_kw": ("of the baseline", ",.2f"),
-    "baseline_cost_eur": ("Baseline cost, kEUR", ",.1f"),
-    "expected_cost_eur": ("Expected cost, kEUR", ",.1f"),
-    "realised_cost_eur": ("Realised cost, kEUR", ",.1f"),
-    "saving_eur": ("Saving, kEUR", ",.1f"),
-    "expected_saving_eur": ("as forecast, kEUR", ",.1f"),
-    "perfect_foresight_saving_eur": ("with foresight, kEUR", ",.1f"),
-    "cost_per_dwelling_eur": ("Cost per dwelling, EUR", ",.2f"),
-    "saving_per_dwelling_eur": ("Saving per dwelling, EUR", ",.2f"),
-    "shortfall_share": ("Steps short", ".2%"),
+    "dwellings": "Dwellings",
+    "up_reserve_mw": "Mean reserve up, MW",
+    "down_reserve_mw": "Mean reserve down, MW",
+    "monthly_peak_kw": "Monthly peak, kW each",
+    "baseline_monthly_peak_kw": "  of the baseline",
+    "baseline_cost_eur": "Baseline cost, EUR",
+    "expected_cost_eur": "Expected cost, EUR",
+    "realised_cost_eur": "Realised cost, EUR",
+    "saving_eur": "Saving, EUR",
+    "expected_saving_eur": "  as forecast",
+    "perfect_foresight_saving_eur": "  with foresight",
+    "cost_per_dwelling_eur": "Cost per dwelling, EUR",
+    "saving_per_dwelling_eur": "Saving per dwelling, EUR",
+    "shortfall_share": "Steps with a shortfall",
 }
 
 
@@ -106,24 +106,14 @@ def _solve(
     with connect(scheduler, workers) as executor, progress_bar() as progress:
         from pypsa_tcl.cli.out_folder import write_study
         from pypsa_tcl.output import check_writable
-        from pypsa_tcl.report.formatting import source_table
+        from pypsa_tcl.report.formatting import area_table, source_table
 
         check_writable(out)
         solve = getattr(options.study(), method)
         result: Result = solve(workers=workers, executor=executor, progress=progress)
     write_study(result, out)
 
-    columns = result.by_area.to_dict("index")
-    if len(columns) > 1:
-        columns["All areas"] = result.summary
-    rows = (
-        [
-            title,
-            *(format(c[key] / (1000 if "kEUR" in title else 1), form) for c in columns.values()),
-        ]
-        for key, (title, form) in _ROWS.items()
-        if key in result.summary
-    )
+    (_, *columns), *rows = area_table(result.by_area, result.summary, _ROWS)
     settings = result.settings
     say(f"Preset {settings['preset']}: {_PRESETS[settings['preset']]}.")
     show_table([f"{settings['start']} to {settings['end']}", *columns], rows)

@@ -112,14 +112,16 @@ def peak_table(summary: Mapping[str, Any]) -> list[list[str]]:
     return [["Month", "Peak, MW", "Baseline's peak, MW"], *rows]
 
 
-def area_table(by_area: pd.DataFrame, summary: Mapping[str, Any]) -> list[list[str]]:
+def area_table(
+    by_area: pd.DataFrame, summary: Mapping[str, Any], titles: Mapping[str, str] = TITLES
+) -> list[list[str]]:
     """A head row, then a row per figure that is not zero: by area, and for all together."""
     columns = list(by_area.to_dict("index").items())
     if len(columns) > 1:
         columns.append(("All areas", summary))
     rows = [
-        [title, *(cell(key, values[key]) for _, values in columns)]
-        for key, title in TITLES.items()
+        [title, *(_cell(key, values[key]) for _, values in columns)]
+        for key, title in titles.items()
         if key in by_area and not is_zero(by_area[key] * (100 if key.endswith("_share") else 1))
     ]
     return [["", *(name for name, _ in columns)], *rows]
@@ -152,8 +154,7 @@ def setting(value: Any) -> str:
     return str(value).lower() if value is None or isinstance(value, bool) else str(value)
 
 
-def cell(key: str, value: float) -> str:
-    """The value of one of a summary's keys."""
+def _cell(key: str, value: float) -> str:
     if key == "dwellings":
         return f"{value:,.0f}"
     return f"{value:.2%}" if key.endswith("_share") else number(value)
