@@ -208,7 +208,7 @@ def load_result(path: str | Path) -> Result:
     file = Path(path) / _FILE if Path(path).is_dir() else Path(path)
     moved = Path(path).glob(f"earlier-run-*/{_FILE}")
     if not file.exists() and (last := max(moved, key=os.path.getmtime, default=None)):
-        notice(f"{path} now holds cases, so the result in {last.parent} is read.")
+        notice(f"{path} now holds another study, so the result in {last.parent} is read.")
         file = last
     remedy = "Give a folder that `pypsa-tcl run` or `pypsa-tcl backtest` wrote."
     try:
