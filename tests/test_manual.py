@@ -29,13 +29,16 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_the_code_of_a_page_runs(page, cli):
+def test_the_code_of_a_page_runs(page, cli, capsys):
     for text in blocks(page, "toml"):
         Path("study.toml").write_text(text)
     for line in "".join(blocks(page, "bash")).splitlines():
         if line.startswith("pypsa-tcl "):
             assert cli(*shlex.split(line, comments=True)[1:]).code == 0, line
     exec(compile("".join(blocks(page, "python")), page.name, "exec"), {})
+    if page.name.startswith("tutorial-"):  # their prose quotes the output that they show
+        printed = capsys.readouterr().out
+        assert [text for text in blocks(page, "text") if text not in printed] == []
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
