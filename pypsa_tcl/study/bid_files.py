@@ -108,14 +108,13 @@ def _is_same_stock(setup: Setup, area: str, rows: pd.DataFrame) -> bool:
     if rows["stock"].notna().any():
         return bool((rows["stock"] == fingerprint(setup.stock, area)).all())
     notice("The earlier bids do not name their stock, so only their limits were compared with it.")
-    if _limits_fit(setup, setup.stock, area, rows):
-        return True
+    if setup.settings.stock or not setup.settings.calibrated:
+        return _limits_fit(setup, setup.stock, area, rows)
     # When version 1 was written, the same settings meant the uncalibrated stock.
-    before = setup.settings.model_copy(update={"calibrated": False})
-    if setup.settings.stock or not _limits_fit(setup, choose_stock(before), area, rows):
-        return False
-    notice("The earlier bids fit the uncalibrated stock, so the state at midnight is approximate.")
-    return True
+    before = choose_stock(setup.settings.model_copy(update={"calibrated": False}))
+    if fits := _limits_fit(setup, before, area, rows):
+        notice("The earlier bids fit the uncalibrated stock, so midnight's state is approximate.")
+    return fits
 
 
 def _limits_fit(setup: Setup, stock: Stock, area: str, rows: pd.DataFrame) -> bool:

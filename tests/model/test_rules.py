@@ -16,7 +16,7 @@ def an_eighth_above_the_baseline(m, stock, data, name):
 
 @pytest.mark.parametrize("engine", ["batch", "pypsa"])
 def test_a_new_rule_binds_in_both_engines(engine, monkeypatch):
-    window = full_window()
+    window = full_window().drop_vars(["fill_rate", "drain_rate", "e_floor", "e_ceiling"])
 
     def most_above_baseline():
         return (tcl.solve_window(window, engine=engine)["power"] / window["baseline"]).max().item()

@@ -36,8 +36,11 @@ def settlement(schedule, folder, read, hours):
         for name in ("day_ahead", "imbalance", "reserve", "frequency")
     )
     activated = rows["fcr_n_mw"] * ((frequency["frequency"] - 50) / 0.1).clip(-1, 1)
-    gap = rows["power_mw"] - rows["day_ahead_mw"]
-    cost = rows["day_ahead_mw"] * day_ahead["SE3"] + (gap + activated) * imbalance["SE3"]
+    gap = moved = rows["power_mw"] - rows["day_ahead_mw"]
+    for column, way in (("fcr_d_up_mw", -1), ("fcr_d_down_mw", 1)):
+        depth = ((way * (frequency["frequency"] - 50) - 0.1) / 0.4).clip(0, 1)
+        moved = moved + way * depth * rows.get(column, 0)
+    cost = rows["day_ahead_mw"] * day_ahead["SE3"] + (moved + activated) * imbalance["SE3"]
     # Nothing is paid in an hour that fell short.
     rows = rows.mul(1 - rows["shortfall"].groupby(rows.index.floor("h")).transform("max"), axis=0)
     if (folder / "regulating.csv").exists():
