@@ -109,6 +109,8 @@ class Fleet:
         steady = (houses.steady * houses.number).sum()
         middle = houses.each(to_level(houses.set_point, houses.band))
         storage = houses.each(houses.usable_storage()) / self._per_k
+        locked = np.ceil(self._free_from_step - self._step).clip(min=0).astype(np.int32)
+        free_from = locked.copy()  # counted from this run's first step
         power, switchings, measured, steps_on = [], [], [], np.zeros(len(level))
 
         # Measuring several steps at once saves calls, which take most of the time.
@@ -121,11 +123,11 @@ class Fleet:
             # A level far outside the band overflows its byte, which the controller then ignores.
             with np.errstate(invalid="ignore"):
                 for row, now in enumerate(wanted):
-                    step, free_from = self._step + first + row, self._free_from_step
-                    chosen, drawn = controller.choose(level, free_from <= float(step), now)
-                    is_on[row], switched = chosen, modes.switch(chosen)
+                    step, chosen = first + row, is_on[row]
+                    controller.release((free_from == step).nonzero()[0])
+                    power.append(controller.choose(level, now, chosen))
+                    switched = modes.switch(chosen)
                     free_from[switched] = step + self._lockout_steps
-                    power.append(drawn)
                     switchings.append(len(switched))
                     level = modes.step(level, calm[row])
                     if self._noise_k:
@@ -134,7 +136,8 @@ class Fleet:
             stored = np.einsum("ij,j", levels, storage)
             measured.append((stored, self._excursion(calm, is_on), self._spread(levels, middle)))
 
-        self._level, self.is_on = level.copy(), modes.is_on
+        self._level, self.is_on = level.copy(), modes.is_on.copy()
+        np.copyto(self._free_from_step, float(self._step) + free_from, where=free_from != locked)
         self._step += len(target)
         self._meter(steps_on, len(target))
         stored, excursion, spread = map(np.concatenate, zip(*measured, strict=True))
@@ -150,7 +153,7 @@ class Fleet:
         if self._noise_k:
             modes, steps_on, switchings = self._modes(), np.zeros(len(level)), 0
             for _ in range(steps):
-                self.is_on = level < modes.runs_below
+                self.is_on = thermostat(level, self._band, self.is_on)
                 switchings += len(modes.switch(self.is_on))
                 steps_on += self.is_on
                 np.add(modes.step(level, level), self._noise(), level)
@@ -181,13 +184,14 @@ class Fleet:
         self.metered += (steps_on * rating + steps * steady) * self._step_hours
 
     def _excursion(self, levels: Array, is_on: Mask) -> Array:
-        (cells,) = (thermostat(levels, self._band, is_on) != is_on).ravel().nonzero()
-        largest = np.zeros(len(levels))
-        if len(cells):
+        upper, largest = self._band.upper, np.zeros(len(levels))
+        # Comparing with one number is faster than with each house's own edge.
+        may_be_out = ((levels > upper.min()) & is_on) | ((levels < LOWER_LEVEL) & ~is_on)
+        if len(cells := np.flatnonzero(may_be_out)):
             step, house = np.divmod(cells, levels.shape[1])
-            level, (lower, upper) = levels[step, house], (edge[house] for edge in self._band)
-            beyond = np.maximum(level - upper, lower - level) / self._per_k[house]
-            np.maximum.at(largest, step, beyond)
+            level = levels[step, house]
+            beyond = np.where(is_on[step, house], level - upper[house], LOWER_LEVEL - level)
+            np.maximum.at(largest, step, beyond / self._per_k[house])
         return largest
 
     def _spread(self, levels: Array, middle: Array) -> Array:

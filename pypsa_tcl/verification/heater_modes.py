@@ -56,36 +56,34 @@ class Modes:
 
     Attributes
     ----------
-    runs_below
-        The level below which each thermostat has its heater on in the next step.
+    row
+        Each house's place in a table that has all classes when off, and then all when on.
     """
 
     def __init__(self, houses: Houses, is_on: Mask, step_hours: float) -> None:
         self.is_on, self.levels, classes = is_on, class_levels(houses), len(houses.number)
-        # Tables have a row for each class when off, and then one for each when on.
-        self._row = houses.each(np.arange(classes)) + classes * is_on
+        self.row = houses.each(np.arange(classes)) + classes * is_on
         self._opposite = np.arange(2 * classes).reshape(2, -1)[::-1].ravel()
         self._tracked: list[tuple[Array, Array]] = []
 
         lost = -np.expm1(-step_hours / houses.time_constant)
-        lower, upper, cooled, heated, gains = self.levels
+        _, upper, cooled, heated, gains = self.levels
         self._retention = houses.each(1 - lost)
         self._gain = self.track(lost * cooled, lost * heated)
-        self.runs_below = self.track(lower, np.nextafter(upper, np.inf))
         self._airing = self.track(lost * gains, 0 * gains) if gains.any() else None
         self._upper = houses.each(upper)
 
-    def track(self, off: Array, on: Array) -> Array:
+    def track(self, off: NDArray, on: NDArray) -> NDArray:
         """For each house, its class's value when `off` or `on`. `switch` keeps it up to date."""
         table = np.concatenate([off, on])
-        self._tracked.append((values := table[self._row], table))
+        self._tracked.append((values := table[self.row], table))
         return values
 
     def switch(self, is_on: Mask) -> NDArray[np.intp]:
         """Set the heaters, and give the houses in which that is a change."""
         (switched,) = (is_on != self.is_on).nonzero()
         self.is_on = is_on
-        self._row[switched] = rows = self._opposite[self._row[switched]]
+        self.row[switched] = rows = self._opposite[self.row[switched]]
         for values, table in self._tracked:
             values[switched] = table[rows]
         return switched
