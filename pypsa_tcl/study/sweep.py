@@ -25,10 +25,9 @@ from pypsa_tcl.study.parallel import Job, count_workers, open_executor, run_jobs
 from pypsa_tcl.study.planning.prepare import Setup, prepare
 from pypsa_tcl.study.run import rolling_job
 from pypsa_tcl.study.settings import Settings
+from pypsa_tcl.study.sweep_checks import worth_checking
 
 MAX_RUNS = 1000
-# Settings that play no part in reading and checking a run's inputs.
-_OF_SOLVING = {"seed", "alpha", "beta", "terminal_penalty", "imbalance_fee", "dwellings"}
 
 # Herre et al. (2021), table 7, with its dollars read as euros.
 CASES: dict[int, tuple[str, dict[str, Any]]] = {
@@ -99,8 +98,7 @@ def run_all(
     def jobs() -> Iterator[Job]:
         # The longest first, so that short ones fill the workers at the end.
         for run in sorted(runs, key=lambda run: -_effort(run.settings)):
-            with hold_notices():
-                setup = prepare(run.settings, stock, "run")
+            setup = _prepared(run.settings, stock, [run.case])
             is_repeated = (key := _key(setup)) in keys.values()
             keys[run.case] = key
             if keep and (found := _kept(Path(keep), key)):
@@ -116,7 +114,10 @@ def run_all(
         logger.warning("%d of %d runs were kept from before.", kept, len(set(keys.values())))
     summaries |= solved
     by_case = {run.case: summaries[keys[run.case]] for run in runs}
-    _tell({c: [n for n in s["notices"] if n not in told[c]] for c, s in by_case.items()})
+    general = {message for messages in told.values() for message in messages}
+    _tell(
+        {c: [n for n in s["notices"] if n not in told.get(c, general)] for c, s in by_case.items()}
+    )
     for cases, message in _same_figures(runs, by_case):
         notice(message)
         for case in cases:
@@ -130,21 +131,22 @@ def run_all(
 def _check_inputs(
     runs: Sequence[Run], stock: Stock | None, progress: Progress
 ) -> dict[int, Sequence[str]]:
-    """Refuse bad inputs before anything is solved, and give each case's notices."""
-    alike = defaultdict(list)  # runs that share their inputs need one check
-    for run in runs:
-        terms = run.settings.model_dump(exclude=_OF_SOLVING), run.settings.idle("run")
-        alike[repr(terms)].append(run)
+    """Refuse bad inputs before anything is solved, and give the notices of the cases checked."""
+    groups = worth_checking([run.settings for run in runs])
     notices: dict[int, Sequence[str]] = {}
-    for done, group in enumerate(alike.values(), start=1):
-        cases = [run.case for run in group]
-        try:
-            with hold_notices():
-                notices |= dict.fromkeys(cases, prepare(group[0].settings, stock, "run").notices)
-        except InputError as error:
-            raise InputError(f"{_named(cases)}: {error}") from None
-        progress("Checking inputs", done, len(alike))
+    for done, group in enumerate(groups, start=1):
+        cases = [runs[position].case for position in group]
+        notices |= dict.fromkeys(cases, _prepared(runs[group[0]].settings, stock, cases).notices)
+        progress("Checking inputs", done, len(groups))
     return notices
+
+
+def _prepared(settings: Settings, stock: Stock | None, cases: Sequence[int]) -> Setup:
+    try:
+        with hold_notices():
+            return prepare(settings, stock, "run")
+    except InputError as error:
+        raise InputError(f"{_named(cases)}: {error}") from None
 
 
 def _tell(notices: Mapping[int, Sequence[str]]) -> None:

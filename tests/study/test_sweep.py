@@ -12,6 +12,7 @@ import psutil
 import pytest
 
 import pypsa_tcl as tcl
+from pypsa_tcl.study.sweep_checks import worth_checking
 
 SMALL = {"start": "2024-01-10", "end": "2024-01-10", "areas": "SE3", "scenarios": 4}
 BETAS = [0.0, 0.2, 0.4, 0.6, 0.8, 1.0]
@@ -234,3 +235,28 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result(folder, tmp_path, 
     assert cli(*sweep_arguments(folder, tmp_path / "local"), "--workers=1").code == 0
     remote, here = ((tmp_path / name / "cases.csv").read_text() for name in ("remote", "local"))
     assert remote == here
+
+
+BANDS = [band / 10 for band in range(1, 41)]
+
+
+@pytest.mark.parametrize(
+    ("vary", "fault"),
+    [
+        ({"contract_hours": [1, 2, 2.5, 4, 24]}, "no whole number of steps"),
+        ({"areas": ["SE1", "SE9", "SE3"]}, "no area 'SE9'"),
+        ({"step_minutes": [15, 60], "contract_hours": [24, 0.5]}, "no whole number of steps"),
+    ],
+)
+def test_a_large_sweep_refuses_a_bad_setting_before_it_solves(vary, fault):
+    tasks = []
+    study = tcl.Study(start="2026-01-10", end="2026-01-10")
+    with pytest.raises(tcl.InputError, match=fault):
+        study.sweep({"band": BANDS} | vary, workers=1, progress=lambda task, *_: tasks.append(task))
+    assert set(tasks) == {"Checking inputs"}
+
+
+def test_a_large_sweep_checks_the_extremes_of_its_numbers():
+    runs = [tcl.Settings(band=band, usable_mass=mass) for band in BANDS for mass in (0.2, 0.5, 1)]
+    checked = {(runs[first].band, runs[first].usable_mass) for first, *_ in worth_checking(runs)}
+    assert checked == {(0.1, 0.2), (0.1, 1), (4, 0.2), (4, 1)}
