@@ -1,5 +1,7 @@
-"""Stopping at once, with no process left behind and no file half written."""
+"""Our own processes: stopping at once, with none left behind and no file half written."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -23,6 +25,12 @@ def exit_on_signals() -> None:
             signal.signal(number, _exit)
     # Helper processes inherit this. They free our semaphores, and need not warn that they did.
     sys.warnoptions.append("ignore:resource_tracker")
+
+
+def collect_rarely() -> None:
+    """In a process of our own, save the quarter of its start and end that goes to collecting."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
 
 
 @contextmanager

@@ -15,7 +15,8 @@ def write_netcdf(data: xr.Dataset, path: Path) -> None:
     # second choice. It also names the cause of a failure, where netCDF4 says "HDF error".
     if str(path.absolute()).isascii():
         with suppress(OSError, RuntimeError):
-            data.to_netcdf(path, engine="netcdf4")
+            with netCDF4.Dataset(path, "w") as file:  # not `to_netcdf`, which imports Dask
+                data.dump_to_store(xr.backends.NetCDF4DataStore(file))
             return
     file = netCDF4.Dataset(_NAME, "w", memory=data.nbytes)
     try:

@@ -61,7 +61,10 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     safe = table.rename(columns=_as_text)
     for column in safe.select_dtypes(exclude=["number", "bool", "datetime", "datetimetz"]):
         safe[column] = safe[column].map(_as_text)
-    safe.to_csv(path, index=False, date_format=UTC_FORMAT, lineterminator="\n")
+    for column in safe.select_dtypes(["datetime", "datetimetz"]):
+        position, times = safe[column].factorize(use_na_sentinel=False)  # formatting is slow
+        safe[column] = times.strftime(UTC_FORMAT)[position]
+    safe.to_csv(path, index=False, lineterminator="\n")
 
 
 def write_json(values: dict, path: Path) -> None:

@@ -5,13 +5,14 @@ from contextlib import suppress
 from typing import Any
 
 from pypsa_tcl.errors import InputError, SolveError
-from pypsa_tcl.interrupts import exit_on_signals
+from pypsa_tcl.interrupts import collect_rarely, exit_on_signals
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Exits with 2 on bad input, 1 on a failed solve and 130 on Ctrl-C."""
     if arguments is None:  # otherwise the process is our caller's
         exit_on_signals()
+        collect_rarely()
     # Only now, so that Ctrl-C during these imports is quiet too.
     from pypsa_tcl.cli.commands import app
     from pypsa_tcl.cli.terminal import showing_notices, warn

@@ -61,9 +61,9 @@ def sweep(
 def _solve(
     solve: Callable[..., Any], out: Path, workers: int | None, scheduler: str | None
 ) -> None:
-    from pypsa_tcl.cli.out_folder import write_study
-
     with connect(scheduler, workers) as executor, progress_bar() as progress:
+        from pypsa_tcl.cli.out_folder import write_study
+
         table = solve(keep=out / "runs", workers=workers, executor=executor, progress=progress)
     write_study(table, out)
     rows = (

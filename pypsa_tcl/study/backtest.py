@@ -39,7 +39,7 @@ class _Position(NamedTuple):
 def backtest_job(setup: Setup) -> Job:
     """The job whose result is the backtest's."""
     bidding = make_chains(setup, _bid_batch, is_carried=True)
-    foresight = [[partial(_perfect_foresight, setup, area)] for area in setup.stock.areas]
+    foresight = [[partial(_perfect_foresight, setup, area)] for area in setup.areas]
 
     def finish(parts: list[list]) -> Result:
         plans, best = by_area(parts[: len(bidding)]), by_area(parts[len(bidding) :])
@@ -243,10 +243,10 @@ def _perfect_foresight(
         volume=real["volume"],
         spread=(real["imbalance"] - real["day_ahead"])[:, None],
         activation=real["activation"][:, None],
-        premium=real["premium"].reshape(len(setup.stock.areas), len(setup.products), steps),
+        premium=real["premium"].reshape(len(setup.areas), len(setup.products), steps),
         stretches=1,
     )
-    bounds = setup.stock.bounds(area, outlook.temperature[setup.stock.areas.index(area)])
+    bounds = setup.stock.bounds(area, outlook.temperature[setup.areas.index(area)])
     problem = make_problem(setup, area, outlook, bounds)
     if free_spill is not None:
         problem["free_spill"] = free_spill

@@ -45,7 +45,7 @@ def _bid_day(
     earlier: pd.DataFrame | None,
     _: None,
 ) -> tuple[dict[str, pd.DataFrame], None]:
-    areas, months = setup.stock.areas, setup.calendar.months
+    areas, months = setup.areas, setup.calendar.months
     planner, tables = Planner(setup, areas), {}
     for area in areas:
         e_initial = _state_at_midnight(setup, area, planner.outlooks[0], states[area], earlier)
@@ -71,7 +71,7 @@ def _joined(setup: Setup, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def _by_area(setup: Setup, name: str, values: Mapping[str, float] | float) -> dict[str, float]:
-    areas = setup.stock.areas
+    areas = setup.areas
     if hasattr(values, "items"):
         given = checked(name, dict(values.items()), dict[str, float])
     else:

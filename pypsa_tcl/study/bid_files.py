@@ -47,7 +47,7 @@ def read_bids(
             if (kept := Path(bids).with_name(_of_day(day))).is_file():
                 notice(f"{bids} has no bids for {day}, so those in {kept} are used.")
                 table = pd.concat([table, _read(setup, kept)]).drop_duplicates(["time", "area"])
-    wanted = pd.MultiIndex.from_product([setup.stock.areas, times])
+    wanted = pd.MultiIndex.from_product([setup.areas, times])
     rows = table.set_index(["area", "time"]).reindex(wanted)
     if (is_absent := rows["energy_mwh"].isna()).any():
         area, time = is_absent.idxmax()
@@ -84,7 +84,7 @@ def _read(setup: Setup, bids: pd.DataFrame | str | Path) -> pd.DataFrame:
         table = read_records(bids, text=text, numbers=numbers, optional=["stock"], others="any")
     table = table.reindex(columns=[*text, *numbers])
     times = pd.to_datetime(table["time"], utc=True, format="ISO8601", errors="coerce")
-    known = {area.casefold(): area for area in setup.stock.areas}
+    known = {area.casefold(): area for area in setup.areas}
     areas = [known.get(str(area).casefold(), area) for area in table["area"]]
     table = table.assign(time=times.dt.tz_convert(None), area=areas)
     if (
@@ -95,7 +95,7 @@ def _read(setup: Setup, bids: pd.DataFrame | str | Path) -> pd.DataFrame:
         raise InputError(
             f"{place}: not as this version of `pypsa-tcl bid` writes. Give its file unchanged."
         )
-    for area, rows in table[table["area"].isin(setup.stock.areas)].groupby("area"):
+    for area, rows in table[table["area"].isin(setup.areas)].groupby("area"):
         if not _is_same_stock(setup, area, rows):
             raise InputError(
                 f"{place}: the bids in {area} were made for another stock. Give those made with "

@@ -14,7 +14,7 @@ import loky
 
 from pypsa_tcl.errors import InputError, SolveError
 from pypsa_tcl.feedback import Progress
-from pypsa_tcl.interrupts import follow_parent, starting_workers
+from pypsa_tcl.interrupts import collect_rarely, follow_parent, starting_workers
 
 MAX_WORKERS = 1024
 _MOST_BY_DEFAULT = 8  # a season has too few tasks for more, and each process takes 0.5 GB
@@ -140,6 +140,7 @@ def _local_pool(workers: int) -> Iterator[Executor]:
 
 
 def _load_engine() -> None:
+    collect_rarely()
     for module in ("engines.batch_engine", "study.run"):
         import_module(f"pypsa_tcl.{module}")
     gc.freeze()  # or every collection walks through all that was imported

@@ -27,7 +27,7 @@ def make_chains(setup: Setup, work: Callable[..., Any], is_carried: bool) -> lis
     cut never depends on the number of workers, and so neither does any digit of the result.
     """
     windows, settings = setup.windows, setup.settings
-    groups = [[area] for area in setup.stock.areas] if is_carried else [setup.stock.areas]
+    groups = [[area] for area in setup.areas] if is_carried else [setup.areas]
     steps = ((windows["end"] - windows["start"]) // setup.calendar.step).sum()
     scenarios = 1 if settings.deterministic else settings.scenarios
     size = (steps * scenarios + _FIXED_COST_STEPS * len(windows)) * len(groups[0])
@@ -51,7 +51,7 @@ def by_area(parts: list[list[dict[str, Columns]]]) -> dict[str, Columns]:
 def scenario_costs(setup: Setup, plan: Plan, bid: Array, reserve: Array, power: Array) -> Columns:
     """The plan's cost parts (scenario × step), EUR, for these bids and powers."""
     problem, settings = plan.problem, setup.settings
-    premium = plan.outlook.premium[setup.stock.areas.index(plan.area), :, : len(bid)]
+    premium = plan.outlook.premium[setup.areas.index(plan.area), :, : len(bid)]
     prices = Prices(
         problem["day_ahead_price"],
         problem["imbalance_price"],

@@ -13,7 +13,7 @@ from pypsa_tcl.study.planning.window_inputs import Outlook
 
 def retention_until(setup: Setup, area: str, outlook: Outlook, steps: int) -> Array:
     """The retention that is expected in each of the last `steps` steps before a window."""
-    outdoor = outlook.earlier_temperature[setup.stock.areas.index(area)]
+    outdoor = outlook.earlier_temperature[setup.areas.index(area)]
     outdoor = np.r_[np.full(steps + 1, np.nan), outdoor]  # the steps may reach further back
     return setup.step_retention(area, outdoor[-steps - 1 :])
 

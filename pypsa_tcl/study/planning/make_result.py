@@ -28,7 +28,7 @@ _NOTABLE_SHARE = 0.02  # of the saving
 
 def make_result(setup: Setup, columns: dict[str, Columns]) -> Result:
     """Label each area's columns, and add the inputs and all that is needed to repeat the study."""
-    areas, settings = setup.stock.areas, setup.settings
+    areas, settings = setup.areas, setup.settings
     real = {name: frame.to_numpy()[setup.steps] for name, frame in setup.series.items()}
     data = xr.Dataset(
         {

@@ -139,7 +139,7 @@ def build_engine(
 
 def make_problem(setup: Setup, area: str, outlook: Outlook, bounds: Bounds) -> Problem:
     """The problem of one area and window, apart from its end targets."""
-    settings, row = setup.settings, setup.stock.areas.index(area)
+    settings, row = setup.settings, setup.areas.index(area)
     day_ahead, reserve_price = outlook.day_ahead[row], outlook.reserve_price
     if (penalty := settings.terminal_penalty) is None:
         penalty = max(LOWEST_PENALTY, np.nan_to_num(outlook.day_ahead[:, -1].mean()))
@@ -182,7 +182,7 @@ def reserve_cap(setup: Setup, area: str, volume: Array) -> Array:
 
 def _problems(setup: Setup, area: str, alike: list[Outlook]) -> list[Problem]:
     """The problems of one area in windows of one length, whose bounds are tightened together."""
-    settings, row = setup.settings, setup.stock.areas.index(area)
+    settings, row = setup.settings, setup.areas.index(area)
     outdoor = np.array([outlook.temperature[row] for outlook in alike])
     lead_hours = np.array([outlook.lead_hours for outlook in alike])
     if settings.chance_constraints:

@@ -80,6 +80,11 @@ class Setup:
         return [name for name, source in self.sources.items() if source == "synthetic"]
 
     @cached_property
+    def areas(self) -> list[str]:
+        """The stock's areas, in the order of the series' columns."""
+        return self.stock.areas
+
+    @cached_property
     def p_installed(self) -> pd.Series:
         """Installed power by area, MW."""
         return self.stock.p_installed
@@ -118,11 +123,7 @@ class Setup:
     def by_product(self, name: str, steps: slice, area: str | None = None) -> Array:
         """A series (product × step) in some steps of the axis; `premium` also needs the area."""
         values = self.series[name].to_numpy(float)[steps].T
-        return (
-            values
-            if area is None
-            else np.split(values, len(self.stock.areas))[self.stock.areas.index(area)]
-        )
+        return values if area is None else np.split(values, len(self.areas))[self.areas.index(area)]
 
     def part(self, rows: slice) -> Self:
         """Some of the windows, with only the series that they need; small enough to send."""
