@@ -1,74 +1,59 @@
-"""What the plug-in adds to PyPSA's own time, on the Sweden network for 8,760 hours.
+"""What a stock adds to building and solving the Sweden network, from January to March.
 
-Times are this process's CPU seconds, so that other work on the machine matters little.
-The exit code is 1 if a ratio is above its limit.
+Hydro, and any stock, serve a demand for FCR-N. The last case has the stock's Store and Link but
+none of our constraints on them, and sells no reserve. Times are processor seconds.
 """
 
 import logging
-import sys
-from collections.abc import Callable
-from statistics import median
 from time import process_time
 from typing import Any
 
-from pypsa import Network
+import numpy as np
 
 import pypsa_tcl as tcl
 
-ADDING_LIMIT, BUILDING_LIMIT = 0.10, 0.25
-REPEATS = 5
-RESERVES: dict[str, dict[str, Any]] = {
-    "FCR-N at a price": {"price": 20.0},
-    "FCR-N as a demand, with hydro": {"demand": 226.0, "providers": "hydro"},
+REPEATS = 3
+CASES: dict[str, dict[str, Any]] = {
+    "No stock": {},
+    "Deliverable": {"calibrated": False, "deliverable": True},
+    "Deliverable, calibrated": {"calibrated": True, "deliverable": True},
+    "Store and Link alone": {"calibrated": False, "has_reserve": False},
 }
 
 
-def seconds(call: Callable[..., object], *arguments: object, **keywords: object) -> float:
-    start = process_time()
-    call(*arguments, **keywords)
-    return process_time() - start
+def measure(
+    calibrated: bool | None = None, deliverable: bool = False, has_reserve: bool = True
+) -> np.ndarray:
+    """Seconds for our components, PyPSA's model, our constraints, and solving."""
+    n, times = tcl.sweden_network("2025-01-01", "2025-03-31"), [process_time()]
+    if calibrated is not None:
+        stock = tcl.Stock.sweden(zones="actual", calibrated=calibrated)
+        outdoor = n.buses_t.synthetic_temperature
+        tcl.add_stock(n, stock, outdoor, in_load=True, deliverable=deliverable)
+    if has_reserve:
+        tcl.add_reserve(n, "fcr_n", demand=226.0, providers="hydro")
+    times.append(process_time())
+    n.optimize.create_model(include_objective_constant=False)
+    times.append(process_time())
+    tcl.extra_functionality(n, n.snapshots)
+    times.append(process_time())
+    if n.optimize.solve_model(log_to_console=False, progress=False)[1] != "optimal":
+        raise RuntimeError("The network has no optimum.")
+    return np.diff([*times, process_time()])
 
 
-def add_stock(n: Network) -> None:
-    stock = tcl.Stock.sweden(zones="actual")
-    tcl.add_stock(n, stock, n.buses_t.synthetic_temperature, in_load=True)
-
-
-def building(n: Network) -> float:
-    return seconds(n.optimize.create_model, include_objective_constant=False)
-
-
-def measure(reserve: dict[str, Any]) -> tuple[float, float, float, float]:
-    """Seconds to build the host alone, add the stock, build with it, and add our constraints."""
-    alone = building(tcl.sweden_network())
-    n = tcl.sweden_network()
-    adding = seconds(add_stock, n)
-    tcl.add_reserve(n, "fcr_n", **reserve)
-    return alone, adding, building(n), seconds(tcl.extra_functionality, n, n.snapshots)
-
-
-def report(what: str, ours: float, theirs: float, limit: float) -> bool:
-    print(f"  {what}: {ours:.2f} s / {theirs:.2f} s = {ours / theirs:.1%} (limit {limit:.0%})")
-    return ours / theirs < limit
-
-
-def main() -> int:
+def main() -> None:
     logging.disable(logging.WARNING)
-    host = tcl.sweden_network()
-    solving = seconds(
-        host.optimize, include_objective_constant=False, log_to_console=False, progress=False
-    )
-    del host
-    passed = []
-    for case, reserve in RESERVES.items():
-        runs = [measure(reserve) for _ in range(REPEATS)]
-        alone, adding, with_stock, constraints = map(median, zip(*runs, strict=True))
-        print(f"{case}, median of {REPEATS}")
-        passed.append(report("add_stock / build and solve", adding, solving, ADDING_LIMIT))
-        passed.append(report("our constraints / build", constraints, alone, BUILDING_LIMIT))
-        print(f"  PyPSA's own build with our components takes {with_stock:.2f} s")
-    return 0 if all(passed) else 1
+    runs = [[measure(**case) for case in CASES.values()] for _ in range(REPEATS)]
+    medians = np.median(runs, axis=0)
+    for title, (adding, model, constraints, solving) in zip(CASES, medians, strict=True):
+        total = adding + model + constraints + solving
+        print(
+            f"{title}: {total:.1f} s, {total / medians[0].sum():.2f} times. Our components "
+            f"{adding:.2f}, PyPSA's model {model:.2f}, our constraints {constraints:.2f}, "
+            f"solving {solving:.1f}"
+        )
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

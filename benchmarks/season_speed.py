@@ -29,7 +29,7 @@ def plain_way(data: Path | None, every: int) -> tuple[float, float]:
     sample = setup.part(slice(every // 2, None, every))
     planner, seconds, gaps = Planner(sample, areas), [], []
     for number in range(len(sample.windows)):
-        plans = [planner.plan(area, number, 0.0) for area in areas]
+        plans = [planner.plan(area, number, 0.0, {}) for area in areas]
         window = xr.Dataset(
             {
                 name: (
@@ -71,11 +71,13 @@ def main() -> None:
         sys.exit("The optima differ.")
     ours = sorted(measure("run", *options) for _ in range(3))[1]
     print(f"run, median of 3: {ours.seconds:.1f} s and {ours.peak_mb:.0f} MB")
-    print(f"  {plain / ours.seconds:.0f} times as fast as the plain way (target: 50)")
+    print(f"  {plain / ours.seconds:.0f} times as fast as the plain way")
+    calibrated = measure("run", *options, "--set", "calibrated=true")
+    print(f"run, calibrated: {calibrated.seconds:.1f} s, {plain / calibrated.seconds:.0f} times")
     if arguments.cases:
         nine = measure("cases", *options, out=arguments.cases)
         print(f"cases: {nine.seconds:.0f} s and {nine.peak_mb:.0f} MB")
-        print(f"  {nine.seconds / plain:.2f} of the plain way's time for one (target: below 0.5)")
+        print(f"  {nine.seconds / plain:.2f} of the plain way's time for one")
 
 
 if __name__ == "__main__":

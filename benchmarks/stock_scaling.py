@@ -1,47 +1,115 @@
-"""The bounds of 128 regions over 8,760 hours, each with SE3's classes: tabulated against exact.
+"""`add_stock` at the size of Europe, against PyPSA's `create_model` for the bare network.
 
-One region alone is too small to be tabulated, so it gives the exact values and their time.
+Each region has a bus, a load, a generator and SE3's 420 classes, over 8,760 hours of synthetic
+weather. No two regions have the same dwellings or weather. Times are processor seconds.
 """
 
+import logging
+import tracemalloc
+from collections.abc import Callable
 from time import process_time
 
 import numpy as np
 import pandas as pd
+import pypsa
 
 import pypsa_tcl as tcl
 from pypsa_tcl.stock.chance import tighten
 
-REGIONS, TIMED, HOURS = 128, 3, np.arange(8760)
+REGIONS, HOURS = 128, pd.date_range("2025-01-01", periods=8760, freq="h")
+CHANCE = tcl.Uncertainty()
 
 
-def measure(stock: tcl.Stock, area: str, outdoor: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Seconds for the bounds and for the chance bounds, and both of these."""
-    start = process_time()
-    bounds = stock.bounds(area, outdoor)
-    middle = process_time()
-    lead = 12.5 + HOURS[:, None] % 24
-    tight, _ = tighten(stock, area, outdoor[:, None], lead, 1.0, tcl.Uncertainty())
-    return np.diff([start, middle, process_time()]), np.array(bounds), np.array(tight)[..., 0]
+def weather(regions: int) -> pd.DataFrame:
+    season = 10 * np.cos(np.arange(len(HOURS))[:, None] / 1394)
+    noise = np.random.default_rng(0).normal(0, 4, (len(HOURS), regions))
+    return pd.DataFrame(np.linspace(2, 14, regions) - season + noise, HOURS).add_prefix("R")
 
 
-def compare(calibrated: bool) -> None:
-    one = tcl.Stock.sweden(calibrated=calibrated).select("SE3")
-    many = tcl.Stock(pd.concat(one.classes.assign(area=f"R{n}") for n in range(REGIONS)))
-    random, seconds, errors, losses = np.random.default_rng(0), [], [], []
-    for number in range(TIMED):
-        outdoor = 4 + 3 * number - 10 * np.cos(HOURS / 1394) + random.normal(0, 4, len(HOURS))
-        exact, tabulated = measure(one, "SE3", outdoor), measure(many, f"R{number}", outdoor)
-        scale = np.repeat([one.p_installed["SE3"], 2 * exact[1][4].max()], [3, 2])[:, None]
-        seconds.append([exact[0], tabulated[0]])
-        errors.append(np.abs((tabulated[1] - exact[1]) / scale).max())
-        losses.append(np.abs((tabulated[2] - exact[2]) / scale).mean(axis=1).max())
-    plain, chance = np.divide(*np.sum(seconds, axis=0))
-    print(
-        f"calibrated={calibrated}: bounds {plain:.1f} times as fast, and off by {max(errors):.3%} "
-        f"at most; chance bounds {chance:.1f} times, and {max(losses):.2%} tighter on average"
+def network(outdoor: pd.DataFrame) -> pypsa.Network:
+    n, names = pypsa.Network(snapshots=HOURS), outdoor.columns
+    n.add("Carrier", "AC")
+    n.add("Bus", names)
+    n.add("Load", names, bus=names, p_set=40_000 - 300 * outdoor)
+    n.add("Generator", names, bus=names, p_nom=90_000, marginal_cost=60)
+    return n
+
+
+def stock(outdoor: pd.DataFrame, calibrated: bool) -> tcl.Stock:
+    one = tcl.Stock.sweden(calibrated=calibrated).select("SE3").classes
+    scales = np.linspace(0.95, 1.05, outdoor.shape[1])
+    return tcl.Stock(
+        pd.concat(
+            one.assign(area=name, resistance_k_per_kw=one["resistance_k_per_kw"] * scale)
+            for name, scale in zip(outdoor, scales, strict=True)
+        )
     )
 
 
+def seconds(call: Callable[[pypsa.Network], object], outdoor: pd.DataFrame, repeats: int) -> float:
+    """The shortest time that `call` takes on a new network."""
+    times = []
+    for _ in range(repeats):
+        n, start = network(outdoor), process_time()
+        call(n)
+        times.append(process_time() - start)
+    return min(times)
+
+
+def adding(outdoor: pd.DataFrame, calibrated: bool, **options: object) -> Callable:
+    dwellings = stock(outdoor, calibrated)
+    return lambda n: tcl.add_stock(n, dwellings, outdoor, in_load=True, **options)
+
+
+def errors(outdoor: pd.DataFrame, calibrated: bool) -> tuple[float, float]:
+    """The largest error of the bounds, and how much tighter the chance bounds are on average.
+
+    Both are shares of the installed power or the largest capacity, in every 16th region. A region
+    alone is too small to be tabulated, so it gives the exact values.
+    """
+    many, lead = stock(outdoor, calibrated), 12.5 + HOURS.hour.to_numpy()[:, None]
+    plain, chance = [], []
+    for area in outdoor.columns[::16]:
+        degrees, both = outdoor[area].to_numpy()[:, None], (many.select(area), many)
+        exact, tabulated = (np.array(each.bounds(area, degrees)) for each in both)
+        scale = np.repeat([many.p_installed[area], 2 * exact[4].max()], [3, 2])[:, None, None]
+        plain.append(np.abs((tabulated - exact) / scale).max())
+        exact, tabulated = (np.array(tighten(s, area, degrees, lead, 1.0, CHANCE)[0]) for s in both)
+        chance.append(np.abs((tabulated - exact) / scale).mean(axis=1).max())
+    return max(plain), max(chance)
+
+
+def growth(regions: int) -> np.ndarray:
+    """Seconds and peak MB of `add_stock`."""
+    outdoor = weather(regions)
+    n, add = network(outdoor), adding(outdoor, calibrated=False)
+    tracemalloc.start()
+    add(n)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return np.array([seconds(add, outdoor, 2), peak / 2**20])
+
+
+def main() -> None:
+    logging.disable(logging.WARNING)
+    outdoor = weather(REGIONS)
+    bare = seconds(lambda n: n.optimize.create_model(include_objective_constant=False), outdoor, 3)
+    print(f"create_model: {bare:.2f} s")
+    for calibrated in (False, True):
+        plain = seconds(adding(outdoor, calibrated), outdoor, 3)
+        chance = seconds(adding(outdoor, calibrated, uncertainty=CHANCE), outdoor, 2)
+        error, tighter = errors(outdoor, calibrated)
+        print(f"calibrated={calibrated}")
+        print(f"  add_stock: {plain:.1f} s, {plain / bare:.1f} times; off by {error:.3%} at most")
+        print(f"  with chance: {chance:.1f} s, {chance / bare:.1f} times; {tighter:.2%} tighter")
+    for regions in (13, 64):
+        few, many = growth(regions), growth(10 * regions)
+        time, memory = many / few
+        print(
+            f"{10 * regions} regions take {many[0]:.1f} s and {many[1]:.0f} MB: {time:.1f} and "
+            f"{memory:.1f} times what {regions} take"
+        )
+
+
 if __name__ == "__main__":
-    compare(calibrated=False)
-    compare(calibrated=True)
+    main()
