@@ -4,6 +4,7 @@ import re
 import runpy
 import shlex
 import sys
+import tomllib
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -13,7 +14,7 @@ import pypsa_tcl as tcl
 from pypsa_tcl.study.settings import Settings
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
@@ -50,11 +51,24 @@ def test_an_example_runs_and_shows_figures(example, monkeypatch, capsys):
     assert not re.search(r"\bnan\b", shown, re.I)
 
 
-def test_every_public_name_and_setting_is_documented():
+def test_every_public_name_is_documented():
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     assert [name for name in tcl.__all__ if not re.search(rf"(`|tcl\.){name}\b", manual)] == []
-    table = (ROOT / "docs" / "settings.md").read_text(encoding="utf-8")
-    assert set(re.findall(r"^\| `(\w+)` \|", table, re.M)) == set(Settings.model_fields)
+
+
+@pytest.mark.parametrize("preset", ["paper", "today"])
+def test_the_table_of_settings_gives_every_default(preset):
+    page = (ROOT / "docs" / "settings.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| `(\w+)` \|(.*?)\|(.*?)\|", page, re.M)
+    assert sorted(name for name, *_ in rows) == sorted(Settings.model_fields)
+    defaults = Settings(preset=preset)
+    for name, paper, today in rows:
+        cell = (today.strip() if preset == "today" else "") or paper.strip()
+        if cell == "unset":
+            assert getattr(defaults, name) in (None, ()), name
+        else:
+            stated = tomllib.loads(f"{name} = {cell.strip('`')}")
+            assert Settings(**{"preset": preset} | stated) == defaults, name
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
