@@ -14,7 +14,7 @@ from pypsa_tcl.stock.tabulate import interpolated
 
 # Our choice, from simulating Swedish houses; see `_usable_hours`.
 BUSY_DUTY, BACKUP_HOURS = 0.5, 3.0
-_CELLS_AT_ONCE = 100_000  # temperatures × classes; small enough to stay in the processor's cache
+_CELLS_AT_ONCE = 15_000  # temperatures × classes; small enough to stay in the processor's cache
 
 
 class Bounds(NamedTuple):

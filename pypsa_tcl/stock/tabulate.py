@@ -10,7 +10,7 @@ LARGE = 200_000_000  # classes × temperatures; Sweden over a year has a tenth o
 
 _FIRST_SPACING_K = 0.5
 _TOLERANCE = 4e-4  # of each bound's largest value
-_ERROR_GRID_RATIO, _OUTDOOR_GRID_K = 1.15, 0.25
+_ERROR_GRID_RATIO, _FINEST_GRID_K, _WIDEST_GRID_K = 1.15, 0.25, 0.5
 
 
 def interpolated(exact: Callable[[Array], Array], outdoor: Array) -> Array:
@@ -47,22 +47,22 @@ def lowest_around(
     The arguments are flat, and `exact` gives rows of such values. Its normal `error` (K) smooths
     them over more than a cell, so the result errs to the low side.
     """
+    if (spacing := min(error.min() / 2, _WIDEST_GRID_K)) < _FINEST_GRID_K:
+        return exact(outdoor, error, hours)
     lengths, length = np.unique(hours, return_inverse=True)
-    column = np.floor(outdoor / _OUTDOOR_GRID_K).astype(int)
-    level = np.floor(np.log(error.clip(min=_OUTDOOR_GRID_K)) / np.log(_ERROR_GRID_RATIO)).astype(
-        int
-    )
-    cell = np.array([column - column.min(), level - level.min(), length])
+    column = np.floor(outdoor / spacing).astype(int)
+    level = np.floor(np.log(error / error.min()) / np.log(_ERROR_GRID_RATIO)).astype(int)
+    cell = np.array([column - column.min(), level, length])
     shape = cell.max(axis=1) + 2
     corners = np.array([[0, 0, 1, 1], [0, 1, 0, 1], [0, 0, 0, 0]])
     keys = np.ravel_multi_index(tuple(cell[:, None] + corners[..., None]), shape)
     needed, position = np.unique(keys, return_inverse=True)
-    if len(needed) >= len(outdoor) or error.min() < 2 * _OUTDOOR_GRID_K:
+    if len(needed) >= len(outdoor):
         return exact(outdoor, error, hours)
     at = np.unravel_index(needed, shape)
     table = exact(
-        (at[0] + column.min()) * _OUTDOOR_GRID_K,
-        _ERROR_GRID_RATIO ** (at[1] + level.min()),
+        (at[0] + column.min()) * spacing,
+        error.min() * _ERROR_GRID_RATIO ** at[1],
         lengths[at[2]],
     )
     return table[:, position.reshape(keys.shape)].min(axis=1)
