@@ -42,7 +42,7 @@ class Verification:
         most 0.03 of the mean baseline, a `largest_excursion_k` of at most 0.1 K beyond the band,
         and a `reserve_delivered_share` of at least 0.99 if any reserve was activated. With
         `test_activation`, every product in `activation_test` must pass too. `areas` has the figures
-        of each area, and `notices` says what was assumed.
+        of each area, `band_k` the width of its widest band, and `notices` says what was assumed.
     trace
         A row for each area and step of the simulation, with the time in UTC. The columns in MW are
         `baseline_mw`, `scheduled_mw`, the reserve's `response_mw`, `target_mw`, `delivered_mw` and
