@@ -19,6 +19,7 @@ from pypsa_tcl.interrupts import collect_rarely, follow_parent, starting_workers
 MAX_WORKERS = 1024
 _MOST_BY_DEFAULT = 8  # a season has too few tasks for more, and each process takes 0.5 GB
 _LONG_SOLVE = 10_000  # steps × scenarios; a second or two
+_ENGINE = ("engines.batch_engine", "study.run")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 Task = Callable[[Any], tuple[Any, Any]]
@@ -59,14 +60,19 @@ def count_workers(workers: int | None, executor: Any = None) -> int:
 
 
 @contextmanager
-def open_executor(workers: int, executor: Any = None) -> Iterator[Executor]:
-    """The given executor or Dask client; otherwise `workers` local processes, or none for one."""
+def open_executor(
+    workers: int, executor: Any = None, preload: Sequence[str] = _ENGINE
+) -> Iterator[Executor]:
+    """The given executor or Dask client; otherwise `workers` local processes, or none for one.
+
+    Those import our modules in `preload` while the caller gets ready.
+    """
     if executor is not None:
         yield executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
     elif workers == 1:
         yield _InProcess()
     else:
-        with _local_pool(workers) as pool:
+        with _local_pool(workers, preload) as pool:
             yield pool
 
 
@@ -90,7 +96,7 @@ def run_jobs(
                 task = job.chains[chain][len(job.parts[chain])]
                 pool = executor
                 if _would_block_interrupts(job, executor):
-                    pool = aside = aside or stack.enter_context(_local_pool(1))
+                    pool = aside = aside or stack.enter_context(_local_pool(1, _ENGINE))
                 running[pool.submit(task, handed)] = job, chain
             if not running:
                 return
@@ -122,7 +128,7 @@ def _would_block_interrupts(job: Job, executor: Executor) -> bool:
 
 
 @contextmanager
-def _local_pool(workers: int) -> Iterator[Executor]:
+def _local_pool(workers: int, preload: Sequence[str]) -> Iterator[Executor]:
     # loky needs no `if __name__ == "__main__"` in users' scripts, and unlike a fork it is safe
     # after HiGHS has started threads.
     theirs, ours = multiprocessing.Pipe(duplex=False)
@@ -132,15 +138,15 @@ def _local_pool(workers: int) -> Iterator[Executor]:
         )
         try:
             with starting_workers():
-                for _ in range(workers):  # they load the engine while the caller gets ready
-                    pool.submit(_load_engine)
+                for _ in range(workers):
+                    pool.submit(_load, preload)
             yield pool
         finally:
             pool.shutdown(kill_workers=True)
 
 
-def _load_engine() -> None:
+def _load(modules: Sequence[str]) -> None:
     collect_rarely()
-    for module in ("engines.batch_engine", "study.run"):
+    for module in modules:
         import_module(f"pypsa_tcl.{module}")
     gc.freeze()  # or every collection walks through all that was imported

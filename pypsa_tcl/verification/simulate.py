@@ -2,15 +2,10 @@
 
 import multiprocessing
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor
-from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-import loky
-
 from pypsa_tcl.feedback import Progress
-from pypsa_tcl.interrupts import follow_parent, starting_workers
 from pypsa_tcl.study.parallel import Job, Task, count_workers, open_executor, run_jobs
 from pypsa_tcl.verification.frequency_signal import Signal
 from pypsa_tcl.verification.orders import daily_orders
@@ -49,7 +44,7 @@ def simulate(
     if workers is None and multiprocessing.current_process().daemon:
         workers = 1  # such a process may have no children
     workers = min(count_workers(workers), len(areas))
-    with open_executor(1) if workers == 1 else _light_pool(workers) as pool:
+    with open_executor(workers, preload=["verification.replay"]) as pool:
         (days,) = run_jobs([job], pool, workers, progress)
     return dict(zip(areas, days, strict=True))
 
@@ -65,22 +60,3 @@ class _Chain(Sequence[Task]):
 
     def __getitem__(self, _: Any) -> Any:
         return next(self._tasks)
-
-
-@contextmanager
-def _light_pool(workers: int) -> Iterator[Executor]:
-    """As a study's workers, but without the engine, which takes longer to load than a week here."""
-    theirs, ours = multiprocessing.Pipe(duplex=False)
-    with theirs, ours:
-        pool = loky.ProcessPoolExecutor(
-            workers,
-            initializer=follow_parent,
-            initargs=(theirs,),
-            env={"OPENBLAS_NUM_THREADS": "1"},
-        )
-        try:
-            with starting_workers():
-                pool.submit(int)
-            yield pool
-        finally:
-            pool.shutdown(kill_workers=True)

@@ -157,7 +157,7 @@ def test_an_endless_solve_ends_with_the_main_process(blow):
             print("solving", flush=True)
             sum(range(10**15))  # like PIQP, this holds the GIL and sees no signal
 
-        parallel._load_engine = int
+        parallel._ENGINE = ()
         job = parallel.Job("", [[solve]], list, largest=10**6)
         with parallel.open_executor(1) as pool:
             list(parallel.run_jobs([job], pool, 1, lambda *_: None))
