@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_tcl.inputs.parsing.labels import BY_AREA, QUANTITIES
-from pypsa_tcl.timeseries.resample import gaps, intervals
+from pypsa_tcl.timeseries.resample import HOUR_US, gaps, intervals
 
 _COLUMNS = ("quantity", "column", "start", "end", "steps", "gaps", "missing_hours")
 _GAP_COLUMNS = ("longest_gap_start", "longest_gap_end")
@@ -41,6 +41,6 @@ def _describe(series: pd.Series) -> dict[str, object]:
         "end": pd.Timestamp(ends[-1], unit="us"),
         "steps": ", ".join(f"{step:g}" for step in sorted(minutes[np.argsort(-counts)[:3]])),
         "gaps": len(holes),
-        "missing_hours": (starts[1:] - ends[:-1]).sum() / 3600e6,
+        "missing_hours": (starts[1:] - ends[:-1]).sum() / HOUR_US,
         **dict(zip(_GAP_COLUMNS, longest, strict=True)),
     }

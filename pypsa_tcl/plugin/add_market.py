@@ -119,7 +119,7 @@ def add_market(
     if (imbalance_limit is None) != (day_ahead_price is None):
         raise InputError("imbalance_limit and day_ahead_price go together. Give both or neither.")
 
-    parts = record.parts.loc[list(record.stocks)]
+    parts = record.stock_parts
     products = {key: product_of(record, key) for key in record.reserves}
     window = _scenarios(n, parts, products, imbalance_price, activation, probability)
     if terms.imbalance_limit is not None:

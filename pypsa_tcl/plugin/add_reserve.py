@@ -17,7 +17,8 @@ from pypsa_tcl.market.timing import TimeZone
 from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.buses import countries, zone
 from pypsa_tcl.plugin.host.pypsa_arrays import as_frame, hours
-from pypsa_tcl.plugin.providers import find_providers
+from pypsa_tcl.plugin.providers import find_providers, seller_name
+from pypsa_tcl.plugin.record.market_series import generator_name
 from pypsa_tcl.plugin.record.metadata import (
     Addition,
     Entry,
@@ -111,7 +112,7 @@ def add_reserve(
     key = _key(record, product, places, name)
     buses = n.c.buses.names if places is None else zone(n, places)
     found = find_providers(n, providers, record, buses)
-    parts = record.parts.loc[list(record.stocks)]
+    parts = record.stock_parts
     parts = parts[parts["bus"].isin(buses)]
     if parts.empty and found.empty:
         where = "" if places is None else f" within {', '.join(places)}"
@@ -141,7 +142,9 @@ def add_reserve(
         needed = needed.copy(data=needed.to_series().groupby(contract).transform("max"))
 
     of_stocks = offers(n, key, product, list(parts.index), **terms)
-    of_providers = offers(n, key, product, list(found["name"] + " " + found["component"]))
+    of_providers = offers(
+        n, key, product, list(map(seller_name, found["name"], found["component"]))
+    )
     additions = [of_stocks, of_providers._replace(owners=[bus_name(key)] * len(found))]
     entry = {
         "rule": rule,
@@ -177,7 +180,7 @@ def product_of(record: Record, key: str) -> str:
 
 def offer_names(key: str, sellers: Sequence[str]) -> list[str]:
     """The names of the Generators whose output is the reserve of `sellers`."""
-    return [f"{seller} {key}" for seller in sellers]
+    return [generator_name(seller, key) for seller in sellers]
 
 
 def market_place(

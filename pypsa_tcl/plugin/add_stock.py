@@ -18,6 +18,7 @@ from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.buses import Buses, place, zone
 from pypsa_tcl.plugin.host.pypsa_arrays import as_frame, by_name, hours, static
 from pypsa_tcl.plugin.host.weather import Weather, columns_of, outdoor_temperature
+from pypsa_tcl.plugin.record.market_series import generator_name
 from pypsa_tcl.plugin.record.metadata import Addition, Entry, Record, extend, record_to_extend
 from pypsa_tcl.plugin.retention import loss_series
 from pypsa_tcl.plugin.warmth_and_peaks import LoadLimit, load_limits
@@ -198,7 +199,7 @@ def add_stock(
     settings = {name: entry | options | limits[name] for name, entry in entries(parts).items()}
     for key, reserve in record.reserves.items():
         if not reserve.get("within"):
-            note_countries(n, key, record.parts.loc[list(record.stocks), "bus"], parts["bus"])
+            note_countries(n, key, record.stock_parts["bus"], parts["bus"])
         is_inside = parts["bus"].isin(zone(n, reserve.get("within") or list(parts["bus"])))
         additions.append(offers(n, key, product_of(record, key), list(parts.index[is_inside])))
         for name, offer in zip(additions[-1].owners, additions[-1].names, strict=True):
@@ -210,7 +211,7 @@ def entries(parts: pd.DataFrame, reserves: Sequence[str] = ()) -> dict[str, Entr
     """The settings of these parts, which sell all of `reserves`."""
     stored = parts.filter(["area", "column", "p_installed"]).to_dict("index")
     return {
-        name: entry | {"offers": {key: f"{name} {key}" for key in reserves}}
+        name: entry | {"offers": {key: generator_name(name, key) for key in reserves}}
         for name, entry in stored.items()
     }
 

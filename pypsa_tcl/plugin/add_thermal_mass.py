@@ -117,7 +117,7 @@ def add_thermal_mass(
     space = space.where(space > 1e-9 * load, 0.0)
 
     over_time = [dim for dim in space.dims if dim != "name"]
-    period = xr.DataArray(timeline.starts_period(n).cumsum(), dims="snapshot", name="period")
+    period = timeline.periods(n)
     heat, degree_hours = ((x * hours(n)).groupby(period).sum(over_time) for x in (space, cold))
     heat_loss = (heat / degree_hours.clip(min=1e-9)).sel(period=period).drop_vars("period")
     if idle := [bus for bus in buses if not heat_loss.sel(name=bus).any()]:

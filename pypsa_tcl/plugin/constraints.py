@@ -178,7 +178,7 @@ def _flow(horizon: Horizon, record: Record, flow: str) -> Variable:
 def _stock_data(horizon: Horizon, record: Record) -> xr.Dataset:
     """What PyPSA's tables say of the stock, as the variables of a window."""
     n, names = horizon.n, list(record.stocks)
-    parts = record.parts.loc[names]
+    parts = record.stock_parts
     data: dict[Any, Any] = {
         "baseline": horizon.read("Load", "p_set", names),
         "p_installed": by_name(parts["p_installed"]),

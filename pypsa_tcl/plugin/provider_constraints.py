@@ -15,10 +15,11 @@ from pypsa_tcl.errors import InputError
 from pypsa_tcl.market.products import NEEDS, Product
 from pypsa_tcl.model.headroom import define_margin
 from pypsa_tcl.model.linopy_rows import Linear, Term
-from pypsa_tcl.plugin.add_reserve import offer_names, product_terms
+from pypsa_tcl.plugin.add_reserve import product_terms
 from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, by_name, static
 from pypsa_tcl.plugin.host.versions import rows_of
-from pypsa_tcl.plugin.providers import electric_ports, grid_links
+from pypsa_tcl.plugin.providers import efficiency_at, electric_ports, grid_links, seller_name
+from pypsa_tcl.plugin.record.market_series import generator_name
 from pypsa_tcl.plugin.record.metadata import Entry, Record
 
 _DISPATCH = {"Generator": "p", "Link": "p", "StorageUnit": "p_dispatch", "Store": "e"}
@@ -37,7 +38,7 @@ class Room(NamedTuple):
 def provider_offers(reserves: dict[str, Entry]) -> pd.DataFrame:
     """`component`, `provider` and `product` of the providers' offers, by the offer's name."""
     rows = {
-        offer_names(product, [f"{name} {component}"])[0]: (component, name, product)
+        generator_name(seller_name(name, component), product): (component, name, product)
         for product, entry in reserves.items()
         for component, names in entry["hosts"].items()
         for name in names
@@ -136,7 +137,7 @@ def _links(horizon: Horizon, room: Room) -> None:
     names = list(room.reserve.indexes["name"])
     ports = electric_ports(horizon.n, static(horizon.n, "Link").loc[names])
     by_port = [
-        horizon.read("Link", "efficiency" + f"{port:.0f}" * int(port > 1), list(own.index))
+        horizon.read("Link", efficiency_at(port), list(own.index))
         for port, own in ports.groupby(ports)
     ]
     efficiency = xr.concat(by_port, "name").sel(name=names).clip(min=1e-6)

@@ -37,13 +37,23 @@ def find_providers(
             (component, *row) for row in _buses(n, component, table).items() if row[1] in zone
         ]
     # A carrier such as coal also marks the fuel's supply, which is left out if there are plants.
-    for label in [label for label in labels if label not in matched]:
+    if unmatched := [label for label in labels if label not in matched]:
         raise InputError(
-            faults.get(label)
+            faults.get(unmatched[0])
             or f"No active Generator, StorageUnit, Store or Link has the name or carrier "
-            f"{label!r}. Correct providers; for storage behind Links, name the Store."
+            f"{unmatched[0]!r}. Correct providers; for storage behind Links, name the Store."
         )
     return pd.DataFrame(found, columns=["component", "name", "bus"])
+
+
+def seller_name(provider: str, component: str) -> str:
+    """How a provider's offers name it, since components of two kinds may share a name."""
+    return f"{provider} {component}"
+
+
+def efficiency_at(port: float) -> str:
+    """The name of a Link's efficiency at the output of this number."""
+    return f"efficiency{port:.0f}" if port > 1 else "efficiency"
 
 
 def electric_ports(n: Network, links: pd.DataFrame) -> pd.Series:

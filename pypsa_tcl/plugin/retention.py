@@ -56,7 +56,7 @@ def correct_retention(horizon: Horizon, names: list[str]) -> None:
 
 def _worth_change(n: Network, mwh_per_k: xr.DataArray, positions: np.ndarray) -> xr.DataArray:
     """A kelvin's worth over that of the step before. The Store is cyclic in each period."""
-    period = timeline.starts_period(n).cumsum()[positions]
+    period = timeline.periods(n).to_numpy()[positions]
     firsts = np.flatnonzero(np.diff(period, prepend=0))
     before = np.roll(positions, 1)
     before[firsts] = positions[np.r_[firsts[1:], len(positions)] - 1]

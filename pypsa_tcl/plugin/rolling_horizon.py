@@ -1,6 +1,6 @@
 """A rolling horizon over a host network that carries the state of its storage from step to step."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -13,7 +13,7 @@ from pypsa_tcl.feedback import Progress, log_progress, notice
 from pypsa_tcl.plugin.add_reserve import product_terms
 from pypsa_tcl.plugin.host.pypsa_arrays import hours, read
 from pypsa_tcl.plugin.host.versions import assets
-from pypsa_tcl.plugin.optimize import solve
+from pypsa_tcl.plugin.optimize import Hook, solve
 from pypsa_tcl.plugin.record.metadata import Record, read_record
 from pypsa_tcl.plugin.warmth_and_peaks import note_side_effects
 
@@ -30,7 +30,7 @@ def optimize_with_rolling_horizon(
     *,
     horizon: int,
     overlap: int = 0,
-    extra_functionality: Callable[[Network, pd.Index], None] | None = None,
+    extra_functionality: Hook | None = None,
     progress: Progress = log_progress,
     **keywords: Any,
 ) -> None:

@@ -25,7 +25,7 @@ def dispatch(n: Network, temperature: Weather) -> tuple[xr.Dataset, list[Product
             "A network with scenarios or investment periods has no single schedule to follow. "
             "Solve one of them as a network of its own."
         )
-    parts = record.parts.loc[list(record.stocks)]
+    parts = record.stock_parts
     names = list(parts.index)
 
     def of(component: str, attribute: str, labels: list[str] = names) -> xr.DataArray:

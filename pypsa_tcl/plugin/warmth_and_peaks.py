@@ -46,15 +46,13 @@ def load_limits(parts: pd.DataFrame, load_limit: LoadLimit) -> dict[str, Entry]:
 
 def define_load_limits(horizon: Horizon, record: Record, power: Linear, reserve: Linear) -> None:
     """Host load + power + the reserve's response ≤ the limit, at each bus that has one."""
-    parts = record.parts.loc[list(record.stocks)]
+    parts = record.stock_parts
     limited = parts.dropna(subset="load_limit")
     if limited.empty:
         return
     parts = parts[parts["bus"].isin(limited["bus"])]
     others, uncontrolled = _loads(horizon.n, parts)
-    period = xr.DataArray(
-        timeline.starts_period(horizon.n).cumsum(), dims="snapshot", name="period"
-    )
+    period = timeline.periods(horizon.n)
     peak = uncontrolled.groupby(period).max().sel(period=period).drop_vars("period")
     limit = xr.full_like(peak, np.inf)
     for bus, given in zip(limited["bus"], limited["load_limit"], strict=True):
@@ -119,7 +117,7 @@ def note_side_effects(n: Network, record: Record, solved: np.ndarray) -> None:
                 "point on average, so part of the saving is less heat. Add them with "
                 "keep_warm=True to rule that out."
             )
-    parts = record.parts.loc[list(record.stocks)]
+    parts = record.stock_parts
     parts = parts[~parts["bus"].isin(parts.dropna(subset="load_limit")["bus"])]
     if len(parts):
         others, uncontrolled = _loads(n, parts)

@@ -16,6 +16,7 @@ from pypsa_tcl.plugin.add_reserve import market_place, priced
 from pypsa_tcl.plugin.add_stock import components, entries
 from pypsa_tcl.plugin.host.pypsa_arrays import as_frame
 from pypsa_tcl.plugin.optimize import solve
+from pypsa_tcl.plugin.record.market_series import generator_name
 from pypsa_tcl.plugin.record.metadata import Addition, bus_name, extend, read_record
 from pypsa_tcl.results.summary import energy_before
 from pypsa_tcl.timeseries.days import clock_time
@@ -61,8 +62,8 @@ def day_network(
     rules = {rule["product"]: rule for rule in json.loads(data.attrs["products"])}
     stored = entries(parts)
     for entry, area in zip(stored.values(), areas, strict=True):
-        entry["offers"] = {product: f"{area} {product}" for product in rules}
-        entry |= {"flows": {flow: f"{area} {flow}" for flow in _FLOWS}, "is_held": True}
+        entry["offers"] = {product: generator_name(area, product) for product in rules}
+        entry |= {"flows": {flow: generator_name(area, flow) for flow in _FLOWS}, "is_held": True}
     for product, rule in rules.items():
         additions += market_place(n, product, product)
         stored[bus_name(product)] = priced({"product": rule})
@@ -93,7 +94,7 @@ def _stock(n: pypsa.Network, data: xr.Dataset, parts: pd.DataFrame, hours: float
         link,
         store,
         load,
-        Addition("Generator", [f"{n} spill" for n in names], spill, names),
+        Addition("Generator", [generator_name(name, "spill") for name in names], spill, names),
     ]
 
 
@@ -101,7 +102,7 @@ def _trades(
     n: pypsa.Network, data: xr.Dataset, areas: list[str], settings: dict[str, Any]
 ) -> Iterator[Addition]:
     def trade(carrier: str, power: xr.DataArray, price: xr.DataArray, **more: Any) -> Addition:
-        names = [f"{area} {carrier}" for area in areas]
+        names = [generator_name(area, carrier) for area in areas]
         series = {"p_set": as_frame(n, power, names), "marginal_cost": as_frame(n, price, names)}
         terms = {"bus": areas, "carrier": carrier, "p_nom": _size(power), "p_min_pu": -1}
         return Addition("Generator", names, terms | series | more, list(data.indexes["name"]))

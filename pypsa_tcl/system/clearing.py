@@ -32,7 +32,7 @@ from pypsa_tcl.plugin.host.pypsa_arrays import (
 from pypsa_tcl.plugin.host.versions import change_rows, rows_of
 from pypsa_tcl.plugin.host.weather import Weather, outdoor_temperature
 from pypsa_tcl.plugin.optimize import solve
-from pypsa_tcl.plugin.providers import electric_ports
+from pypsa_tcl.plugin.providers import efficiency_at, electric_ports
 from pypsa_tcl.plugin.record.metadata import read_record
 from pypsa_tcl.stock.stock import Stock
 from pypsa_tcl.system.assumptions import Assumptions
@@ -91,7 +91,7 @@ class Clearing:
         self.n = n = system.with_stock(*timing)
         self.record = record = read_record(n)
         self.lead = timeline.lead_hours(n, timing[0], system.assumed.time_zone, timing[1])
-        self.stock_buses = record.parts.loc[list(record.stocks), "bus"]
+        self.stock_buses = record.stock_parts["bus"]
         self.premiums: dict[str, LinearExpression] = {}
         """The expected premium by component, EUR over `name`."""
         errors = Errors(n, system.assumed, self.lead)
@@ -147,7 +147,7 @@ class Clearing:
         """The paths of the activated energy: into the stock's bus, and on into its store."""
         self.activation = errors.activation(self.record)
         parts, hosts = self.stock_buses.index, list(self.stock_buses)
-        most = self.record.parts.loc[parts, "p_installed"].to_numpy()
+        most = self.record.stock_parts["p_installed"].to_numpy()
         size = {"p_nom": most, "p_min_pu": -1.0}
         _add(self.n, "Generator", "offset", parts, bus=hosts, **size)
         _add(self.n, "Link", "response", parts, bus0=hosts, bus1=list(parts), **size)
@@ -324,6 +324,6 @@ def _electricity_per_mw(n: Network, names: list[str]) -> Array:
     ports = electric_ports(n, links).where(~links["bus0"].isin(electric_buses(n).index)).dropna()
     factor = pd.Series(1.0, names)
     for name, port in ports.items():
-        efficiency = read(n, "Link", "efficiency" + f"{port:.0f}" * int(port > 1), [str(name)])
+        efficiency = read(n, "Link", efficiency_at(port), [str(name)])
         factor[name] = abs(efficiency).mean().item()
     return factor.to_numpy()

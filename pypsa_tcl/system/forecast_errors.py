@@ -9,7 +9,6 @@ from pypsa import Network
 
 from pypsa_tcl._types import Array
 from pypsa_tcl.defaults import NOMINAL_HZ
-from pypsa_tcl.market.products import Product
 from pypsa_tcl.plugin.host.pypsa_arrays import by_name, hours, read
 from pypsa_tcl.plugin.record.metadata import Record
 from pypsa_tcl.stock.stock import Stock
@@ -89,11 +88,10 @@ class Errors:
         deviation = self.draws("frequency", _FREQUENCY_PERSISTENCE) * (
             self.assumed.frequency_error_hz * self.assumed.error_scale
         )
-        products = [Product(**entry["rule"]["product"]) for entry in record.reserves.values()]
         return xr.concat(
             [
                 deviation.copy(data=p.activation(NOMINAL_HZ + deviation.to_numpy()))
-                for p in products
+                for p in record.products
             ],
             pd.Index(list(record.reserves), name="product"),
         )

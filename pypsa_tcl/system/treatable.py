@@ -7,15 +7,14 @@ from pypsa import Network
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.plugin.host.buses import electric_buses
-from pypsa_tcl.plugin.host.pypsa_arrays import read
+from pypsa_tcl.plugin.host.pypsa_arrays import check_is_network, read
 from pypsa_tcl.plugin.host.versions import assets, model_of
 from pypsa_tcl.plugin.record.metadata import read_record
 
 
 def treatable_copy(n: Network) -> Network:
     """A copy of a linear dispatch problem without a stock, and without its last solve's model."""
-    if not isinstance(n, Network):
-        raise InputError(f"n is a {type(n).__name__}. Give a pypsa.Network as the first argument.")
+    check_is_network(n)
     n = copy.deepcopy(n, {id(model_of(n)): None})  # n.copy() refuses a network just solved
     if fault := _fault(n):
         raise InputError(f"Cannot compare timings on this network: {fault}")

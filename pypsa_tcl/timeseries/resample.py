@@ -8,8 +8,8 @@ from pypsa_tcl.feedback import notice
 
 QUARTER = pd.Timedelta(minutes=15)
 
-_HOUR = 3_600_000_000  # times are handled as whole microseconds
-_QUARTER = _HOUR // 4
+HOUR_US = 3_600_000_000  # times are handled as whole microseconds
+_QUARTER_US = HOUR_US // 4
 
 
 def intervals(index: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
@@ -20,31 +20,31 @@ def intervals(index: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
     quarter-hours unevenly, as those of imported frequency do, fill their quarter-hour.
     """
     starts = index.as_unit("us").asi8
-    is_first = starts % _QUARTER == 0
-    has_whole_quarters = is_first[np.diff(starts // _QUARTER, prepend=np.inf) != 0].all()
+    is_first = starts % _QUARTER_US == 0
+    has_whole_quarters = is_first[np.diff(starts // _QUARTER_US, prepend=np.inf) != 0].all()
     if is_first.all() or not has_whole_quarters or not np.diff(starts, 2).any():
         return starts, _ends(starts)
     quarter = np.cumsum(is_first) - 1
     quarters = starts[is_first]
-    ends = np.where(np.bincount(quarter) > 1, quarters + _QUARTER, _ends(quarters))[quarter]
+    ends = np.where(np.bincount(quarter) > 1, quarters + _QUARTER_US, _ends(quarters))[quarter]
     return starts, np.minimum(ends, np.append(starts[1:], ends[-1]))
 
 
 def _ends(starts: np.ndarray) -> np.ndarray:
     spacing = np.diff(starts)
     if not len(spacing):
-        return starts + _HOUR
+        return starts + HOUR_US
     run = np.cumsum(np.diff(spacing, prepend=0) != 0) - 1
-    is_whole_hour = (spacing == _HOUR) & (starts[:-1] % _HOUR == 0)
+    is_whole_hour = (spacing == HOUR_US) & (starts[:-1] % HOUR_US == 0)
     is_step = np.bincount(run)[run] >= np.where(is_whole_hour, 2, 3)
     # A stretch with one reading a day, in an hourly file, is a stretch of gaps.
-    is_step &= spacing <= max(3 * _HOUR, spacing.min() * 25 // 23)
+    is_step &= spacing <= max(3 * HOUR_US, spacing.min() * 25 // 23)
     if is_step.any():
         latest = np.maximum.accumulate(np.where(is_step, np.arange(len(spacing)), is_step.argmax()))
         step = spacing[latest]
     else:
         usual = np.sort(spacing)[(len(spacing) - 1) // 2]
-        step = np.full(len(spacing), usual if usual <= 3 * _HOUR else _HOUR)
+        step = np.full(len(spacing), usual if usual <= 3 * HOUR_US else HOUR_US)
     lasts = np.where(spacing < 1.5 * step, spacing, step)  # a late sample is not a gap
     return starts + np.append(lasts, step[-1])
 
@@ -107,7 +107,7 @@ def on_steps(
     for column in frame.columns:
         values = frame[column].to_numpy(float)
         sampled, gap = _sample(values, starts, ends, pieces, quantity == "temperature")
-        is_long = gap[1] - gap[0] > max_gap_hours * _HOUR
+        is_long = gap[1] - gap[0] > max_gap_hours * HOUR_US
         is_long |= (pieces < starts[0]) | (pieces >= ends[-1]) | np.isnan(sampled)
         if strict:
             _report(gap, is_long, f"{place}, column {column!r}", quantity, max_gap_hours)
@@ -146,7 +146,7 @@ def _sample(
 def _report(gap: np.ndarray, is_long: np.ndarray, place: str, quantity: str, limit: float) -> None:
     if is_long.any():
         found = np.unique(gap[:, is_long], axis=1).T
-        longest = np.ceil(np.diff(found).max() / _HOUR)
+        longest = np.ceil(np.diff(found).max() / HOUR_US)
         listed = "; ".join(_period(*edges) for edges in found[:3])
         raise InputError(
             f"{place} has no values from {listed}"
@@ -159,7 +159,7 @@ def _report(gap: np.ndarray, is_long: np.ndarray, place: str, quantity: str, lim
         how = "interpolation" if quantity == "temperature" else "holding the last value"
         notice(
             f"{place}: filled {len(found)} gap{'s' * (len(found) > 1)}, "
-            f"{np.diff(found).sum() / _HOUR:.4g} h in all, by {how}; "
+            f"{np.diff(found).sum() / HOUR_US:.4g} h in all, by {how}; "
             f"the first is from {_period(*found[0])}."
         )
 

@@ -18,6 +18,12 @@ from pypsa_tcl.errors import InputError
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 
+def check_is_network(n: object) -> None:
+    """Refuse anything but a network."""
+    if not isinstance(n, Network):
+        raise InputError(f"n is a {type(n).__name__}. Give a pypsa.Network as the first argument.")
+
+
 def static(n: Network, component: str) -> pd.DataFrame:
     """A component's table by name; with scenarios, that of the first."""
     table = n.c[component].static

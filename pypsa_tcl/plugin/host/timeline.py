@@ -15,7 +15,7 @@ from pypsa_tcl.feedback import notice
 from pypsa_tcl.market.timing import contract_starts, gate_closures
 from pypsa_tcl.plugin.host.pypsa_arrays import hours
 from pypsa_tcl.timeseries.days import clock_time, midnight
-from pypsa_tcl.timeseries.resample import intervals
+from pypsa_tcl.timeseries.resample import HOUR_US, intervals
 from pypsa_tcl.timeseries.temperature import as_numbers
 
 Values = float | Mapping[str, float] | pd.Series | pd.DataFrame
@@ -23,7 +23,6 @@ Values = float | Mapping[str, float] | pd.Series | pd.DataFrame
 
 ContractHours = Annotated[float, Field(ge=0.25, le=168, multiple_of=0.25)]
 
-_HOUR = 3_600_000_000  # times are handled as whole microseconds
 _A_MIDNIGHT = pd.Timestamp("1970-12-31 23:00")  # in Sweden, which then had no summer time
 
 
@@ -151,6 +150,11 @@ def starts_period(n: Network) -> np.ndarray:
     return np.diff(periods, prepend=-1) != 0
 
 
+def periods(n: Network) -> xr.DataArray:
+    """A number from 1 up for each snapshot's investment period."""
+    return xr.DataArray(starts_period(n).cumsum(), dims="snapshot", name="period")
+
+
 def start_times(n: Network) -> pd.DatetimeIndex:
     """`times`; snapshots that are not times count as following one another from a midnight."""
     if isinstance(stamps := times(n), pd.DatetimeIndex):
@@ -163,7 +167,7 @@ def _spacing(n: Network, stamps: pd.Index) -> np.ndarray:
     """Hours to the next snapshot; infinite where there is none."""
     spacing = np.full(len(stamps), np.inf)
     if isinstance(stamps, pd.DatetimeIndex):
-        ahead = np.diff(stamps.as_unit("us").asi8) / _HOUR
+        ahead = np.diff(stamps.as_unit("us").asi8) / HOUR_US
         spacing[:-1] = np.where((ahead > 0) & ~starts_period(n)[1:], ahead, np.inf)
     return spacing
 
@@ -193,12 +197,12 @@ def _step_means(n: Network, data: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]
     first = stamps.as_unit("us").asi8
     starts, ends = intervals(data.index)
     steps = np.unique(np.diff(starts))
-    if len(steps) == 1 and steps[0] <= 24 * _HOUR:  # too few rows for `intervals` to trust
+    if len(steps) == 1 and steps[0] <= 24 * HOUR_US:  # too few rows for `intervals` to trust
         ends = starts + steps[0]
     if not len(starts):
         return np.empty(0), np.zeros(len(first), dtype=bool)
     # The data may end within the last step, as when it runs up to the last snapshot.
-    last = np.minimum(first + np.round(np.minimum(length, spacing) * _HOUR).astype(int), ends[-1])
+    last = np.minimum(first + np.round(np.minimum(length, spacing) * HOUR_US).astype(int), ends[-1])
     row = np.searchsorted(ends, first, side="right")
     count = np.maximum(np.searchsorted(starts, last) - row, 0)
     step = np.repeat(np.arange(len(first)), count)

@@ -13,6 +13,11 @@ FLOWS = ("imbalance", "activation", "spill", "settlement")
 """The Generators that carry the second stage's expectation into PyPSA's tables."""
 
 
+def generator_name(owner: str, role: str) -> str:
+    """The Generator by which a stock or a provider sells a reserve, or that carries a flow."""
+    return f"{owner} {role}"
+
+
 def pack_market(n: Network, window: xr.Dataset) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     """Each stock's settings, and the series, for a window over `name` without snapshot labels."""
     names = list(window.indexes["name"])
@@ -36,7 +41,7 @@ def pack_market(n: Network, window: xr.Dataset) -> tuple[dict[str, Any], dict[st
     settings = {
         name: {
             "market": {"terms": terms, "values": fixed[name]},
-            "flows": {flow: f"{name} {flow}" for flow in FLOWS},
+            "flows": {flow: generator_name(name, flow) for flow in FLOWS},
         }
         for name in names
     }

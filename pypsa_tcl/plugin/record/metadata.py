@@ -17,7 +17,7 @@ from pypsa import Network
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.market.products import Product
-from pypsa_tcl.plugin.host.pypsa_arrays import static
+from pypsa_tcl.plugin.host.pypsa_arrays import check_is_network, static
 from pypsa_tcl.plugin.host.versions import remove
 from pypsa_tcl.plugin.record.first_format import migrated
 
@@ -75,6 +75,11 @@ class Record:
         rows = [[entry.get(column) for column in columns] for entry in entries.values()]
         table = pd.DataFrame(rows, pd.Index(list(entries), dtype=object), columns, dtype=object)
         return table.astype({"p_installed": float, "deliverable": bool, "keep_warm": bool})
+
+    @property
+    def stock_parts(self) -> pd.DataFrame:
+        """`parts` without the masses."""
+        return self.parts.loc[list(self.stocks)]
 
     @property
     def market(self) -> Entry | None:
@@ -217,8 +222,7 @@ Marks = dict[str, dict[str, Entry]]
 
 def _marks(n: Network) -> Marks:
     """The texts in our column, by component and name. The first format is converted in place."""
-    if not isinstance(n, Network):
-        raise InputError(f"n is a {type(n).__name__}. Give a pypsa.Network as the first argument.")
+    check_is_network(n)
     stored = n.meta.get(KEY, {})
     if stored.get("format_version") == 1:
         marks, series = migrated(n, stored)
