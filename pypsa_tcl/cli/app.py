@@ -27,6 +27,7 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def __getattr__(name: str) -> Any:
+    """Programs written against version 0.1 import `app` from here."""
     if name != "app":
         raise AttributeError(name)
     from pypsa_tcl.cli.commands import app

@@ -63,6 +63,7 @@ def _solve(
 ) -> None:
     with connect(scheduler, workers) as executor, progress_bar() as progress:
         from pypsa_tcl.cli.out_folder import write_study
+        from pypsa_tcl.report.case_table import synthetic_inputs
 
         table = solve(keep=out / "runs", workers=workers, executor=executor, progress=progress)
     write_study(table, out)
@@ -75,4 +76,4 @@ def _solve(
         for row in table.itertuples()
     )
     show_table(["Per dwelling", "Reserve, kW", "Cost, EUR"], rows)
-    say_written(out, sorted({name for names in table["synthetic"] for name in names.split()}))
+    say_written(out, synthetic_inputs(table))

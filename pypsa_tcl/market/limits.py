@@ -50,6 +50,7 @@ def recharge(products: Sequence[Product], activation: Array, step_hours: float) 
         for step, added in enumerate(activation[row].tolist()):
             shed[row, step] = now = min(max(owed / step_hours, least), most)
             owed += (added - now) * step_hours
+            # No more is remembered than twice the energy that the rules set aside.
             owed = min(max(owed, -2 * product.energy_up_hours), 2 * product.energy_down_hours)
     return shed
 
@@ -77,6 +78,7 @@ def make_limits(
     given, taken = (total(share[:, None]) * margin_hours for share in usual_activation(products))
     extra = weather_margin * _WEATHER_SHARE * (bounds.e_max - bounds.e_min) * reserve.any(axis=0)
     given, taken = given + extra, taken + extra
+    # In the order of the fields of `Limits`.
     rows: list[tuple[Array | int, ...]] = [
         (1, 0, total(added), bounds.p_max, 0),
         (-1, 0, total(shed), -bounds.p_min, 0),

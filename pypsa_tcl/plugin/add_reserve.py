@@ -142,9 +142,8 @@ def add_reserve(
         needed = needed.copy(data=needed.to_series().groupby(contract).transform("max"))
 
     of_stocks = offers(n, key, product, list(parts.index), **terms)
-    of_providers = offers(
-        n, key, product, list(map(seller_name, found["name"], found["component"]))
-    )
+    sellers = list(map(seller_name, found["name"], found["component"]))
+    of_providers = offers(n, key, product, sellers)
     additions = [of_stocks, of_providers._replace(owners=[bus_name(key)] * len(found))]
     entry = {
         "rule": rule,

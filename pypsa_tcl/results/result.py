@@ -114,7 +114,7 @@ class Result:
         """A row per step (naive UTC) and area, as in schedule.csv."""
         data = self.data
         table = data[["baseline_mw", "day_ahead_mw"]].assign(
-            reserve_columns(data["reserve_mw"]) | {n: data[n] for n in _SCHEDULE if n in data}
+            _reserve_columns(data["reserve_mw"]) | {n: data[n] for n in _SCHEDULE if n in data}
         )
         table = table.to_dataframe(["time", "area"]).reset_index()
         return table.assign(synthetic=" ".join(self.synthetic)) if self.synthetic else table
@@ -179,7 +179,7 @@ class Result:
         return table
 
 
-def reserve_columns(reserve: xr.DataArray) -> dict[str, xr.DataArray]:
+def _reserve_columns(reserve: xr.DataArray) -> dict[str, xr.DataArray]:
     """A column `<product>_mw` per product; `fcr_n_mw` is always among them."""
     sold = {
         f"{name}_mw": reserve.sel(product=name, drop=True) for name in reserve.indexes["product"]

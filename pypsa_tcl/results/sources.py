@@ -7,7 +7,7 @@ import xarray as xr
 
 from pypsa_tcl.market.products import Product
 
-_MOST = 0.5
+_MOST = 0.5  # of the saving; a doubtful source of more than this gets a caveat
 
 
 def saving_by_source(data: xr.Dataset, step_hours: float) -> dict[str, float]:

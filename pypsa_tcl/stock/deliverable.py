@@ -8,9 +8,8 @@ from scipy.linalg import solve_banded
 from pypsa_tcl._types import Array
 from pypsa_tcl.stock.envelope import physics
 
-# In shares of the band: our choice, from simulating Swedish houses. The
-# power limits narrow over the upper and the lower share. Below the floor, a heater's minimum on and
-# off times leave no room to steer.
+# In shares of the band: our choice, from simulating Swedish houses. The power limits narrow over
+# the upper and the lower share. Below the floor, minimum on and off times leave no room to steer.
 FILL_SHARE, DRAIN_SHARE, FLOOR_SHARE = 0.7, 0.35, 0.08
 
 

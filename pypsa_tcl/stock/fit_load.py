@@ -11,7 +11,7 @@ from pypsa_tcl._types import Array
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.stock.sizing import OVERSIZE, SET_POINT_C, heating_degrees
-from pypsa_tcl.timeseries.temperature import checked_temperature
+from pypsa_tcl.timeseries.temperature import as_numbers, checked_temperature
 
 # Our assumptions on what a fit needs.
 _COLD_C, _LEAST_COLD_DAYS, _LEAST_SPREAD_K = 10.0, 14, 4.0
@@ -87,7 +87,7 @@ def _by_area(load: Any, temperature: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
             raise InputError(f"{name} has a time or an area twice. Keep one of each.")
     if absent := [area for area in load if area not in temperature]:
         raise InputError(f"temperature has no column {absent[0]!r}, which load has. Add it.")
-    numbers = load.apply(pd.to_numeric, errors="coerce").astype(float)
+    numbers = as_numbers(load)
     if (is_bad := (load.notna() & ~np.isfinite(numbers)).stack()).any():
         time, area = is_bad.idxmax()
         raise InputError(

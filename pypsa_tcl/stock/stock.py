@@ -24,7 +24,7 @@ from pypsa_tcl.stock.tabulate import LARGE
 from pypsa_tcl.sweden.counties import Zones
 from pypsa_tcl.sweden.inventory import swedish_classes
 from pypsa_tcl.tables.records import check_columns, read_records
-from pypsa_tcl.timeseries.temperature import Temperature, checked_temperature
+from pypsa_tcl.timeseries.temperature import Temperature, as_numbers, checked_temperature
 
 # Herre et al. (2021), table 6: five set points in equal parts, each ± 1 K.
 SET_POINTS_C = (19.0, 20.0, 21.0, 22.0, 23.0)
@@ -627,7 +627,7 @@ def _checked(classes: pd.DataFrame, place: str) -> pd.DataFrame:
     }
     classes = classes.assign(**filled)
     numbers = [column for column in _RANGES if column in classes]
-    checked = classes[numbers].apply(pd.to_numeric, errors="coerce").astype(float)
+    checked = as_numbers(classes[numbers])
     for column in numbers:
         low, high = _RANGES[column]
         bad = classes[column][~checked[column].between(low, high)]

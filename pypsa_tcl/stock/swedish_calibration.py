@@ -24,7 +24,7 @@ _BACKUP_KW = 6.0  # as in Hamelin's houses (Schlemminger et al. 2022)
 _DESIGN_INDOOR_C = 21.0  # the middle of the paper's set points
 
 
-def calibrate(classes: pd.DataFrame, zones: Zones, gains_kw: float = GAINS_KW) -> pd.DataFrame:
+def calibrate(classes: pd.DataFrame, zones: Zones) -> pd.DataFrame:
     """The rows of `swedish_classes` with gains, kinds of heater, and heat pumps sized anew."""
     by_county = counties()[["design_temperature_c"]].T
     design_c = classes["area"].map(area_temperature(by_county, zones).iloc[0]).to_numpy()
@@ -32,13 +32,13 @@ def calibrate(classes: pd.DataFrame, zones: Zones, gains_kw: float = GAINS_KW) -
     is_ground, is_pump = heater == "ground_source", heater != "resistive"
 
     def need_kw(outdoor: np.ndarray) -> pd.Series:
-        return (_DESIGN_INDOOR_C - outdoor) / classes["resistance_k_per_kw"] - gains_kw
+        return (_DESIGN_INDOOR_C - outdoor) / classes["resistance_k_per_kw"] - GAINS_KW
 
     rated_c = np.where(is_ground, design_c, _AIR_NEEDS_HELP_C)
     heat_kw = need_kw(rated_c) * np.where(is_ground, _GROUND_SHARE_OF_PEAK, 1)
     cop = classes["efficiency"] * list(map(relative_cop, heater, rated_c))
     return classes.assign(
-        gains_kw=gains_kw,
+        gains_kw=GAINS_KW,
         heater=heater,
         rating_kw=classes["rating_kw"].mask(is_pump, heat_kw / cop),
         # Our assumption: a larger house has a backup that could heat it alone.

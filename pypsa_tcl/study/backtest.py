@@ -214,7 +214,7 @@ def _tariff(setup: Setup, drawn: Array) -> Array:
 
 
 def _fair(setup: Setup, area: str, real: Columns, best: Columns) -> Columns:
-    """`best`, solved again with the backtest's spill for free if that may be what beat it.
+    """Perfect foresight: `best`, or if the backtest beat that, the best with its spill for free.
 
     When warm weather shrinks the band, cold houses get their heat back for nothing, whereas a plan
     must buy it beforehand.

@@ -260,7 +260,8 @@ class Settings(Uncertainty):
             ("zones", self.stock and not is_packed, "on a given stock, only on the report's map"),
         ]
         left, reasons = self.chosen, []
-        if self.deterministic and left & {"alpha", "beta"}:  # neither is a way round the other
+        # Name both, or a user who is told that one has no effect might try the other.
+        if self.deterministic and left & {"alpha", "beta"}:
             left |= {"alpha", "beta"}
         for names, applies, why in rules:
             if applies and (idle := [name for name in names.split() if name in left]):
@@ -283,7 +284,7 @@ class Settings(Uncertainty):
             values |= {"zones": stock.zones} if stock.zones else {}  # for the report's map
         elif not isinstance(stock, str | os.PathLike | dict | PackedStock | None):
             raise ValueError("The setting stock takes a table's path, or a Stock. Give one")
-        if stock:  # which is used as it is
+        if stock:  # a given stock is used as it is, whatever the preset
             values = {"calibrated": False} | values
         if values.keys() >= _RECORDED:  # results of version 0.1 lack these two
             values = {"calibrated": False, "weather_margin": 0} | values

@@ -9,6 +9,7 @@ from pydantic import Field
 from pypsa_tcl.errors import InputError
 
 SEASON_START, SEASON_END = (10, 1), (5, 31)  # month and day; Herre et al. (2021), section 4
+SEASON_DAYS = 242  # from the first of those days to the last, without a leap day
 SYNTHETIC_YEAR = 2025  # the autumn in which the default synthetic season starts
 DAY = timedelta(days=1)
 Day = Annotated[date, Field(ge=date(1900, 1, 1), le=date(2200, 1, 1))]
@@ -59,5 +60,5 @@ def choose_period(
         for year in years
     ]
     # The latest of the best covered seasons; a leap day must not decide.
-    start, end = max(seasons, key=lambda days: min((days[1] - days[0]).days, 242))
+    start, end = max(seasons, key=lambda days: min((days[1] - days[0]).days, SEASON_DAYS))
     return (start, end) if start <= end else (first, last)

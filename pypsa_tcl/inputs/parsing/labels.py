@@ -6,7 +6,7 @@ from typing import NamedTuple
 from pypsa_tcl.inputs.parsing.units import CURRENCY, label_words, stated_unit
 
 QUANTITIES = ("day_ahead", "imbalance", "reserve", "temperature", "frequency", "regulating")
-"""The files of an input folder. Regulating prices only serve to derive imbalance prices."""
+"""The files of an input folder. Regulating prices pay activation, and imply imbalance prices."""
 
 BY_AREA = ("day_ahead", "imbalance", "temperature")
 

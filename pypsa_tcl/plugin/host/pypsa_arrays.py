@@ -114,7 +114,7 @@ class Horizon:
         """
         power, sells = self.m["Generator-p"], offers.notna().to_numpy()
         position = power.indexes["name"].get_indexer(offers.to_numpy().ravel())
-        # Any variable that exists in all steps will do for those, and ours come last.
+        # A missing offer borrows a variable that exists in all steps, and is zeroed below.
         position = np.where(sells.ravel(), position, position.max() if sells.any() else -1)
         chosen = xr.Variable(("product", "seller"), position.reshape(offers.shape))
         data = power.data.drop_vars("name").isel(name=chosen).rename(seller="name")

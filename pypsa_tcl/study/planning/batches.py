@@ -33,7 +33,7 @@ def make_chains(setup: Setup, work: Callable[..., Any], is_carried: bool) -> lis
     size = (steps * scenarios + _FIXED_COST_STEPS * len(windows)) * len(groups[0])
     count = ceil(size / _LARGEST_BATCH)
     if not is_carried:
-        # Even for 2 or 4 cores.
+        # A multiple of four batches keeps 2 or 4 cores equally busy.
         count = max(count, min(ceil(count / 4) * 4, size // _SMALLEST_BATCH))
     batches = np.array_split(np.arange(len(windows)), min(count, len(windows)))
     parts = [setup.part(slice(rows[0], rows[-1] + 1)) for rows in batches]

@@ -10,7 +10,8 @@ from pypsa_tcl.defaults import NOMINAL_HZ
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import hold_notices, notice
 from pypsa_tcl.inputs.folder import read_series
-from pypsa_tcl.inputs.study_inputs import BY_AREA, HOUR, Axis, Inputs, stand_in
+from pypsa_tcl.inputs.parsing.labels import BY_AREA
+from pypsa_tcl.inputs.study_inputs import HOUR, Axis, Inputs, stand_in
 from pypsa_tcl.market.forecasts import FORECAST_DAYS
 from pypsa_tcl.market.limits import recharge
 from pypsa_tcl.market.products import Product, activation

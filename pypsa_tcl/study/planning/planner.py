@@ -23,7 +23,7 @@ from pypsa_tcl.study.planning.window_inputs import Outlook, outlooks
 # spilling must cost more than anything that the room it makes could earn.
 LOWEST_PENALTY = 1.0
 SPILL_PRICE = 10_000.0
-_LARGEST_SHED_FACTOR = 100  # which leaves next to no reserve
+_LARGEST_SHED_FACTOR = 100  # where warmer weather would leave nothing to shed
 
 _DIMS = {name: entry.dims for name, entry in VARIABLES.items()} | dict.fromkeys(
     ("free_heat", "shed_factor"), ("snapshot",)
@@ -128,7 +128,7 @@ def build_engine(
         e_initial=0.0,
     )
     if "shed_factor" in window:
-        # FCR-N's power for recharging serves too.
+        # The power that FCR-N sets aside for recharging counts towards the raised need.
         raised = window["shed_factor"] * window["power_up"].clip(max=1)
         window = window.assign(power_up=raised.clip(min=window["power_up"]))
         window = window.drop_vars("shed_factor")

@@ -21,7 +21,7 @@ from pypsa_tcl.results.packed_stock import PackedStock
 from pypsa_tcl.stock.stock import Stock
 from pypsa_tcl.study.planning.gather_series import Purpose, gather_series
 from pypsa_tcl.study.settings import Settings
-from pypsa_tcl.timeseries.days import DAY, choose_period, midnight
+from pypsa_tcl.timeseries.days import DAY, SEASON_DAYS, choose_period, midnight
 
 MAX_STEPS = 200_000
 MAX_WINDOW_SCENARIOS = 10_000_000
@@ -222,7 +222,7 @@ def _choose_days(settings: Settings, inputs: Inputs | None, purpose: Purpose) ->
         start, end = choose_period(settings.start, settings.end, covered)
     except InputError as error:
         raise InputError(f"{settings.data}: {error}") from None
-    if not (settings.start or settings.end) and (end - start).days < 242:
+    if not (settings.start or settings.end) and (end - start).days < SEASON_DAYS:
         notice(f"{settings.data} holds no whole heating season; the study covers {start} to {end}.")
     return start, end
 
