@@ -1,7 +1,6 @@
 """`compare_timing`: the system's cost under each gate closure and contract period."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -47,8 +46,7 @@ _STOCK_OPTIONS = (
     *("deliverable", "keep_warm", "load_limit"),
 )
 _LEAST_SHEDDING_PRICE = 10_000.0
-# Steps × scenarios × units. Past the first, simplex takes several times as long as interior points.
-_SMALL, _LARGE = 3_000, 100_000
+_LARGE = 100_000  # steps × scenarios × units
 
 Timing = tuple[str, float]
 Figures = dict[str, float]
@@ -259,8 +257,6 @@ def _rows(
     size = len(n.snapshots) * (assumed.scenarios + 1) * len(units)
     if size > _LARGE:
         notice("Each timing may take many minutes. Fewer snapshots or scenarios are much quicker.")
-    if size > _SMALL and system.solving["solver_name"] == "highs":
-        system = replace(system, solving={"solver": "ipm"} | system.solving)
     workers = min(workers, len(tasks))
     job = Job("Timings", chains, list, size // 10)  # a study's step is about as large as ten units
     with open_executor(workers, executor) as pool:
