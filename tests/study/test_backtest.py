@@ -129,6 +129,28 @@ def test_the_national_stock_never_sells_more_than_the_cap(folder, read):
     assert (result.data["reserve_bid_mw"] > result.data["reserve_mw"]).any()
 
 
+def test_small_heaters_that_fall_short_in_the_cold_are_told_a_remedy(
+    folder, rewrite, read, tmp_path
+):
+    house = {"resistance_k_per_kw": 6, "capacitance_kwh_per_k": 4, "rating_kw": 7, "efficiency": 1}
+    town = {"area": "SE3", "dwellings": 20_000, "set_point_c": 21, "band_k": 2}
+    rewrite(folder, "reserve", lambda t: t.assign(fcr_d_down=100.0, fcr_d_down_volume=1000))
+    (forecasts := tmp_path / "forecasts").mkdir()
+    (read(folder, "temperature") + 2).tz_localize("UTC").to_csv(forecasts / "temperature.csv")
+    terms = {"stock": tcl.Stock(pd.DataFrame([house | town])), "products": ["fcr_d_down"]}
+    terms |= {"forecasts": forecasts, "end": "2024-01-11"}
+
+    result = backtest(folder, **terms)
+    rows = result.schedule
+    lacks_power = rows["power_mw"] + rows["fcr_d_down_mw"] > 20_000 * 7 / 1000 + 1e-6
+    (told,) = [notice for notice in result.summary["notices"] if "fell short" in notice]
+    assert f"in {lacks_power.mean():.0%} of the steps" in told and "response_error" in told
+
+    summary = backtest(folder, **terms, response_error=0.1).summary
+    assert summary["shortfall_share"] == 0 < summary["fcr_d_down_mean_mw"]
+    assert not any("fell short" in notice for notice in summary["notices"])
+
+
 def test_a_users_forecast_is_used(folder, read, tmp_path):
     (tmp_path / "forecasts").mkdir()
     no_income = read(folder, "reserve")[PRODUCTS] * 0 - 1

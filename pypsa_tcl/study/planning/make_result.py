@@ -24,6 +24,7 @@ _DIMS = {
     "stretches": ("window",),
 }
 _NOTABLE_SHARE = 0.02  # of the saving
+_NOTABLE_SHORTFALL = 0.02  # of the steps; Sweden's stock stays under half of that
 
 
 def make_result(setup: Setup, columns: dict[str, Columns]) -> Result:
@@ -74,7 +75,7 @@ def make_result(setup: Setup, columns: dict[str, Columns]) -> Result:
         data["shortfall"] = data["shortfall"].astype("int8")
         data["recharge"] = ("time", "product"), real["recharge"].astype(float)
 
-    late_notices = _history_notices(data, setup) + _end_notices(data, setup)
+    late_notices = _history_notices(data, setup) + _outcome_notices(data, setup)
     for message in late_notices:
         notice(message)
     texts = {
@@ -108,9 +109,24 @@ def _history_notices(data: xr.Dataset, setup: Setup) -> list[str]:
     return [message for message, count in messages.items() if count]
 
 
-def _end_notices(data: xr.Dataset, setup: Setup) -> list[str]:
-    """Heat left in the store or missing from it is in no cost, which matters in a short study."""
+def _outcome_notices(data: xr.Dataset, setup: Setup) -> list[str]:
     found = summarise(data, setup.products, setup.settings.model_dump())
+    return _shortfall_notices(found) + _end_notices(data, found)
+
+
+def _shortfall_notices(found: dict[str, float]) -> list[str]:
+    if (share := found.get("shortfall_share", 0)) <= _NOTABLE_SHORTFALL:
+        return []
+    return [
+        f"The reserve fell short in {share:.0%} of the steps. It was not paid there, but no fine "
+        "is counted. To keep more power free, which small heaters need in weather colder than "
+        "forecast, raise response_error to 0.05 or more, with chance_constraints = true. For "
+        "warmer weather raise weather_margin, and for activation raise activation_margin."
+    ]
+
+
+def _end_notices(data: xr.Dataset, found: dict[str, float]) -> list[str]:
+    """Heat left in the store or missing from it is in no cost, which matters in a short study."""
     energy = found["end_energy_mwh"]
     worth = abs(energy * data["day_ahead_price"].mean().item())
     if worth <= max(_NOTABLE_SHARE * abs(found["saving_eur"]), 1):
