@@ -160,6 +160,7 @@ def total_heat(classes: pd.DataFrame, outdoor: Array) -> Array:
 def total_storage(classes: pd.DataFrame, outdoor: Array) -> Array:
     """MWh with which the main heaters warm all `classes` by one kelvin at `outdoor`, °C."""
     houses = physics(classes)
+    # One number for each pair of heater and efficiency, which is at most 10.
     _, first, kind = np.unique(
         houses.heater * 100 + houses.efficiency, return_index=True, return_inverse=True
     )

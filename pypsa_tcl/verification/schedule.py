@@ -53,7 +53,7 @@ def result_schedule(result: Result) -> Schedule:
         settings["time_zone"],
         result.synthetic,
         settings.get("nominal_hz", NOMINAL_HZ),
-        (settings["activation_margin"], settings.get("weather_margin", 0.0)),
+        (settings["activation_margin"], settings["weather_margin"]),
     )
 
 

@@ -169,6 +169,8 @@ def verify(
         )
     solved = load_result(solved) if isinstance(solved, str | Path) else solved
     if isinstance(solved, Result):
+        if stock is not None or temperature is not None:
+            notice("A result holds its own stock and temperature, so the given ones are not used.")
         schedule = result_schedule(solved)
     else:
         schedule = network_schedule(solved, stock, temperature)

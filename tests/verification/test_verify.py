@@ -278,3 +278,9 @@ def test_one_product_in_two_zones_is_counted_as_one():
     # Half of what is sold, for four hours.
     assert called["products"]["fcr_n"]["activated_mwh"] == pytest.approx(280)
     assert called["areas"]["SE3"]["products"]["fcr_n"]["activated_mwh"] == pytest.approx(200)
+
+
+def test_a_result_names_the_stock_that_it_does_not_use(caplog):
+    result = tcl.Study(areas="SE1", start="2026-01-10", end="2026-01-10").run(workers=1)
+    tcl.verify(result, STOCK, houses=50)
+    assert "the given ones are not used" in caplog.text
