@@ -42,6 +42,7 @@ def test_the_code_of_a_page_runs(page, cli, capsys):
         assert [text for text in blocks(page, "text") if text not in printed] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
 def test_an_example_runs_and_shows_figures(example, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [example.name])

@@ -240,7 +240,14 @@ def test_a_run_and_cases_in_one_folder_are_kept_apart(cli, tmp_path):
 @pytest.mark.parametrize("command", [["run"], ["cases", "--only", "9"]])
 def test_a_full_disk_is_named(cli, tmp_path, monkeypatch, command):
     vague, full = RuntimeError("NetCDF: HDF error"), OSError(errno.ENOSPC, "No space left")
-    monkeypatch.setattr(xr.Dataset, "to_netcdf", Mock(side_effect=vague))
+    dump = xr.Dataset.dump_to_store
+
+    def only_in_memory(data, store):
+        if store.ds.filepath().startswith(str(tmp_path)):
+            raise vague
+        dump(data, store)
+
+    monkeypatch.setattr(xr.Dataset, "dump_to_store", only_in_memory)
     monkeypatch.setattr(Path, "write_bytes", Mock(side_effect=full))
     done = cli(*command, *DAY, "--set", "scenarios=2", "--out", tmp_path / "out")
     assert done.code == 2

@@ -74,6 +74,7 @@ def windows(draw):
     )
 
 
+@pytest.mark.slow
 @given(windows())
 @settings(max_examples=8, phases=[Phase.generate])  # shrinking would take minutes
 def test_engines_agree(window):

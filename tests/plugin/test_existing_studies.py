@@ -62,6 +62,7 @@ def test_a_demand_is_held_after_meta_was_replaced():
     assert list(n.generators_t.p["SE3 tcl fcr_n"]) == approx([226] * 6)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_plain_strings")
 def test_settings_survive_a_merge_either_way_and_a_slice():
     other = host([10, 50], buses=["c"])
@@ -189,6 +190,7 @@ def test_a_stopped_solver_raises_and_leaves_no_results(limit, caplog):
         tcl.optimize_with_rolling_horizon(n, horizon=12, solver_options=limit)
 
 
+@pytest.mark.slow
 def test_pypsas_rolling_horizon_is_pointed_out_and_ours_is_not(caplog):
     n = with_stock([90, 80, 30, 20, 25, 35, 70, 95], capacity_mwh=5)
     tcl.optimize_with_rolling_horizon(n, horizon=4, overlap=2)

@@ -43,6 +43,7 @@ def selling(has_scenarios):
     return n
 
 
+@pytest.mark.slow
 def test_a_reloaded_network_has_the_same_optimum(tmp_path):
     paths, expected = [], []
     for n, files in (

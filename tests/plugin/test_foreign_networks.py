@@ -9,6 +9,7 @@ from pytest import approx
 import pypsa_tcl as tcl
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "steps", "optimum", "buses", "dwellings"),
     [
@@ -34,6 +35,7 @@ def test_flexibility_within_the_load_never_costs(shared, file, steps, optimum, b
     assert objectives[1] < objectives[0]
 
 
+@pytest.mark.slow
 def test_europe_in_three_calls(shared):
     """The temperatures are made up: a cold spell that deepens towards the north."""
     base = pypsa.Network(shared / "networks" / "eur-35-sweden.nc")

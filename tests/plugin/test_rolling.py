@@ -6,6 +6,7 @@ import pypsa_tcl as tcl
 from tests.plugin.cases import host, houses, weather, with_stock
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [1, 2, 3])
 def test_lossy_storage_follows_one_trajectory_in_windows_of_any_length(horizon):
     n = host([10] * 3)
@@ -23,6 +24,7 @@ def test_lossy_storage_follows_one_trajectory_in_windows_of_any_length(horizon):
     assert list(n.stores["e_initial"]) == [6, 0.05]
 
 
+@pytest.mark.slow
 def test_overlapping_windows_carry_heat_end_in_the_middle_and_repeat():
     n = with_stock([10, 50, 60], capacity_mwh=4)
     tcl.add_reserve(n, "fcr_n", price=1.0, limit=0.0)

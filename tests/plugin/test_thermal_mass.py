@@ -117,6 +117,7 @@ def test_what_is_refused(change, terms, message):
     assert fingerprint(n) == before
 
 
+@pytest.mark.slow
 def test_the_sector_coupled_example_gains_from_its_band_alone():
     example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "sector_coupled.py"))
     networks = example["network"](), *map(example["with_thermal_mass"], (0.0, 2.0))

@@ -30,6 +30,7 @@ def test_houses_run_cold_unless_kept_warm(caplog):
     assert "1.00 K below their set point" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("window", [{}, {"horizon": 6, "overlap": 3}])
 def test_each_week_is_kept_warm(window):
     n = lossy([50, 10, 30, 70] * 7, freq="12h", keep_warm=True)
@@ -130,6 +131,7 @@ def test_the_cold_week_with_all_three_options_still_saves():
     assert base.objective - n.objective > 1e6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cut", ["solved", "set", "resampled"])
 def test_other_snapshots_make_no_energy_from_the_cop(cut, caplog):
     """At one price and without losses, ending warm or cold must gain nothing in a cycle."""

@@ -119,6 +119,7 @@ def test_what_is_refused(terms, message):
     assert fingerprint(n) == before
 
 
+@pytest.mark.slow
 def test_a_nordic_demand_stays_nordic_in_pypsa_eurs_file(shared, tmp_path):
     n = pypsa.Network(shared / "networks" / "eur-35-sweden.nc")
     n.set_snapshots(n.snapshots[:12])

@@ -117,6 +117,7 @@ def test_a_network_has_its_old_results_and_optimum(file):
     assert [name for c in n.components for name in c.names if "tcl" in name] == []
 
 
+@pytest.mark.slow
 def test_the_program_that_made_the_networks_gives_the_old_optima():
     for name, n in store.networks(tcl.Stock.from_csv("stock.csv")).items():
         tcl.optimize(n, **QUIET)
@@ -135,6 +136,7 @@ def test_every_old_parameter_and_option_is_still_taken():
         assert set(options) <= set(new["commands"][name]), name
 
 
+@pytest.mark.slow
 def test_the_old_commands_write_their_old_files(cli):
     for name, table in store.made_up_series().items():
         table.to_csv(f"{name}.csv")
@@ -151,6 +153,7 @@ def test_the_old_commands_write_their_old_files(cli):
     assert list(pd.read_csv("cases/cases.csv")["case"]) == [1, 2]
 
 
+@pytest.mark.slow
 def test_the_other_public_calls_take_their_old_arguments():
     """`fetch` needs a server, and is called in `tests/inputs/test_fetch.py`."""
     stock = tcl.Stock.sweden(set_points=[20, 22], band=1.0, zones="actual")

@@ -81,6 +81,7 @@ def test_the_controller_does_not_look_ahead(folder, rewrite):
     assert not np.allclose(honest, spoilt)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("season", ["2016-17", "2023-24", "2024-25", "2025-autumn-se3"])
 def test_real_seasons(shared, read, season, tmp_path):
     folder = shared / "data" / season

@@ -49,6 +49,7 @@ def test_the_papers_season(shared):
     assert_balance(result.schedule)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("look_ahead_hours", [0, 6])
 def test_a_season_of_negative_prices_warm_days_and_clock_changes(shared, look_ahead_hours):
     study = tcl.Study(
@@ -193,6 +194,7 @@ def test_an_ensemble_replaces_the_normal_error(folder, read, tmp_path):
     np.testing.assert_allclose(result.schedule["p_max_mw"], 5432.853, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_any_number_of_workers_gives_the_same_digits():
     study = tcl.Study(start="2026-01-01", end="2026-02-05", seed=5)
     calls = []

@@ -15,6 +15,7 @@ def run(folder, **settings):
     return tcl.Study(data=folder, **PORTFOLIO | DAYS | settings).run(workers=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("solve", "preset"), [(run, "paper"), (backtest, "today")])
 def test_the_sources_add_up_and_no_band_gives_no_flexibility(folder, solve, preset):
     terms = DAYS | {"preset": preset, "areas": "SE3,SE4", "peak_price": 1, "end": "2024-01-11"}
@@ -63,6 +64,7 @@ def test_a_doubtful_saving_is_said_to_be_so(folder, rewrite, settings, words):
     assert all(part in sentence for part, sentence in zip(words, caveats, strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_only_luck_on_imbalance_beats_perfect_foresight(folder, rewrite, read, tmp_path, seed):
     random = np.random.default_rng(seed)

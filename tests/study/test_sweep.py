@@ -185,6 +185,7 @@ def test_ctrl_c_during_start_up_is_quiet():
     assert (last_words(process), process.returncode) == ("", 130)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("blow", ["interrupt", "killed worker"])
 def test_the_same_command_completes_the_rest(folder, tmp_path, cli, blow):
     out = tmp_path / "out"
@@ -207,6 +208,7 @@ def test_the_same_command_completes_the_rest(folder, tmp_path, cli, blow):
     assert kept == {file: file.stat().st_mtime_ns for file in kept}
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_result(folder, tmp_path, cli):
     dask, file = Path(sys.executable).with_name("dask"), tmp_path / "scheduler.json"
     local = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]

@@ -85,6 +85,7 @@ def test_two_units_by_hand(unit_draws):
     assert [unit["component"] for unit in table.attrs["units"] if unit["error"]] == ["Load"]
 
 
+@pytest.mark.slow
 def test_without_errors_and_notice_every_timing_is_the_plain_optimum(mixed):
     plain = mixed.copy()
     tcl.add_stock(plain, STOCK, weather(mixed), in_load=True)
@@ -99,6 +100,7 @@ def test_without_errors_and_notice_every_timing_is_the_plain_optimum(mixed):
     assert (table["equilibrium_gap"] < 1e-6).all()
 
 
+@pytest.mark.slow
 def test_with_errors_alone_later_is_cheaper(mixed):
     table = compare(mixed, EARLY_AND_LATE, notice_hours={}, reserve_price=15.0)
     assert table["system_cost_eur"].diff().iloc[1] < -1
@@ -106,6 +108,7 @@ def test_with_errors_alone_later_is_cheaper(mixed):
     assert list(table["reserve_cost_eur"]) == pytest.approx(-15 * 24 * table["reserve_mean_mw"])
 
 
+@pytest.mark.slow
 def test_with_notice_alone_later_is_dearer(mixed):
     # The defaults hold coal under 8 hours, and the CCGT under 3.
     table = compare(mixed, EARLY_AND_LATE, error_scale=0)
@@ -137,6 +140,7 @@ def test_a_solved_network_is_left_as_it_is_and_the_aggregator_pays_the_price():
     assert list(table["system_cost_eur"]) == pytest.approx([20 * (900 + heating)] * 2)
 
 
+@pytest.mark.slow
 def test_the_worth_of_a_zero_mean_guarantee_by_hand(unit_draws):
     # 10 MW are activated by a quarter, the same way for two hours: 5 MWh. The cyclic stock must
     # undo them at its premium of 4, and the fast unit must meet that at 10. Under the guarantee

@@ -46,6 +46,7 @@ def test_the_table_and_the_report_of_a_network_file(cli, arguments, tmp_path):
         assert rows.index("1 h before") < rows.index("12:00 the day")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("command", "kind"), [(["run"], "run"), (["cases", "--only=9"], "cases")])
 def test_timings_and_another_study_move_each_other_aside(cli, arguments, tmp_path, command, kind):
     def files(folder):

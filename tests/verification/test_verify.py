@@ -72,6 +72,7 @@ def test_the_deliverable_envelope_is_followed():
         tcl.verify(n)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("start", "end"), [("2024-01-15", "2024-01-21"), ("2024-05-13", "2024-05-19")]
 )

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import pypsa
+import pytest
 import xarray as xr
 from pytest import approx
 
@@ -18,6 +19,7 @@ NODES = ["SE2 0", "SE2 1", "DE0 0"]
 SOLVED = "results/networks/base_s_3_elec_-tcl.nc"
 
 
+@pytest.mark.slow
 def test_one_rule_and_the_hook_hold_the_reserve_in_sweden(tmp_path):
     for name in ("Snakefile", "solve_network.py"):
         shutil.copy(HERE / name, tmp_path)
