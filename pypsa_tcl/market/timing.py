@@ -66,7 +66,7 @@ def make_windows(
     Times are naive UTC; `day` is the local date of the start.
     """
     start = times[contract_starts(times, contract_hours, time_zone)]
-    contract_end = start[1:].append(times[-1:] + step)
+    contract_end = start.append(times[-1:] + step)[1:]
     return pd.DataFrame(
         {
             "gate_closure": gate_closures(start, gate_closure, time_zone),

@@ -72,3 +72,14 @@ def test_the_market_takes_no_second_set_of_scenarios_or_terms():
         tcl.add_market(n, weather(n, low=10, high=50))
     with pytest.raises(tcl.InputError, match="set_risk_preference"):
         tcl.add_market(n, beta=0.9)
+
+
+def test_a_stock_can_join_scenarios_that_were_already_solved():
+    n = host([10, 50])
+    n.set_scenarios({"wet": 0.5, "dry": 0.5})
+    tcl.optimize(n)
+    before = n.objective
+    tcl.add_stock(n, houses(A=1), weather(n, A=0.0), "grid", standing_loss=False)
+    tcl.optimize(n)
+    # The store moves 1 MWh of the baseline's 4 MW into the cheap hour.
+    assert n.objective - before == approx(5 * 10 + 3 * 50, rel=1e-3)

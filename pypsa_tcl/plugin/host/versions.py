@@ -72,6 +72,7 @@ def solve_if_optimal(
         solving["log_to_console"] = is_logged
     _, condition = m.solve(solver_name=solver, **solving | keywords)
     if condition == "optimal":
+        _widen_results(n)
         n.optimize.assign_solution()
         n.optimize.assign_duals(has_all_duals)
         for table in (n.c.generators, n.c.buses):  # in a slice, PyPSA 1.2 leaves them read-only
@@ -82,6 +83,17 @@ def solve_if_optimal(
         logging.getLogger("pypsa").info(explain())
     m.solver_model = None  # PyPSA cannot copy a network that still holds it
     return condition
+
+
+def _widen_results(n: pypsa.Network) -> None:
+    """With scenarios, PyPSA 1.1 cannot add a new component to the results of an earlier solve."""
+    if not (n.has_scenarios and pypsa.__version__.startswith("1.1.")):
+        return
+    for table in n.components.values():
+        outputs = table.defaults.index[table.defaults["status"] == "Output"]
+        for attribute, frame in list(table.dynamic.items()):
+            if attribute in outputs and not frame.empty:
+                table.dynamic[attribute] = frame.reindex(columns=table.static.index, fill_value=0.0)
 
 
 def model_of(n: pypsa.Network) -> linopy.Model | None:
