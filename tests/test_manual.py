@@ -29,7 +29,14 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     plt.close("all")
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name == "studies.md"))
+        for page in PAGES
+        if blocks(page, "python")
+    ],
+)
 def test_the_code_of_a_page_runs(page, cli, capsys):
     for text in blocks(page, "toml"):
         Path("study.toml").write_text(text)

@@ -107,6 +107,7 @@ def test_an_old_backtest_gets_its_old_verdict():
     assert set(old) <= set(new)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", NETWORKS)
 def test_a_network_has_its_old_results_and_optimum(file):
     old, n = stored("optima.json")[Path(file).stem], pypsa.Network(f"networks/{file}")

@@ -35,6 +35,7 @@ def assert_balance(schedule, hours=1.0, retention=1.0):
         np.testing.assert_allclose(rows["energy_mwh"], after, atol=2e-3)
 
 
+@pytest.mark.slow
 def test_the_papers_season(shared):
     result = tcl.Study(data=shared / "data" / "2016-17").run()
     reserve = result.schedule.groupby("time")["fcr_n_mw"].sum()

@@ -40,6 +40,7 @@ def wait_for_a_run(process, out):
         time.sleep(0.02)
 
 
+@pytest.mark.slow
 def test_the_nine_cases(folder):
     study = tcl.Study(data=folder, **SMALL)
     table = study.cases(workers=1).set_index("case")

@@ -27,6 +27,7 @@ def solved(n):
     return n
 
 
+@pytest.mark.slow
 def test_the_script_gives_the_shipped_folder(year, tmp_path):
     # Water values and levels take a year's solve, so they have a test of their own.
     build(year.storage_units["marginal_cost"]).export_to_csv_folder(tmp_path)

@@ -28,6 +28,7 @@ def arguments(tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_the_table_and_the_report_of_a_network_file(cli, arguments, tmp_path):
     timings = ["--gate-closures", "1h,12:00", "--contract-hours", "1", "--start", "2024-01-16"]
     done = cli(*arguments, *timings, "--error-scale", 0, "--notice-hours", "<b>old</b>=4")
