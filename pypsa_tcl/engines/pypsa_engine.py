@@ -17,6 +17,7 @@ from pypsa_tcl.plugin.host.pypsa_arrays import as_frame, read
 from pypsa_tcl.plugin.host.versions import quiet_libraries
 from pypsa_tcl.plugin.optimize import solve
 from pypsa_tcl.plugin.record.metadata import bus_name, extend, read_record
+from pypsa_tcl.stock.balance import hourly_loss
 
 _TALKATIVE = ("highs", "gurobi")
 
@@ -48,7 +49,7 @@ def window_network(window: xr.Dataset) -> Network:
         marginal_cost=as_frame(n, data["day_ahead_price"], sellers),
     )
     envelope = data.assign(
-        standing_loss=1 - data["retention"] ** (1 / data["step_hours"]),
+        standing_loss=hourly_loss(data["retention"], data["step_hours"]),
         tcl_target_low=data["target_low"],
         tcl_target_high=data["target_high"],
     )

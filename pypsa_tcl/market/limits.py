@@ -1,15 +1,15 @@
-"""The plan's rules (`model.headroom`) on plain arrays, for the controller and the shortfall."""
+"""The plan's limits (`stock.limits`) on plain arrays, for the controller and the shortfall."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
-import xarray as xr
 
 from pypsa_tcl._types import Array
-from pypsa_tcl.market.products import Product, product_attribute, usual_activation
+from pypsa_tcl.market.products import NEEDS, Product, product_attribute, usual_activation
 from pypsa_tcl.stock.deliverable import narrowing
 from pypsa_tcl.stock.envelope import Bounds
+from pypsa_tcl.stock.limits import Limit, stock_limits
 
 # Of the store's capacity, per standard deviation of the weather's error. Our choice.
 _WEATHER_SHARE = 0.025
@@ -18,7 +18,7 @@ _WEATHER_SHARE = 0.025
 class Limits(NamedTuple):
     """`power` · p + `energy` · e + `need` ≤ `bound`, with e the state as the step ends.
 
-    Each is an array of limit × step, in which upper and lower limits alternate.
+    Each is an array of limit × step, in which lower and upper limits alternate.
     """
 
     power: Array
@@ -55,6 +55,14 @@ def recharge(products: Sequence[Product], activation: Array, step_hours: float) 
     return shed
 
 
+def array_limits(
+    bounds: Bounds, products: Sequence[Product], **terms: Array
+) -> dict[str, tuple[Limit, Limit]]:
+    """`stock_limits` over product × step. `terms` add to or replace those of the other two."""
+    needs = {need: product_attribute(products, need) for need in NEEDS}
+    return stock_limits(bounds._asdict() | needs | terms)
+
+
 def make_limits(
     bounds: Bounds,
     free_heat: Array | None,
@@ -68,31 +76,22 @@ def make_limits(
 
     `free_heat` adds the deliverable envelope. The margins are those of the study's settings.
     """
-    shed = product_attribute(products, "power_up") - recharged.clip(min=0)
-    added = product_attribute(products, "power_down") + recharged.clip(max=0)
+    terms = {
+        "power_up": product_attribute(products, "power_up") - recharged.clip(min=0),
+        "power_down": product_attribute(products, "power_down") + recharged.clip(max=0),
+    }
+    if free_heat is not None:
+        terms |= narrowing(bounds._asdict() | {"free_heat": free_heat})
 
     def total(need: Array) -> Array:
         return (need * reserve).sum(axis=0)
 
-    give, take = (product_attribute(products, f"energy_{way}_hours") for way in ("up", "down"))
-    given, taken = (total(share[:, None]) * margin_hours for share in usual_activation(products))
     extra = weather_margin * _WEATHER_SHARE * (bounds.e_max - bounds.e_min) * reserve.any(axis=0)
-    given, taken = given + extra, taken + extra
+    moved = [total(share[:, None]) * margin_hours + extra for share in usual_activation(products)]
     # In the order of the fields of `Limits`.
-    rows: list[tuple[Array | int, ...]] = [
-        (1, 0, total(added), bounds.p_max, 0),
-        (-1, 0, total(shed), -bounds.p_min, 0),
-        (0, 1, total(take), bounds.e_max, taken),
-        (0, -1, total(give), -bounds.e_min, given),
+    rows = [
+        (side * power, side * energy, total(need), side * bound, energy * mwh)
+        for pair in array_limits(bounds, products, **terms).values()
+        for (side, power, energy, need, bound), mwh in zip(pair, moved, strict=True)
     ]
-    if free_heat is not None:
-        envelope = bounds._asdict() | {"free_heat": free_heat}
-        terms = narrowing(xr.Dataset({name: ("step", x) for name, x in envelope.items()}))
-        fill, drain = terms["fill_rate"].to_numpy(), terms["drain_rate"].to_numpy()
-        highest = bounds.baseline + fill * terms["e_ceiling"].to_numpy()
-        lowest = bounds.baseline + drain * terms["e_floor"].to_numpy()
-        rows += [
-            (1, fill, total(added.clip(max=1)), highest, fill * taken),
-            (-1, -drain, total(shed.clip(max=1)), -lowest, drain * given),
-        ]
     return Limits(*np.array([np.broadcast_arrays(*row) for row in rows], np.float64).swapaxes(0, 1))

@@ -80,12 +80,12 @@ def _within(power: float, limits: Limits, unheated: float, step_hours: float) ->
     taken = np.vstack([limits.need + _MARGINS * limits.margin, 0 * limits.need])
     room = limits.bound - limits.energy * unheated - taken
     edges = room / (limits.power + limits.energy * step_hours)
-    highest, lowest = edges[:, 0::2].min(axis=1), edges[:, 1::2].max(axis=1)
+    lowest, highest = edges[:, 0::2].max(axis=1), edges[:, 1::2].min(axis=1)
     fits = lowest <= highest + 1e-9
     if fits[:-1].any():
         return _clip(power, lowest[fits.argmax()], highest[fits.argmax()])
     of_state = np.where(limits.energy != 0, edges[0], np.nan)
-    power = _clip(power, np.nanmax(of_state[1::2]), np.nanmin(of_state[0::2]))
+    power = _clip(power, np.nanmax(of_state[0::2]), np.nanmin(of_state[1::2]))
     return _clip(power, lowest[-1], highest[-1])
 
 

@@ -1,12 +1,14 @@
 """From a solver's optimum to bids that the market takes and the stock can keep."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pypsa_tcl._types import Array
-from pypsa_tcl.market.products import Product, needed, product_attribute
+from pypsa_tcl.market.limits import array_limits
+from pypsa_tcl.market.products import Product, product_attribute
 from pypsa_tcl.stock.envelope import Bounds
 
 _SOLVER_NOISE = 5e-6  # in bid steps, so that 2.9999999 steps count as three
@@ -36,16 +38,6 @@ def round_energy_bids(bid: Array, step: float, bounds: Bounds) -> Array:
     return rounded
 
 
-def headroom(power: Array, states: Sequence[Array], bounds: Bounds) -> dict[str, Array]:
-    """MW or MWh free for each need of a product, at this power and the worst of these states."""
-    return {
-        "power_up": power - bounds.p_min,
-        "power_down": bounds.p_max - power,
-        "energy_up_hours": np.min(states, axis=0) - bounds.e_min,
-        "energy_down_hours": bounds.e_max - np.max(states, axis=0),
-    }
-
-
 def fit_reserve(
     reserve: Array,
     power: Array,
@@ -58,9 +50,10 @@ def fit_reserve(
 
     `states` are the stored energies per step, MWh, at which the headroom must be there.
     """
-    for name, room in headroom(power, states, bounds).items():
-        share = np.clip(room / np.maximum(needed(reserve, products, name), 1e-30), 0, 1)
-        reserve = reserve * np.where(product_attribute(products, name) > 0, share, 1)
+    for limit in chain(*array_limits(bounds, products).values()):
+        room = np.min([limit.room(power, state) for state in states], axis=0)
+        share = np.clip(room / np.maximum((limit.need * reserve).sum(axis=0), 1e-30), 0, 1)
+        reserve = reserve * np.where(limit.need > 0, share, 1)
     return round_reserve(reserve, products, same_contract)
 
 

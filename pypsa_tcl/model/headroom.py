@@ -7,10 +7,12 @@ needs of stacked products add up. All other dimensions broadcast.
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
 from linopy import Constraint, Model
 
 from pypsa_tcl.model.linopy_rows import Linear, Term, add_rows
+from pypsa_tcl.stock.limits import Limit, stock_limits
 
 
 class Decisions(NamedTuple):
@@ -28,36 +30,16 @@ def define_stock_rules(m: Model, stock: Decisions, data: xr.Dataset, name: str) 
         define(m, stock, data, f"{name}-{title}")
 
 
-def define_power_headroom(m: Model, stock: Decisions, data: xr.Dataset, name: str) -> None:
-    """p_min + Σ power_up · r ≤ power ≤ p_max - Σ power_down · r, in MW."""
-    _within(m, stock.power, stock.reserve, data, "p", "power_{}", name)
-
-
-def define_energy_headroom(m: Model, stock: Decisions, data: xr.Dataset, name: str) -> None:
-    """e_min + Σ energy_up_hours · r ≤ energy ≤ e_max - Σ energy_down_hours · r, in MWh."""
-    _within(m, stock.energy, stock.reserve, data, "e", "energy_{}_hours", name)
-    if data.attrs["energy_at_start"]:
-        _within(m, stock.start, stock.reserve, data, "e", "energy_{}_hours", f"{name}-start")
-
-
-def define_narrowing(m: Model, stock: Decisions, data: xr.Dataset, name: str) -> None:
-    """Power limits that narrow to the baseline as the store fills or empties.
-
-    See `stock.deliverable.narrowing`. Up to 1 MW per MW of the reserve's needs must fit within them
-    too. That counts FCR-D's need against its own direction, which errs to the safe side.
-    """
-    if "fill_rate" not in data:
-        return
-    fill, drain, baseline = data["fill_rate"], data["drain_rate"], data["baseline"]
-    shed, added = data["power_up"].clip(max=1), data["power_down"].clip(max=1)
-    if "margin_up_hours" in data:
-        shed = shed + drain * data["margin_up_hours"]
-        added = added + fill * data["margin_down_hours"]
-    lowest: list[Term] = [(stock.power, 1.0), (stock.energy, drain), (stock.reserve, -shed)]
-    highest: list[Term] = [(stock.power, 1.0), (stock.energy, fill), (stock.reserve, added)]
-    mask = data.get("is_narrowed")
-    add_rows(m, lowest, ">=", baseline + drain * data["e_floor"], f"{name}-lower", mask)
-    add_rows(m, highest, "<=", baseline + fill * data["e_ceiling"], f"{name}-upper", mask)
+def define_limits(m: Model, stock: Decisions, data: xr.Dataset, name: str) -> None:
+    """The rows of `stock.limits.stock_limits`."""
+    limits = stock_limits(data)
+    if data.attrs.get("is_bounded"):  # these rows would only repeat PyPSA's own
+        del limits["power"], limits["energy"]
+    for title, pair in limits.items():
+        mask = data.get("is_narrowed") if title == "narrow" else None
+        _define_pair(m, stock, pair, f"{name}-{title}", mask)
+        if title == "energy" and data.attrs["energy_at_start"]:
+            _define_pair(m, stock._replace(energy=stock.start), pair, f"{name}-start")
 
 
 def define_stock_contracts(m: Model, stock: Decisions, data: xr.Dataset, name: str) -> None:
@@ -66,12 +48,7 @@ def define_stock_contracts(m: Model, stock: Decisions, data: xr.Dataset, name: s
         define_contracts(m, stock.reserve, data["same_contract"], name)
 
 
-STOCK_RULES = {
-    "power": define_power_headroom,
-    "energy": define_energy_headroom,
-    "narrow": define_narrowing,
-    "contract": define_stock_contracts,
-}
+STOCK_RULES = {"limit": define_limits, "contract": define_stock_contracts}
 """The one list of rules. Both engines and the plug-in, with or without a market, apply it."""
 
 
@@ -82,13 +59,14 @@ def define_contracts(m: Model, reserve: Linear, same_contract: xr.DataArray, nam
         m.add_constraints(change * same_contract.astype(float) == 0, name=name)
 
 
-def _within(
-    m: Model, level: Linear, reserve: Linear, data: xr.Dataset, x: str, need: str, name: str
+def _define_pair(
+    m: Model, stock: Decisions, pair: Sequence[Limit], name: str, mask: xr.DataArray | None = None
 ) -> None:
-    if not data.attrs.get("is_bounded"):  # or these rows would only repeat PyPSA's own
-        up, down = (reserve, -data[need.format("up")]), (reserve, data[need.format("down")])
-        add_rows(m, [(level, 1.0), up], ">=", data[f"{x}_min"], f"{name}-lower")
-        add_rows(m, [(level, 1.0), down], "<=", data[f"{x}_max"], f"{name}-upper")
+    for limit, side, sign in zip(pair, ("lower", "upper"), (">=", "<="), strict=True):
+        levels = [(stock.power, limit.power), (stock.energy, limit.energy)]
+        terms: list[Term] = [term for term in levels if np.ndim(term[1]) or term[1]]
+        terms.append((stock.reserve, limit.side * limit.need))
+        add_rows(m, terms, sign, limit.bound, f"{name}-{side}", mask)
 
 
 def define_margin(m: Model, limit: Constraint, margin: Sequence[Term], name: str) -> None:

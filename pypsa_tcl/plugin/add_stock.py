@@ -2,12 +2,10 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 from pypsa import Network
 
-from pypsa_tcl._types import Array
 from pypsa_tcl.defaults import GATE_CLOSURE, TIME_ZONE
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
@@ -23,8 +21,9 @@ from pypsa_tcl.plugin.record.metadata import Addition, Entry, Record, extend, re
 from pypsa_tcl.plugin.retention import loss_series
 from pypsa_tcl.plugin.warmth_and_peaks import LoadLimit, load_limits
 from pypsa_tcl.schema import checked
-from pypsa_tcl.stock.chance import Uncertainty, tighten
+from pypsa_tcl.stock.chance import Uncertainty
 from pypsa_tcl.stock.envelope import Bounds
+from pypsa_tcl.stock.series import Forecast, stock_series
 from pypsa_tcl.stock.stock import Stock
 
 
@@ -131,7 +130,6 @@ def add_stock(
         checked("time_zone", time_zone, TimeZone),
         checked("contract_hours", contract_hours, timeline.ContractHours | None),
     )
-    has_chance = uncertainty is not None or ensemble is not None
     if timing != (GATE_CLOSURE, TIME_ZONE, None) and (uncertainty is None or ensemble is not None):
         notice(
             "contract_hours, gate_closure and time_zone only set the normal forecast error of "
@@ -143,49 +141,15 @@ def add_stock(
     parts = _parts(n, record, stock, outdoor, buses, in_load)
     limits = load_limits(parts, load_limit)
 
-    members = None if ensemble is None else _members(n, ensemble, outdoor, parts)
-    lead, length = timeline.lead_hours(n, *timing), hours(n).to_numpy()
-    by_area = stock.by_area()
-
-    def series(area: str, column: str) -> dict[str, Array]:
-        """An area's bounds over any scenarios and the snapshots, at one column's temperature."""
-        stock, degrees = by_area[area], outdoor.sel(column=column).to_numpy()
-        nominal = stock.bounds(area, degrees)
-        own = nominal._asdict() | {"tcl_mwh_per_k": stock.storage(area, degrees)}
-        if heat_buses is not None:
-            own["heat"] = stock.heat(area, degrees)
-        if deliverable:
-            own["tcl_free_heat"] = np.apply_along_axis(
-                lambda t: stock.free_heat(area, t, length), -1, degrees
-            )
-        if has_chance:
-            # As windows of one step, so that each has the end target of a solve ending there.
-            bounds, target = tighten(
-                stock,
-                area,
-                degrees[..., None],
-                lead[:, None],
-                length[:, None],
-                uncertainty or Uncertainty.model_validate({}),
-                None if members is None else members.sel(column=column).to_numpy()[..., None, :],
-                Bounds(*(values[..., None] for values in nominal)),
-            )
-            tightened = list((bounds._asdict() | target._asdict()).items())[1:]
-            own |= {f"tcl_{key}": values.reshape(degrees.shape) for key, values in tightened}
-        return own
-
-    places = list(zip(parts["area"], parts["column"], strict=True))
-    by_place = {key: series(*key) for key in dict.fromkeys(places)}
-    dims = ("name", *outdoor.dims[:-1])
-    envelope = xr.Dataset(
-        {key: (dims, np.array([by_place[p][key] for p in places])) for key in by_place[places[0]]}
-    )
-    amounts = envelope.drop_vars("tcl_free_heat", errors="ignore") * by_name(parts["share"])
-    envelope = amounts.merge(envelope.drop_vars(list(amounts)))
+    forecast = None
+    if uncertainty is not None or ensemble is not None:
+        members = None if ensemble is None else _members(n, ensemble, outdoor, parts)
+        lead = timeline.lead_hours(n, *timing)
+        forecast = Forecast(uncertainty or Uncertainty.model_validate({}), lead, members)
+    wanted = {"has_heat": heat_buses is not None, "has_free_heat": bool(deliverable)}
+    envelope = stock_envelope(n, stock, outdoor, parts, forecast, **wanted)
     loss = by_name(parts["area"].map(stock.standing_loss) * bool(standing_loss))
     envelope = envelope.assign(loss_series(n, loss, envelope["tcl_mwh_per_k"]))
-    if has_chance:
-        envelope["tcl_step_hours"] = hours(n)
 
     additions = components(n, parts, envelope)
     if heat_buses is not None:
@@ -205,6 +169,33 @@ def add_stock(
         for name, offer in zip(additions[-1].owners, additions[-1].names, strict=True):
             settings[name]["offers"][key] = offer
     extend(n, additions, settings)
+
+
+def stock_envelope(
+    n: Network,
+    stock: Stock,
+    outdoor: xr.DataArray,
+    parts: pd.DataFrame,
+    forecast: Forecast | None = None,
+    **wanted: bool,
+) -> xr.Dataset:
+    """`stock_series` of each part, in which the Store's further series have their stored names."""
+    place, pairs = pd.MultiIndex.from_frame(parts[["area", "column"]]).factorize()
+    areas, columns = (list(pairs.get_level_values(level)) for level in (0, 1))
+
+    def by_place(degrees: xr.DataArray) -> xr.DataArray:
+        chosen = degrees.sel(column=columns).transpose("column", ...)
+        return chosen.rename(column="name").assign_coords(area=("name", areas))
+
+    if forecast is not None and forecast.ensemble is not None:
+        forecast = forecast._replace(ensemble=by_place(forecast.ensemble))
+    series = stock_series(stock, by_place(outdoor), hours(n).to_numpy(), forecast, **wanted)
+    series = series.isel(name=place)
+    amounts = series.drop_vars("free_heat", errors="ignore") * by_name(parts["share"])
+    envelope = amounts.merge(series.drop_vars(list(amounts)))
+    further = set(map(str, envelope)) - {*Bounds._fields, "heat"}
+    envelope = envelope.rename({key: f"tcl_{key.removeprefix('chance_')}" for key in further})
+    return envelope if forecast is None else envelope.assign(tcl_step_hours=hours(n))
 
 
 def entries(parts: pd.DataFrame, reserves: Sequence[str] = ()) -> dict[str, Entry]:

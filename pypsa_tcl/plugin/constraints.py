@@ -34,8 +34,9 @@ from pypsa_tcl.plugin.record.metadata import (
     read_record,
     remember_risk,
 )
-from pypsa_tcl.plugin.retention import correct_retention, retention
+from pypsa_tcl.plugin.retention import correct_retention, model_retention
 from pypsa_tcl.plugin.warmth_and_peaks import define_load_limits, define_warmth
+from pypsa_tcl.stock.balance import start_from_flow
 from pypsa_tcl.stock.deliverable import narrowing
 
 
@@ -194,7 +195,7 @@ def _stock_data(horizon: Horizon, record: Record) -> xr.Dataset:
             )
     if parts["deliverable"].any():
         data["free_heat"] = horizon.read("Store", "tcl_free_heat", names, default=0.0)
-        data |= dict(narrowing(xr.Dataset(data)).assign(is_narrowed=by_name(parts["deliverable"])))
+        data |= narrowing(data) | {"is_narrowed": by_name(parts["deliverable"])}
     return xr.Dataset(data)
 
 
@@ -225,7 +226,7 @@ def _define_stock(horizon: Horizon, record: Record) -> tuple[Linear, Linear]:
     }
     reserve, data = _with_reserve(horizon, record, data)
     power, energy = m["Link-p"].sel(name=names), m["Store-e"].sel(name=names)
-    start = energy + m["Store-p"].sel(name=names) * data["step_hours"]
+    start = start_from_flow(energy, m["Store-p"].sel(name=names), data["step_hours"])
     define_stock_rules(m, Decisions(power, energy, start, reserve), data, "tcl")
     return power, reserve
 
@@ -264,7 +265,7 @@ def _define_market(horizon: Horizon, record: Record) -> tuple[Linear, Linear]:
     step_hours, cost_hours, installed = (
         window[key] for key in ("step_hours", "cost_hours", "p_installed")
     )
-    window["retention"] = horizon.label(retention(n, names, horizon.positions))
+    window["retention"] = horizon.label(model_retention(n, names, horizon.positions))
     window["retention"][{"snapshot": 0}] = 1.0  # PyPSA applies no standing loss to e_initial
     window["e_initial"] = horizon.read("Store", "e_initial", names).isel(snapshot=0, drop=True)
     for target in ("target_low", "target_high"):

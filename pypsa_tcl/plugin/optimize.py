@@ -14,6 +14,7 @@ from pypsa_tcl.plugin.host.versions import solve_if_optimal
 from pypsa_tcl.plugin.idle_generators import exempt_from_host_rules
 from pypsa_tcl.plugin.record.metadata import Record, read_record
 from pypsa_tcl.plugin.warmth_and_peaks import note_side_effects
+from pypsa_tcl.stock.balance import retention
 
 Hook = Callable[[Network, pd.Index], None]
 
@@ -128,15 +129,15 @@ def _stranded(n: Network, names: pd.Index, positions: np.ndarray) -> str | None:
         return array.to_numpy()[positions]
 
     length = hours(n).to_numpy()[positions, None]
-    retention = (1 - values("Store", "standing_loss")) ** length
-    retention[0] = 1.0
+    kept = retention(values("Store", "standing_loss"), length)
+    kept[0] = 1.0
     baseline = values("Load", "p_set")
     least, most = (values("Link", f"p_{x}_pu") * values("Link", "p_nom") for x in ("min", "max"))
     e_min, e_max = (values("Store", f"e_{x}_pu") * values("Store", "e_nom") for x in ("min", "max"))
     low = high = start = values("Store", "e_initial")[0]
     for t, position in enumerate(positions):
-        low = np.maximum(retention[t] * low + length[t] * (least[t] - baseline[t]), e_min[t])
-        high = np.minimum(retention[t] * high + length[t] * (most[t] - baseline[t]), e_max[t])
+        low = np.maximum(kept[t] * low + length[t] * (least[t] - baseline[t]), e_min[t])
+        high = np.minimum(kept[t] * high + length[t] * (most[t] - baseline[t]), e_max[t])
         if (low > high + 1e-9).any():
             k = (low - high).argmax()
             return (

@@ -5,6 +5,8 @@ part of the Store's `standing_loss`, for the snapshots that the stock was added 
 other snapshots has other neighbours, above all where the cycle closes, and is corrected here.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 from pypsa import Network
@@ -13,6 +15,7 @@ from pypsa_tcl.errors import InputError
 from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, hours, read
 from pypsa_tcl.plugin.host.versions import change_rows, rows_of
+from pypsa_tcl.stock.balance import hourly_loss, retention, start_from_flow
 
 _BALANCE = "Store-energy_balance"
 
@@ -22,8 +25,10 @@ def loss_series(n: Network, loss: xr.DataArray, mwh_per_k: xr.DataArray) -> dict
     change = _worth_change(n, mwh_per_k, np.arange(len(n.snapshots)))
     if np.allclose(change, 1, rtol=1e-12):
         return {"standing_loss": loss}
-    rate = change ** (1 / hours(n))
-    return {"standing_loss": 1 - (1 - loss) * rate, "tcl_worth_rate": rate}
+    return {
+        "standing_loss": hourly_loss(retention(loss, hours(n), change), hours(n)),
+        "tcl_worth_rate": change ** (1 / hours(n)),
+    }
 
 
 def correction(n: Network, names: list[str], positions: np.ndarray) -> xr.DataArray:
@@ -33,10 +38,20 @@ def correction(n: Network, names: list[str], positions: np.ndarray) -> xr.DataAr
     return (change / (rate ** hours(n))[positions]).fillna(1.0)
 
 
-def retention(n: Network, names: list[str], positions: np.ndarray) -> xr.DataArray:
+def table_retention(n: Network, names: Sequence[str], component: str = "Store") -> xr.DataArray:
+    """The share for each snapshot, as PyPSA's tables have it."""
+    return retention(read(n, component, "standing_loss", names, default=0.0), hours(n))
+
+
+def model_retention(n: Network, names: list[str], positions: np.ndarray) -> xr.DataArray:
     """The right share for each of these snapshots."""
-    stored = (1 - read(n, "Store", "standing_loss", names, default=0.0)) ** hours(n)
-    return stored[positions] * correction(n, names, positions)
+    return table_retention(n, names)[positions] * correction(n, names, positions)
+
+
+def solved_start(n: Network, names: Sequence[str]) -> xr.DataArray:
+    """MWh in these Stores as each step of a solved network starts."""
+    energy, discharge = (read(n, "Store", key, names, default=0.0) for key in ("e", "p"))
+    return start_from_flow(energy, discharge, hours(n))
 
 
 def correct_retention(horizon: Horizon, names: list[str]) -> None:

@@ -11,10 +11,11 @@ from pypsa import Network
 from pypsa_tcl.errors import InputError, SolveError
 from pypsa_tcl.feedback import Progress, log_progress, notice
 from pypsa_tcl.plugin.add_reserve import product_terms
-from pypsa_tcl.plugin.host.pypsa_arrays import hours, read
+from pypsa_tcl.plugin.host.pypsa_arrays import read
 from pypsa_tcl.plugin.host.versions import assets
 from pypsa_tcl.plugin.optimize import Hook, solve
 from pypsa_tcl.plugin.record.metadata import Record, read_record
+from pypsa_tcl.plugin.retention import table_retention
 from pypsa_tcl.plugin.warmth_and_peaks import note_side_effects
 
 # The attributes of each kind of storage: its state, its starting state and its cyclic flag.
@@ -179,6 +180,6 @@ def _carry_state(n: Network, first: int) -> None:
     """Start from the state before the step at `first`, less the loss that PyPSA skips there."""
     for component, (state, initial, _) in _STORAGE.items():
         names = list(n.c[component].names)
-        retention = (1 - read(n, component, "standing_loss", names)[first]) ** hours(n)[first]
+        retention = table_retention(n, names, component)[first]
         level = read(n, component, state, names, default=0.0)[first - 1]
         n.c[component].static[initial] = (level * retention).to_numpy()

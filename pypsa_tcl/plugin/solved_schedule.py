@@ -12,6 +12,7 @@ from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.pypsa_arrays import by_name, hours, read
 from pypsa_tcl.plugin.host.weather import Weather, outdoor_temperature
 from pypsa_tcl.plugin.record.metadata import read_record
+from pypsa_tcl.plugin.retention import solved_start, table_retention
 from pypsa_tcl.plugin.statistics import solved_snapshots
 
 
@@ -32,7 +33,7 @@ def dispatch(n: Network, temperature: Weather) -> tuple[xr.Dataset, list[Product
         return read(n, component, attribute, labels, default=0.0).assign_coords(name=names)
 
     power, energy = of("Link", "p0"), of("Store", "e")
-    retention = (1 - of("Store", "standing_loss")) ** hours(n)
+    retention = table_retention(n, names)
     sold = [
         of("Generator", "p", list(offers.fillna(""))) for _, offers in record.offers().iterrows()
     ]
@@ -41,7 +42,7 @@ def dispatch(n: Network, temperature: Weather) -> tuple[xr.Dataset, list[Product
             "p_installed": by_name(parts["p_installed"]),
             "power_mw": power,
             "planned_energy_mwh": energy,
-            "start_mwh": (energy + of("Store", "p") * hours(n)) / retention,
+            "start_mwh": solved_start(n, names) / retention,
             "reserve_mw": xr.concat(sold, "product") if sold else power.expand_dims(product=0),
         }
     )

@@ -14,7 +14,7 @@ from pypsa_tcl.plugin.host.pypsa_arrays import hours, read, static, sum_by
 from pypsa_tcl.plugin.host.versions import assets, model_of
 from pypsa_tcl.plugin.idle_generators import host_terms
 from pypsa_tcl.plugin.record.metadata import KEY, Record, bus_name, read_record
-from pypsa_tcl.plugin.retention import correction, retention
+from pypsa_tcl.plugin.retention import correction, model_retention, solved_start
 from pypsa_tcl.plugin.warmth_and_peaks import indoor_offset
 
 _OPERATING_COSTS = (
@@ -159,10 +159,9 @@ def solved_snapshots(n: Network, names: list[str]) -> np.ndarray:
 def _note_doubts(n: Network, record: Record, solved: np.ndarray) -> None:
     """Point out results that came from a solve that went round `optimize`, and show it."""
     names = list(record.parts.index)
-    energy, given, size = (read(n, "Store", key, names, 0.0)[solved] for key in ("e", "p", "e_nom"))
-    jump = (
-        energy + given * hours(n)[solved] - retention(n, names, solved) * energy.shift(snapshot=1)
-    )
+    energy, size = (read(n, "Store", key, names, 0.0)[solved] for key in ("e", "e_nom"))
+    carried = model_retention(n, names, solved) * energy.shift(snapshot=1)
+    jump = solved_start(n, names)[solved] - carried
     follows = np.r_[False, np.diff(solved) == 1] & ~timeline.starts_period(n)[solved]
     if (abs(jump) > 1e-4 * size + 1e-6)[follows].any():
         notice(

@@ -19,6 +19,7 @@ from pypsa_tcl.plugin.optimize import solve
 from pypsa_tcl.plugin.record.market_series import generator_name
 from pypsa_tcl.plugin.record.metadata import Addition, bus_name, extend, read_record
 from pypsa_tcl.results.summary import energy_before
+from pypsa_tcl.stock.balance import hourly_loss
 from pypsa_tcl.timeseries.days import clock_time
 
 _BOUNDS = ("baseline_mw", "e_min_mwh", "e_max_mwh")
@@ -77,7 +78,7 @@ def _stock(n: pypsa.Network, data: xr.Dataset, parts: pd.DataFrame, hours: float
     names = list(parts.index)
     drawn = (data["power_mw"] + data["activation_mw"]).clip(min=0)
     envelope = data.rename({name: name.rpartition("_")[0] for name in _BOUNDS}).assign(
-        standing_loss=1 - data["step_retention"] ** (1 / hours),
+        standing_loss=hourly_loss(data["step_retention"], hours),
         # A run's limits leave out the activation, and its powers are means.
         p_min=data["p_min_mw"].clip(max=drawn),
         p_max=data["p_max_mw"].clip(min=drawn),

@@ -9,6 +9,7 @@ import xarray as xr
 
 from pypsa_tcl.market.products import Product, needed
 from pypsa_tcl.market.settlement import COST_PARTS
+from pypsa_tcl.stock.balance import start_state
 from pypsa_tcl.timeseries.days import clock_time
 
 WORST_DAYS = 5
@@ -91,7 +92,8 @@ def monthly_peaks(data: xr.Dataset, time_zone: str) -> pd.DataFrame:
 
 def energy_before(data: xr.Dataset) -> xr.DataArray:
     """MWh that each step takes over from the one before, ahead of its own standing loss."""
-    return (data["energy_mwh"] + data["reset_mwh"]).shift(time=1, fill_value=0)
+    ended = (data["energy_mwh"] + data["reset_mwh"]).transpose(..., "time")
+    return ended.copy(data=start_state(ended.to_numpy()))
 
 
 def tail_mean(worst_first: np.ndarray, alpha: float) -> np.ndarray:

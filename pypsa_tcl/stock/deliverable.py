@@ -1,8 +1,10 @@
 """The deliverable envelope: further linear limits, within which single houses can follow."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy.linalg import solve_banded
 
 from pypsa_tcl._types import Array
@@ -13,7 +15,7 @@ from pypsa_tcl.stock.envelope import physics
 FILL_SHARE, DRAIN_SHARE, FLOOR_SHARE = 0.7, 0.35, 0.08
 
 
-def narrowing(envelope: xr.Dataset) -> xr.Dataset:
+def narrowing(envelope: Mapping[Any, Any]) -> dict[str, Any]:
     """The terms of two limits, from the bounds and the `free_heat` in `envelope`.
 
     -`drain_rate` · (e - `e_floor`) ≤ power - baseline ≤ `fill_rate` · (`e_ceiling` - e), with the
@@ -21,15 +23,13 @@ def narrowing(envelope: xr.Dataset) -> xr.Dataset:
     left as the store fills or empties.
     """
     capacity = envelope["e_max"] - envelope["e_min"]
-    per_mwh = (1 / capacity.where(capacity > 0)).fillna(0)
-    return xr.Dataset(
-        {
-            "fill_rate": (envelope["p_max"] - envelope["baseline"]) * per_mwh / FILL_SHARE,
-            "drain_rate": (envelope["baseline"] - envelope["p_min"]) * per_mwh / DRAIN_SHARE,
-            "e_floor": (envelope["e_min"] + FLOOR_SHARE * capacity).clip(max=0),
-            "e_ceiling": envelope["e_max"] * (1 - envelope["free_heat"]),
-        }
-    )
+    per_mwh = (capacity > 0) / (capacity + (capacity == 0))
+    return {
+        "fill_rate": (envelope["p_max"] - envelope["baseline"]) * per_mwh / FILL_SHARE,
+        "drain_rate": (envelope["baseline"] - envelope["p_min"]) * per_mwh / DRAIN_SHARE,
+        "e_floor": (envelope["e_min"] + FLOOR_SHARE * capacity).clip(max=0),
+        "e_ceiling": envelope["e_max"] * (1 - envelope["free_heat"]),
+    }
 
 
 def free_heat(classes: pd.DataFrame, outdoor: Array, step_hours: Array | float) -> Array:

@@ -8,13 +8,14 @@ import numpy as np
 
 from pypsa_tcl._types import Array
 from pypsa_tcl.engines.solve_window import solve_named
-from pypsa_tcl.market.limits import Limits, make_limits
+from pypsa_tcl.market.limits import Limits, array_limits, make_limits
 from pypsa_tcl.market.operation import Operation, operate
 from pypsa_tcl.market.peaks import Peaks, peak_cost, raised
-from pypsa_tcl.market.products import needed, needs
-from pypsa_tcl.market.rounding import headroom, round_reserve
+from pypsa_tcl.market.products import needs
+from pypsa_tcl.market.rounding import round_reserve
 from pypsa_tcl.market.settlement import COST_PARTS, Prices, settle
 from pypsa_tcl.results.result import Result
+from pypsa_tcl.stock.balance import start_state
 from pypsa_tcl.stock.envelope import Bounds
 from pypsa_tcl.study.parallel import Job
 from pypsa_tcl.study.planning.area_arrays import Columns, bound_columns, cut, join
@@ -141,10 +142,12 @@ def _realise(setup: Setup, area: str, plan: Columns) -> Columns:
     bounds, limits, activated, operation = _operate(setup, area, 0.0, plan, steps)
     bid, reserve, power = plan["day_ahead_mw"], plan["reserve_mw"], operation.power
 
-    start = setup.real_retention(area, steps) * np.r_[0, operation.energy[:-1]] - operation.spill
-    rooms = headroom(power, [start], bounds)
+    start = start_state(operation.energy, setup.real_retention(area, steps), spill=operation.spill)
     started_short = np.any(
-        [needed(reserve, setup.products, n) > rooms[n] + _NOISE for n in rooms if "energy" in n],
+        [
+            (limit.need * reserve).sum(axis=0) > limit.room(power, start) + _NOISE
+            for limit in array_limits(bounds, setup.products)["energy"]
+        ],
         axis=0,
     )
     is_short = np.maximum(limits.excess(power, operation.energy), abs(operation.override)) > _NOISE

@@ -69,6 +69,22 @@ def gaps(series: pd.Series) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
     return list(zip(*edges, strict=True))
 
 
+def overlaps(
+    starts: np.ndarray, ends: np.ndarray, first: np.ndarray, last: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each pair of a step and a row that overlap, and the share of the step that the row covers.
+
+    The rows, from `starts` to `ends`, are in order. The steps run from `first` to `last`. A step's
+    mean is then `np.bincount(step, share * values[row])`.
+    """
+    row = np.searchsorted(ends, first, side="right")
+    count = np.maximum(np.searchsorted(starts, last) - row, 0)
+    step = np.repeat(np.arange(len(first)), count)
+    row = row[step] + np.arange(len(step)) - (count.cumsum() - count)[step]
+    overlap = np.minimum(ends[row], last[step]) - np.maximum(starts[row], first[step])
+    return step, row, overlap / (last - first)[step]
+
+
 def on_steps(
     frame: pd.DataFrame,
     index: pd.DatetimeIndex,
@@ -100,10 +116,8 @@ def on_steps(
         )
     # Pieces within which neither the row nor the step changes.
     edges = np.unique(np.concatenate([wanted, wanted + length, starts, ends]))
-    edges = edges[(edges >= wanted[0]) & (edges <= wanted[-1] + length)]
-    owner = np.searchsorted(wanted, edges[:-1], side="right") - 1
-    is_used = edges[:-1] < wanted[owner] + length
-    pieces, owner, weights = edges[:-1][is_used], owner[is_used], np.diff(edges)[is_used] / length
+    owner, piece, weights = overlaps(edges[:-1], edges[1:], wanted, wanted + length)
+    pieces = edges[piece]
     for column in frame.columns:
         values = frame[column].to_numpy(float)
         sampled, gap = _sample(values, starts, ends, pieces, quantity == "temperature")

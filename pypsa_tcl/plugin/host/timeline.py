@@ -15,7 +15,7 @@ from pypsa_tcl.feedback import notice
 from pypsa_tcl.market.timing import contract_starts, gate_closures
 from pypsa_tcl.plugin.host.pypsa_arrays import hours
 from pypsa_tcl.timeseries.days import clock_time, midnight
-from pypsa_tcl.timeseries.resample import HOUR_US, intervals
+from pypsa_tcl.timeseries.resample import HOUR_US, intervals, overlaps
 from pypsa_tcl.timeseries.temperature import as_numbers
 
 Values = float | Mapping[str, float] | pd.Series | pd.DataFrame
@@ -203,11 +203,6 @@ def _step_means(n: Network, data: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]
         return np.empty(0), np.zeros(len(first), dtype=bool)
     # The data may end within the last step, as when it runs up to the last snapshot.
     last = np.minimum(first + np.round(np.minimum(length, spacing) * HOUR_US).astype(int), ends[-1])
-    row = np.searchsorted(ends, first, side="right")
-    count = np.maximum(np.searchsorted(starts, last) - row, 0)
-    step = np.repeat(np.arange(len(first)), count)
-    row = row[step] + np.arange(len(step)) - (count.cumsum() - count)[step]
-    overlap = np.minimum(ends[row], last[step]) - np.maximum(starts[row], first[step])
-    share = overlap / (last - first)[step]
+    step, row, share = overlaps(starts, ends, first, last)
     means = [np.bincount(step, share * column[row], len(first)) for column in data.to_numpy().T]
     return np.transpose(means), np.bincount(step, share, len(first)) > 1 - 1e-9

@@ -5,6 +5,7 @@ import numpy as np
 from pypsa_tcl._types import Array
 from pypsa_tcl.market.operation import operate
 from pypsa_tcl.market.rounding import fit_reserve, round_energy_bids
+from pypsa_tcl.stock.balance import start_state
 from pypsa_tcl.study.planning.area_arrays import Columns, bound_columns, column_bounds
 from pypsa_tcl.study.planning.planner import Plan
 from pypsa_tcl.study.planning.prepare import Setup
@@ -47,7 +48,7 @@ def make_bids(setup: Setup, plan: Plan, e_initial: float) -> Columns:
     energy = np.clip(solution.energy.mean(axis=0), bounds.e_min, bounds.e_max)
     states = [energy]
     if setup.settings.reserve_rules == "today":
-        states.append(problem["retention"] * np.r_[e_initial, energy[:-1]] - solution.spill)
+        states.append(start_state(energy, problem["retention"], e_initial, solution.spill))
     reserve = np.where(np.isnan(plan.outlook.reserve_price[:, : len(bid)]), 0, solution.reserve)
     for drawn in (power, power + bid - solution.day_ahead):
         reserve = fit_reserve(

@@ -12,6 +12,7 @@ from pypsa_tcl.market.peaks import peak_cost
 from pypsa_tcl.market.products import known_volume
 from pypsa_tcl.results.result import FORMAT_VERSION, Result
 from pypsa_tcl.results.summary import summarise
+from pypsa_tcl.stock.balance import retention
 from pypsa_tcl.study.planning.area_arrays import Columns
 from pypsa_tcl.study.planning.prepare import Setup
 
@@ -55,7 +56,7 @@ def make_result(setup: Setup, columns: dict[str, Columns]) -> Result:
         activation=(("time", "product"), real["activation"].astype(float)),
         volume_mw=(("product", "time"), known_volume(setup.products, real["volume"].T)),
         dwellings=("area", setup.stock.dwellings.to_numpy()),
-        retention=("area", setup.retention.to_numpy()),
+        retention=("area", retention(setup.standing_loss.to_numpy(), setup.calendar.step_hours)),
         step_retention=(("area", "time"), [setup.real_retention(a, setup.steps) for a in areas]),
     )
     data = data.assign(

@@ -18,6 +18,7 @@ from pypsa_tcl.market.products import Product, paper_fcr_n, read_products
 from pypsa_tcl.market.timing import MAX_LEAD_HOURS, Calendar, contract_starts, make_windows
 from pypsa_tcl.model.window_data import check_window_size
 from pypsa_tcl.results.packed_stock import PackedStock
+from pypsa_tcl.stock.balance import retention
 from pypsa_tcl.stock.stock import Stock
 from pypsa_tcl.study.planning.gather_series import Purpose, gather_series
 from pypsa_tcl.study.settings import Settings
@@ -90,22 +91,20 @@ class Setup:
         return self.stock.p_installed
 
     @cached_property
-    def retention(self) -> pd.Series:
-        """Share of the stored heat that one step keeps, by area."""
-        loss = self.stock.standing_loss * self.settings.standing_loss
-        return (1 - loss) ** self.calendar.step_hours
+    def standing_loss(self) -> pd.Series:
+        """Share of the stored heat that is lost per hour, by area."""
+        return self.stock.standing_loss * self.settings.standing_loss
 
     def step_retention(self, area: str, outdoor: Array) -> Array:
-        """Share of the stored energy that each step but the first of `outdoor` (°C) takes over.
+        """The retention in each step but the first of `outdoor`, °C.
 
-        The store counts electricity, so the same heat is worth more as the COP falls. Steps
-        without a temperature count as their neighbours.
+        Steps without a temperature count as their neighbours.
         """
-        kept = np.full(len(outdoor) - 1, self.retention[area])
-        if not self.stock.has_varying_efficiency:
-            return kept
-        storage = self.stock.storage(area, pd.Series(outdoor).ffill().bfill().fillna(0).to_numpy())
-        return kept * storage[1:] / storage[:-1]
+        worth = np.ones(len(outdoor))
+        if self.stock.has_varying_efficiency:
+            known = pd.Series(outdoor).ffill().bfill().fillna(0)
+            worth = self.stock.storage(area, known.to_numpy())
+        return retention(self.standing_loss[area], self.calendar.step_hours, worth[1:], worth[:-1])
 
     def real_retention(self, area: str, steps: slice) -> Array:
         """`step_retention` in some steps of the axis, at the real temperatures."""
