@@ -1,6 +1,7 @@
 """Store what a user of a release may have kept, from synthetic inputs.
 
 Run it with that release installed: `python store.py FOLDER`. It uses public names only.
+This is the program for 0.1.0. Those for later releases add to it.
 """
 
 import inspect
@@ -112,10 +113,10 @@ def networks(stock):
     return {"reserve": reserve, "market": market, "risk": risk}
 
 
-def interface():
+def interface(classes=("Stock", "Study", "Result", "Uncertainty")):
     """The parameters of every public call, and the options of every command."""
     calls = {name: getattr(tcl, name) for name in tcl.__all__}
-    for owner in ("Stock", "Study", "Result", "Uncertainty"):
+    for owner in classes:
         members = {m: getattr(calls[owner], m) for m in vars(calls[owner]) if m[0] != "_"}
         calls |= {f"{owner}.{m}": member for m, member in members.items() if "model_" not in m}
 
@@ -134,32 +135,58 @@ def interface():
     }
 
 
-def store():
-    Path("study.toml").write_text(STUDY_FILE)
-    Path("stock.csv").write_text(STOCK)
+def write_inputs(study_file=STUDY_FILE, stock=STOCK):
+    Path("study.toml").write_text(study_file)
+    Path("stock.csv").write_text(stock)
     for name, table in made_up_series().items():
         table.to_csv(f"{name}.csv")
-    for command in COMMANDS:
+
+
+def run_commands(commands):
+    """Run them, and drop the exports and the pictures, which nothing reads again."""
+    for command in commands:
         main = "from pypsa_tcl.cli.app import main; main()"
         subprocess.run([sys.executable, "-c", main, *command.split()], check=True)
-    for path in [*map(Path, COMMANDS[0].split()[1:6]), *Path().glob("*/*.html")]:
+    pictures = [*Path().rglob("*.html"), *Path().rglob("*.png")]
+    for path in [*map(Path, COMMANDS[0].split()[1:6]), *pictures]:
         path.unlink()
-    Path("backtest/verify.png").unlink()
 
-    Path("networks").mkdir()
+
+def solve(n):
+    periods = {"multi_investment_periods": True} if n.has_periods else {}
+    tcl.optimize(n, include_objective_constant=False, log_to_console=False, **periods)
+
+
+def store_networks(networks, as_csv, folder=Path()):
+    (folder / "networks").mkdir()
     optima = {}
-    for name, n in networks(tcl.Stock.from_csv("stock.csv")).items():
-        tcl.optimize(n, include_objective_constant=False, log_to_console=False)
+    for name, n in networks.items():
+        solve(n)
         optima[name] = {"objective": n.objective, "statistics": tcl.statistics(n).to_dict()}
-        n.export_to_netcdf(f"networks/{name}.nc")
-        if not n.has_scenarios:  # PyPSA writes no CSV folder with scenarios
-            n.export_to_csv_folder(f"networks/{name}")
-    Path("optima.json").write_text(json.dumps(optima, indent=1) + "\n")
-    Path("interface.json").write_text(json.dumps(interface(), indent=1) + "\n")
+        n.export_to_netcdf(folder / f"networks/{name}.nc")
+        if name in as_csv:
+            n.export_to_csv_folder(folder / f"networks/{name}")
+    write_json(optima, folder / "optima.json")
 
 
-if __name__ == "__main__":
+def write_json(content, path):
+    Path(path).write_text(json.dumps(content, indent=1) + "\n")
+
+
+def store():
+    write_inputs()
+    run_commands(COMMANDS)
+    # PyPSA writes no CSV folder with scenarios.
+    store_networks(networks(tcl.Stock.from_csv("stock.csv")), as_csv=("reserve", "market"))
+    write_json(interface(), "interface.json")
+
+
+def main(program):
     pypsa.options.general.allow_network_requests = False
     Path(sys.argv[1]).mkdir()
     os.chdir(sys.argv[1])
-    store()
+    program()
+
+
+if __name__ == "__main__":
+    main(store)
