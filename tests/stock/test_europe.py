@@ -6,6 +6,7 @@ from pytest import approx
 
 import pypsa_tcl as tcl
 from pypsa_tcl.feedback import collect_notices
+from pypsa_tcl.stock.regions import country_of
 
 PYPSA_EUR = [
     "AL",
@@ -113,6 +114,139 @@ def test_without_a_population_island_grids_get_little():
     dwellings = tcl.Stock.europe(weather(dict.fromkeys(areas, 10))).dwellings
     shares = dwellings / dwellings.groupby(dwellings.index.str[:2]).transform("sum")
     assert list(shares) == approx([0.485, 0.485, 0.03, 1, 0.97, 0.03, 1])
+
+
+def shares_of(areas, population=None):
+    times = pd.date_range("2013-02-01", periods=24, freq="h")
+    homes = tcl.Stock.europe(pd.DataFrame(5.0, times, areas), population).dwellings
+    return (homes / homes.groupby(homes.index.str[:2]).transform("sum")).to_dict()
+
+
+@pytest.mark.parametrize("suffix", ["", "AC", "DC", " low voltage", "AC low voltage"])
+@pytest.mark.parametrize(
+    "expected",
+    [
+        {"ES0 0": 0.97, "ES4 0": 0.03},
+        {"ES4 0": 0.97, "ES0 0": 0.03, "FR4 0": 1},
+        {"IT0 0": 0.03, "IT2 0": 0.485, "IT2 1": 0.485},
+        {"GB4 0": 0.03, "GB5 0": 0.97, "IE4 0": 1},
+        {"GB4 0": 0.03, "GB5 0": 0.485, "GB5 1": 0.485},
+        {"GB4 0": 0.5, "GB5 0": 0.5},  # nothing tells which is Northern Ireland
+        {"DE0 0": 1, "DK0 0": 0.5, "DK3 0": 0.5},
+        {"SE1 0": 0.5, "SE3 0": 0.5},
+    ],
+)
+def test_an_island_is_found_with_any_suffix_and_without_neighbours(expected, suffix):
+    expected = {name + suffix: share for name, share in expected.items()}
+    assert shares_of(list(expected)) == approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("areas", "population", "expected"),
+    [
+        (["ES0 0DC", "ES0 0AC", "ES0 1AC"], None, {"ES0 0AC": 0.5, "ES0 1AC": 0.5}),
+        (["ES0 0AC", "ES4 0AC", "ES4 0DC"], None, {"ES0 0AC": 0.97, "ES4 0AC": 0.03}),
+        (["ES0 0AC", "ES4 0DC"], {"ES0 0": 9, "ES4 0": 1}, {"ES0 0AC": 0.9, "ES4 0DC": 0.1}),
+        (
+            ["ES0 0AC", "ES4 0DC", "ES4 0AC"],
+            {"ES0 0": 9, "ES4 0": 1},
+            {"ES0 0AC": 0.9, "ES4 0AC": 0.1},
+        ),
+        (
+            ["ES0 0", "ES4 0"],
+            {"ES0 0AC": 7, "ES4 0AC": 2, "ES4 0DC": 1},
+            {"ES0 0": 0.7, "ES4 0": 0.3},
+        ),
+        (["ES4 0AC", "ES4 0DC"], {"ES4 0AC": 3, "ES4 0DC": 1}, {"ES4 0AC": 0.75, "ES4 0DC": 0.25}),
+    ],
+)
+def test_the_people_of_a_place_count_once_whatever_its_nodes(areas, population, expected):
+    with collect_notices() as notices:
+        assert shares_of(areas, population) == approx(expected)
+    text = " ".join(notices)
+    assert all(f"{area} get no dwellings" in text for area in set(areas) - set(expected))
+    assert "without a temperature" not in text
+
+
+def test_a_population_that_names_no_country_takes_no_share():
+    temperature = weather({"NO1": 5})
+    with collect_notices() as notices:
+        stock = tcl.Stock.europe(temperature, {"NO1": 1, "NORTH": 3}, 1000)
+    assert mean_gwh(stock, temperature).item() == approx(1000)
+    assert "NORTH is not used" in notices[0]
+
+
+def test_the_names_of_regions_give_their_country():
+    names = (
+        "SE,SE3,SE03,NO1,DK1,DE0 0,ES4 0AC,ES4 0DC,DE0 0 low voltage,FR_north,FRnorth,SESouth,"
+        "DE-LU,DELU,DE2,DEA,FRK,ITC,DEA1,FRK2,DEA1A,ITC4C,GBI,DKW1,NOS5,FI00,FI1B,LUG1,ITCN,ITN1,"
+        "GBNI,IT_NORD,DEA low voltage,DE.1_1,FRA,NOR,FRANCE"
+    )
+    assert [name for name in names.split(",") if country_of(name) != name[:2]] == []
+
+
+def test_words_that_start_like_a_country_are_refused():
+    words = (
+        "NORTH,SEASIDE,DEMAND,Sea,SEA,FRANKFURT,ESSEN,north,se3,NORD,NORTH 1,NODE1,NOD1,CHP,CHP1,"
+        "BAT_1,GRID,PLANT,BERLIN,ROW,SEÑOR,DENMARK,ESTONIA,EST,SERBIA,EU,US1,S,"
+    )
+    assert [word for word in words.split(",") if country_of(word)] == []
+    with pytest.raises(tcl.InputError, match="'NORTH' names no country"):
+        shares_of(["SE", "NORTH", "SEASIDE"])
+
+
+YEARS = pd.date_range("2021-01-01", "2023-12-31 21:00", freq="3h")
+YEAR = YEARS[YEARS.year == 2021]
+WINTER = [11, 12, 1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        YEARS[YEARS.month.isin(WINTER)],
+        YEARS[~YEARS.month.isin(WINTER)],
+        YEARS[YEARS.month.isin(WINTER) & (YEARS.hour == 0)],
+        YEARS[YEARS.month.isin(WINTER) | (YEARS == "2021-07-01")],
+        pd.date_range("2010-01-01", periods=14, freq="YS"),
+    ],
+    ids=["winters", "summers", "daily winters", "one summer hour", "each new year"],
+)
+def test_years_without_a_season_are_refused(times):
+    with pytest.raises(tcl.InputError, match="leave out a season"):
+        tcl.Stock.europe(weather({"SE": 7}, times))
+
+
+# Interpolating a cosine of 9 K over one or two months is off by 1.2 or 2.3 K at most, which is 1.3
+# or 4.7 % of this year's 2,900 degree days. Days at one end of their months are off by 2 weeks,
+# which mostly cancels between spring and autumn.
+@pytest.mark.parametrize(
+    ("times", "error", "words"),
+    [
+        (YEARS[(YEARS >= "2021-07-01") & (YEARS < "2022-07-01")], 1e-6, None),
+        (YEARS[YEARS.year != 2022], 1e-6, None),
+        (YEAR[YEAR.month.isin(WINTER) | (YEAR.hour == 0)], 1e-3, None),
+        (YEAR[YEAR.month.isin(WINTER) | ((YEAR.hour == 0) & (YEAR.day_of_week == 0))], 0.01, None),
+        (YEARS[(YEARS.year == 2022) | YEARS.month.isin(WINTER)], 1e-6, "each month's mean."),
+        (YEARS[~YEARS.month.isin([6, 7, 8]) | (YEARS.year == 2023)], 1e-6, "each month's mean."),
+        (YEAR[YEAR.month != 1], 0.013, "interpolated for January."),
+        (YEARS[YEARS.month != 7], 0.013, "interpolated for July."),
+        (YEAR[YEAR.month > 2], 0.047, "interpolated for January, February."),
+        (YEAR[YEAR.day <= 7], 0.01, "each month's mean."),
+        (YEAR[(YEAR.day <= 7) & (YEAR.month % 3 == 1)], 0.047, "interpolated for February, March"),
+    ],
+    ids=[
+        *("from July", "a year apart", "daily in summer", "weekly in summer", "further winters"),
+        *("one summer", "no January", "no Julys", "ten months", "12 weeks", "4 weeks"),
+    ],
+)
+def test_a_record_of_all_seasons_gives_the_years_statistic(times, error, words):
+    def seasons(times):
+        return pd.DataFrame({"SE": 7 - 9 * np.cos(2 * np.pi * times.day_of_year / 365)}, times)
+
+    with collect_notices() as notices:
+        stock = tcl.Stock.europe(seasons(times), band=0)
+    assert mean_gwh(stock, seasons(YEAR)).item() == approx(14_393, rel=error)
+    assert [words in text for text in notices] == [True] if words else notices == []
 
 
 def test_a_region_without_people_is_left_out():
