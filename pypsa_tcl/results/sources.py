@@ -14,12 +14,16 @@ def saving_by_source(data: xr.Dataset, step_hours: float) -> dict[str, float]:
     """EUR by source, over all areas in `data`. They add up to the saving.
 
     All energy is first valued at the day-ahead price. Imbalance and activation then count for what
-    their own prices and fees made of it.
+    their own prices and fees made of it. Heat that was not delivered counts at the baseline's mean
+    cost of heat, so drawing it at a better COP is load shifting, like drawing it at a lower price.
     """
     price, baseline = data["day_ahead_price"] * step_hours, data["baseline_mw"]
     avoided = baseline - data["power_mw"] - data["activation_mw"]
-    usual_price = price.weighted(baseline).mean("time").fillna(price.mean("time"))
-    less_heat = (avoided * usual_price).sum()
+    # Electricity per unit of heat, up to a factor for each area that cancels out.
+    per_heat = (data["step_retention"] / data["retention"]).fillna(1.0).cumprod("time")
+    heat_price = price * per_heat
+    usual_price = heat_price.weighted(baseline / per_heat).mean("time")
+    less_heat = (avoided / per_heat * usual_price.fillna(heat_price.mean("time"))).sum()
     imbalance_cost = data["imbalance_cost_eur"] + data["imbalance_fee_eur"]
     sources = Counter[str]()  # a user's product may have the name of another source
     for name, eur in (

@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from pytest import approx
 
 import pypsa_tcl as tcl
+from pypsa_tcl.results.sources import saving_by_source
 from tests.study.test_backtest import PORTFOLIO, backtest, settlement
 
 DAYS = {"start": "2024-01-10", "end": "2024-01-12", "scenarios": 3}
@@ -45,6 +47,43 @@ def test_shifting_and_less_heat_by_hand(folder, rewrite):
     summary = run(folder, products=[], terminal_penalty=0, **terms).summary
     assert summary["saving_by_source"]["less_heat"] == approx(60 * summary["reset_created_mwh"])
     assert summary["reset_created_mwh"] > 100
+
+
+@pytest.mark.parametrize(
+    ("power", "kept", "less_heat", "load_shifting"),
+    [([6, 0], 1, 0, 150), ([5, 0], 1, 75, 125), ([3, 6], 1, 0, 0), ([6, 1], 0.9, -37.5, 137.5)],
+)
+def test_a_better_cop_is_load_shifting(power, kept, less_heat, load_shifting):
+    # Two hours need 12 MWh of heat each, at a COP of 4 and then 2. At 50 EUR/MWh, the baseline's
+    # 9 MWh buy heat for 450 / 24 = 18.75 EUR/MWh. The powers give 24, 20, 24 and 26 MWh of heat.
+    nothing = ["activation_mw", "activation_cost_eur", "imbalance_cost_eur", "imbalance_fee_eur"]
+    nothing += ["baseline_peak_cost_eur", "peak_cost_eur", "terminal_penalty_eur"]
+    series = dict.fromkeys([*nothing, "reserve_paid_mw", "reserve_price"], (0, 0)) | {
+        "day_ahead_price": [50, 50],
+        "baseline_mw": [3, 6],
+        "power_mw": power,
+        "day_ahead_mw": power,
+        "step_retention": [0.7 * kept, 2 * kept],  # the first step's COP is better than before
+    }
+    data = xr.Dataset({name: ("time", np.array(v, float)) for name, v in series.items()})
+    sources = saving_by_source(data.assign(retention=kept).assign_coords(product=[]), 1.0)
+    assert (sources["less_heat"], sources["load_shifting"]) == approx((less_heat, load_shifting))
+
+
+def test_heat_pumps_that_deliver_all_the_heat_save_by_shifting_alone(folder, rewrite):
+    rewrite(folder, "temperature", lambda t: t.assign(SE3=np.where(t.index.hour % 2, -5.0, 5.0)))
+    rewrite(folder, "day_ahead", lambda table: table * 0 + 50)
+    house = {"resistance_k_per_kw": 5, "capacitance_kwh_per_k": 10, "set_point_c": 20, "band_k": 2}
+    pump = {"heater": "air_source", "efficiency": 3, "rating_kw": 6}
+    stock = tcl.Stock(pd.DataFrame([{"area": "SE3", "dwellings": 1, **house, **pump}]))
+    # Without a loss, and with a penalty that brings the store back to its middle, no heat is saved.
+    terms = {"imbalance_limit_mw": 0, "deterministic": True, "chance_constraints": False}
+    summary = run(folder, stock=stock, products=[], terminal_penalty=500, **terms).summary
+    sources = summary["saving_by_source"]
+    assert summary["saving_eur"] > 0.1 * summary["baseline_cost_eur"]
+    assert sources["less_heat"] == approx(0, abs=0.05)
+    assert sources["load_shifting"] == approx(summary["saving_eur"], abs=0.05)
+    assert sum(sources.values()) == approx(summary["saving_eur"], abs=0.005)
 
 
 @pytest.mark.parametrize(
