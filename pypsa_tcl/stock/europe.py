@@ -169,11 +169,11 @@ def _hours_by_month(times: pd.DatetimeIndex, steps: Array) -> Array | None:
         weight[one] = (
             _MONTH_HOURS @ np.interp(months, known, known == one, period=12) / covered[one]
         )
-    missing = ", ".join(month_name[1 + one] for one in months if one not in known)
+    missing = ", ".join(month_name[1 + one] for one in range(12) if one not in known)
     notice(
         "The temperatures are not whole years, so the heat loss is fitted to a year of each "
-        f"month's mean{f', interpolated for {missing}' if missing else ''}. Give a whole year to "
-        "match each country's statistic."
+        f"month's mean{f', interpolated for {missing}' if missing else ''}. A few sampled weeks "
+        "may miss a country's statistic by a fifth or more. Give a whole year to match it."
     )
     return steps * weight[month]
 
