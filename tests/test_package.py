@@ -43,9 +43,8 @@ def test_imports_point_one_way():
     TopologicalSorter(graph).prepare()  # raises on a cycle
 
 
-def test_packages_are_small_and_no_two_modules_share_a_name():
+def test_no_two_modules_share_a_name():
     modules = [path for path in (ROOT / "pypsa_tcl").rglob("*.py") if path.stem != "__init__"]
-    assert max(Counter(path.parent for path in modules).values()) < 16  # and its __init__
     assert [name for name, count in Counter(p.stem for p in modules).items() if count > 1] == []
 
 

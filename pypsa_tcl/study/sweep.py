@@ -6,8 +6,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from datetime import date
 from functools import partial
-from itertools import product
+from itertools import combinations, compress, product
 from math import prod
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -25,7 +26,6 @@ from pypsa_tcl.study.parallel import Job, count_workers, open_executor, run_jobs
 from pypsa_tcl.study.planning.prepare import Setup, prepare
 from pypsa_tcl.study.run import rolling_job
 from pypsa_tcl.study.settings import Settings
-from pypsa_tcl.study.sweep_checks import worth_checking
 
 MAX_RUNS = 1000
 
@@ -44,6 +44,15 @@ CASES: dict[int, tuple[str, dict[str, Any]]] = {
     8: ("Zero-mean activation", {"zero_mean_activation": True}),
     9: ("Deterministic", {"deterministic": True}),
 }
+
+_ENOUGH = 25  # checks of inputs before anything is solved, which take a few seconds
+# Settings that play no part in reading and checking a run's inputs.
+_OF_SOLVING = {
+    *("seed", "alpha", "beta", "terminal_penalty", "imbalance_fee", "dwellings", "gate_closure"),
+    *("epsilon", "response_error", "temperature_error_k", "temperature_error_k_per_hour"),
+}
+# Other numbers and days can only be too large or too small.
+_MUST_DIVIDE = {"contract_hours", "step_minutes"}
 
 
 class Run(NamedTuple):
@@ -230,3 +239,48 @@ def _cell(value: Any) -> Any:
     if not isinstance(value, list):
         return "none" if value is None else value
     return value[0] if len(set(value)) == 1 else " ".join(map(str, value)) or "none"
+
+
+def worth_checking(runs: Sequence[Settings]) -> list[list[int]]:
+    """Groups of positions in `runs` that share their inputs, so that one check serves each.
+
+    Of many groups, those are given that bring a new value of a setting, and then new pairs of
+    values. The rest are checked when their turn comes.
+    """
+    alike = defaultdict(list)
+    for position, run in enumerate(runs):
+        alike[repr((run.model_dump(exclude=_OF_SOLVING), run.idle("run")))].append(position)
+    groups = list(alike.values())
+    if len(groups) <= _ENOUGH:
+        return groups
+    telling = _telling_values([runs[group[0]] for group in groups])
+    chosen: dict[int, None] = {}
+    for size in (1, 2):
+        seen = {each for number in chosen for each in combinations(telling[number], size)}
+        for number, values in enumerate(telling):
+            if (new := set(combinations(values, size)) - seen) and (
+                size == 1 or len(chosen) < _ENOUGH
+            ):
+                chosen[number] = None
+                seen |= new
+    return [groups[number] for number in chosen or [0]]
+
+
+def _telling_values(runs: Sequence[Settings]) -> list[list[str]]:
+    """For each run, those of its varied settings that might make it fail where others do not."""
+    telling: list[list[str]] = [[] for _ in runs]
+    for name in [name for name in Settings.model_fields if name not in _OF_SOLVING]:
+        values = [_unwrapped(getattr(run, name)) for run in runs]
+        if all(value == values[0] for value in values):
+            continue
+        is_ordered = [isinstance(value, int | float | date) for value in values]
+        ordered = set() if name in _MUST_DIVIDE else set(compress(values, is_ordered))
+        between = set(sorted(ordered)[1:-1])
+        for own, value, may_lie_between in zip(telling, values, is_ordered, strict=True):
+            if not (may_lie_between and value in between):
+                own.append(f"{name} = {value!r}")
+    return telling
+
+
+def _unwrapped(value: Any) -> Any:
+    return value[0] if isinstance(value, tuple) and len(value) == 1 else value

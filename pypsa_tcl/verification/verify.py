@@ -1,7 +1,10 @@
 """`verify`: can single houses deliver a schedule?"""
 
+import multiprocessing
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from itertools import compress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,13 +17,15 @@ from pypsa_tcl.output import staged, write_json
 from pypsa_tcl.results.result import Result, load_result
 from pypsa_tcl.schema import checked
 from pypsa_tcl.stock.stock import Stock
+from pypsa_tcl.study.parallel import Job, Task, count_workers, open_executor, run_jobs
 from pypsa_tcl.timeseries.days import Day, choose_period, clock_time
 from pypsa_tcl.verification import full_activation, scores
-from pypsa_tcl.verification.frequency_signal import activation_signal
-from pypsa_tcl.verification.orders import with_recharge
-from pypsa_tcl.verification.sample import Simulation
+from pypsa_tcl.verification.frequency_signal import Signal, activation_signal
+from pypsa_tcl.verification.orders import daily_orders, with_recharge
+from pypsa_tcl.verification.replay import Day as ReplayedDay
+from pypsa_tcl.verification.replay import Fleets, Meters, replay
+from pypsa_tcl.verification.sample import Sample, Simulation
 from pypsa_tcl.verification.schedule import Schedule, network_schedule, result_schedule
-from pypsa_tcl.verification.simulate import simulate
 from pypsa_tcl.verification.ticks import Ticks
 
 if TYPE_CHECKING:
@@ -189,7 +194,7 @@ def verify(
     # Not by dwellings: a small area's sample would be too coarse to follow its own reserve.
     houses = max(terms.houses // len(areas), 1)
     sample = terms.model_copy(update={"houses": houses})
-    days = simulate(schedule, sample, ticks, signal, test_activation, workers, progress)
+    days = _simulate(schedule, sample, ticks, signal, test_activation, workers, progress)
     totals = {
         area: scores.totals(own, products, houses, schedule.stock.dwellings[area], ticks.hours)
         for area, own in days.items()
@@ -237,3 +242,50 @@ def _within(
         raise InputError(f"start = {first} is after end = {last}. Swap them.")
     data = schedule.data.isel(time=(days >= first) & (days <= last))
     return schedule._replace(data=data), first, last
+
+
+def _simulate(
+    schedule: Schedule,
+    simulation: Simulation,
+    ticks: Ticks,
+    activation: Signal,
+    is_tested: bool,
+    workers: int | None,
+    progress: Progress,
+) -> dict[str, list[ReplayedDay]]:
+    """Each area's days. If `is_tested`, copies of the houses also meet full activations."""
+
+    def tasks(area: str) -> Iterator[Task]:
+        sample = Sample(schedule.stock, area, simulation)
+        seed = simulation.seed if is_tested else None
+        days = daily_orders(schedule, area, sample, ticks, activation, seed)
+        yield partial(replay, next(days), ticks.cuts(ticks.days[0]), start=start(area, sample))
+        for orders, steps in zip(days, ticks.days[1:], strict=True):
+            yield partial(replay, orders, ticks.cuts(steps))
+
+    def start(area: str, sample: Sample) -> Fleets:
+        first = schedule.data.sel(area=area).isel(time=0)
+        outdoor, energy = first["temperature_c"].item(), first["start_mwh"].item()
+        return Fleets(sample.fleet(outdoor, energy), sample.fleet(outdoor), Meters())
+
+    areas = schedule.stock.areas
+    job = Job("Simulating houses", [_Chain(tasks(area), len(ticks.days)) for area in areas], list)
+    if workers is None and multiprocessing.current_process().daemon:
+        workers = 1  # such a process may have no children
+    workers = min(count_workers(workers), len(areas))
+    with open_executor(workers, preload=["verification.replay"]) as pool:
+        (days,) = run_jobs([job], pool, workers, progress)
+    return dict(zip(areas, days, strict=True))
+
+
+class _Chain(Sequence[Task]):
+    """Tasks that are made only as they are taken, in order: a season's would fill the memory."""
+
+    def __init__(self, tasks: Iterator[Task], length: int) -> None:
+        self._tasks, self._length = tasks, length
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __getitem__(self, _: Any) -> Any:
+        return next(self._tasks)

@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 import pypsa_tcl as tcl
-from pypsa_tcl.study.sweep_checks import worth_checking
+from pypsa_tcl.study.sweep import worth_checking
 
 SMALL = {"start": "2024-01-10", "end": "2024-01-10", "areas": "SE3", "scenarios": 4}
 BETAS = [0.0, 0.2, 0.4, 0.6, 0.8, 1.0]

@@ -1,24 +1,31 @@
 """One file as time series, whether it is a publisher's export or in the folder's own layout."""
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
-from pypsa_tcl.inputs.parsing import checks, labels, publisher_quirks
+from pypsa_tcl.inputs.parsing import labels, publisher_quirks
 from pypsa_tcl.inputs.parsing.find_columns import Column, find_columns
 from pypsa_tcl.inputs.parsing.import_options import Options
-from pypsa_tcl.inputs.parsing.units import first_unit, price_factor, stated_unit
+from pypsa_tcl.inputs.parsing.units import first_unit, label_words, price_factor, stated_unit
 from pypsa_tcl.tables.dialect import import_hint
 from pypsa_tcl.tables.grid import Grid
 from pypsa_tcl.tables.layout import find_table
 from pypsa_tcl.tables.timed import TimedTable
 from pypsa_tcl.timeseries.excursions import condensed
 from pypsa_tcl.timeseries.merge import side_by_side
+from pypsa_tcl.timeseries.resample import intervals
+from pypsa_tcl.timeseries.temperature import COLDEST_C, WARMEST_C
+
+# The bounds on values, here and below, are our assumptions.
+_LARGEST_PRICE = 1e6  # EUR/MWh; far above any market's cap
 
 
 @dataclass(frozen=True)
@@ -54,10 +61,10 @@ def read_export(grid: Grid, options: Options, condense: bool = False) -> Export:
         # Samples may share a time, but not if all are whole hours: a column was then overlooked.
         if quantity == "frequency" and condense and (times != times.dt.floor("h")).any():
             samples = values["frequency"].set_axis(pd.DatetimeIndex(times))
-            frame = condensed(samples, checks.nominal_hz(samples)).to_frame()
+            frame = condensed(samples, _nominal_hz(samples)).to_frame()
         else:
-            frame = checks.by_time(values, times, table.place)
-        checks.note_oddities(frame, quantity, table.place)
+            frame = _by_time(values, times, table.place)
+        _note_oddities(frame, quantity, table.place)
         parts[quantity].append(frame)
     series = {
         quantity: _joined(frames, quantity, table.place) for quantity, frames in parts.items()
@@ -143,7 +150,7 @@ def _values(
             where = f"{place}, column {column.label!r}"
             if (factor := price_factor(column.unit_hints, options.rate, where)) != 1:
                 series = (series * factor).round(6)
-        series = checks.checked_values(series, column.quantity, column.label, place)
+        series = _checked_values(series, column.quantity, column.label, place)
         if column.name in values:
             if (differs := (values[column.name] - series).abs() > 0).any():
                 raise InputError(
@@ -184,3 +191,83 @@ def _pooled(parts: pd.DataFrame, place: str) -> pd.DataFrame:
             # Energinet repeats the whole market's volume on each area's row.
             pooled[f"{product}_volume"] = volumes.max(axis="columns") if is_repeated else total
     return pd.DataFrame(pooled)
+
+
+def _nominal_hz(frequency: pd.Series) -> float:
+    """The nominal frequency, 50 or 60 Hz, of the grid that samples come from."""
+    return 60.0 if frequency.between(55, 65).mean() > 0.5 else 50.0
+
+
+def _checked_values(values: pd.Series, quantity: str, label: str, place: str) -> pd.Series:
+    """A column, indexed by line, if it can be what it is taken for. Frequency loses dropouts."""
+    if quantity == "temperature":
+        if re.search(r"\b(k|kelvin|f|degf|fahrenheit)\b", label_words(_unit_part(label))):
+            raise InputError(f"{place}, column {label!r} is not in °C. Convert it to °C.")
+        in_kelvin = values.median() > 150 if values.notna().any() else False
+        remedy = "It looks like kelvin: subtract 273.15." if in_kelvin else "Correct or empty it."
+        _refuse_outside(
+            values, (COLDEST_C, WARMEST_C), label, place, f"temperature in °C. {remedy}"
+        )
+    elif quantity == "frequency":
+        nominal = _nominal_hz(values)
+        possible = (nominal - 5, nominal + 5)
+        dropouts = values.notna() & ~values.between(*possible)
+        if dropouts.mean() > 0.05:
+            remedy = "Give the frequency itself, near 50, and not its deviation."
+            _refuse_outside(values, possible, label, place, f"frequency in Hz. {remedy}")
+        if dropouts.any():
+            notice(
+                f"{place}: {dropouts.sum()} frequencies far from {nominal:g} Hz count as missing."
+            )
+        return values.mask(dropouts)
+    else:
+        bounds = (-_LARGEST_PRICE, _LARGEST_PRICE)
+        _refuse_outside(values, bounds, label, place, "price or volume. Correct or empty it.")
+    return values
+
+
+def _note_oddities(frame: pd.DataFrame, quantity: str, place: str) -> None:
+    """Flag prices that may be per kWh, and a frequency meter that is off."""
+    if quantity == "day_ahead" and len(frame) >= 24 and 0 < frame.abs().max().max() < 2:
+        notice(
+            f"{place}: all prices are below 2 EUR/MWh. If they are per kWh, say so in the header."
+        )
+    if quantity == "frequency" and len(known := frame["frequency"].dropna()):
+        starts, ends = intervals(known.index)
+        mean, nominal = np.average(known, weights=ends - starts), _nominal_hz(known)
+        # The operators keep clocks on time, so over days the mean is within a few mHz of nominal.
+        is_long = frame.index[-1] - frame.index[0] >= pd.Timedelta(hours=20)
+        if abs(mean - nominal) > (0.01 if is_long else 0.05):
+            notice(
+                f"{place}: the mean frequency is {mean:.3f} Hz, far from {nominal:g} Hz. "
+                "If the meter is off, reserves will seem activated one way; subtract the offset."
+            )
+
+
+def _by_time(values: pd.DataFrame, times: pd.Series, place: str) -> pd.DataFrame:
+    """Rows that are indexed by line, sorted by time. A repeated time must repeat its values."""
+    values, times = values[times.notna()], times.dropna()
+    index = pd.DatetimeIndex(times, name="time").as_unit("us")
+    if index.is_unique:
+        return values.set_axis(index).sort_index()
+    first = values.groupby(times).transform("first")
+    if (differs := (values.notna() & (values != first)).any(axis="columns")).any():
+        line = differs.idxmax()
+        raise InputError(
+            f"{place}, lines {(times == times[line]).idxmax()} and {line}: the time "
+            f"{times[line]:%Y-%m-%d %H:%M} UTC comes twice, with different values. "
+            "Remove one of the rows, or check the time zone."
+        )
+    return values.groupby(index).first()
+
+
+def _unit_part(label: str) -> str:
+    return " ".join(re.findall(r"[(\[°_](.*)", label))
+
+
+def _refuse_outside(
+    values: pd.Series, bounds: tuple[float, float], label: str, place: str, what: str
+) -> None:
+    if (outside := values.notna() & ~values.between(*bounds)).any():
+        line = outside.idxmax()
+        raise InputError(f"{place}, line {line}, column {label!r}: {values[line]:g} is no {what}")
