@@ -27,7 +27,9 @@ def add_rows(
     factors = [xr.DataArray(factor) for _, factor in terms]
     first, *others = (linear.data for linear, _ in terms)
     xr.align(first, *others, *factors, bound, join="exact", copy=False, exclude=[TERM_DIM])
-    sizes = {dim: size for dim, size in first.sizes.items() if dim != TERM_DIM}
+    # linopy 0.8 reads the duals back in the order of the coordinates.
+    order = [dim for dim in (*first.coords, *first.dims) if dim in first.dims and dim != TERM_DIM]
+    sizes = {dim: first.sizes[dim] for dim in order}
 
     def flat(values: xr.Variable) -> np.ndarray:
         """`values` over the rows, with the terms of a row on one last axis."""
