@@ -16,7 +16,7 @@ from pypsa_tcl.market.products import Product, needs, paper_fcr_n, read_products
 from pypsa_tcl.market.timing import TimeZone
 from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.buses import countries, zone
-from pypsa_tcl.plugin.host.pypsa_arrays import as_frame, hours
+from pypsa_tcl.plugin.host.pypsa_arrays import as_frame, hours, static
 from pypsa_tcl.plugin.providers import find_providers, seller_name
 from pypsa_tcl.plugin.record.market_series import generator_name
 from pypsa_tcl.plugin.record.metadata import (
@@ -156,14 +156,14 @@ def add_reserve(
         stock: {"offers": record.stocks[stock]["offers"] | {key: offer}}
         for stock, offer in zip(parts.index, of_stocks.names, strict=True)
     }
-    home = set(countries(n)[[*parts["bus"], *found["bus"]]])
-    place = market_place(n, key, product, needed, home.pop() if len(home) == 1 else "")
+    place = market_place(n, key, product, needed, [*parts["bus"], *found["bus"]])
     extend(n, [*place, *additions], settings | {bus_name(key): entry})
 
 
 def area_shares(parts: pd.DataFrame) -> pd.Series:
     """Each part's share of its area's installed power, by which an area's limits are divided."""
-    return parts["p_installed"] / parts.groupby("area")["p_installed"].transform("sum")
+    total = parts.groupby("area")["p_installed"].transform("sum")
+    return (parts["p_installed"] / total).fillna(0.0)
 
 
 def priced(rule: Entry | None) -> Entry:
@@ -183,14 +183,20 @@ def offer_names(key: str, sellers: Sequence[str]) -> list[str]:
 
 
 def market_place(
-    n: Network, key: str, product: str, demand: xr.DataArray | None = None, country: str = ""
+    n: Network, key: str, product: str, demand: xr.DataArray | None = None, at: Sequence[str] = ()
 ) -> list[Addition]:
     """The reserve's Bus and its buyer, who takes `demand` (MW), or else any amount.
 
-    With its sellers' `country`, the Bus stays in a slice by country.
+    The Bus lies amid the buses that its sellers are `at`, and has their country if they share one,
+    so that it stays in a slice by country.
     """
     names = [bus_name(key)]
-    bus = {"carrier": product} | ({"country": country} if country else {})
+    bus: dict[str, Any] = {"carrier": product}
+    if len(home := set(countries(n)[list(at)])) == 1 and "" not in home:
+        bus["country"] = home.pop()
+    points = static(n, "Bus").loc[list(dict.fromkeys(at)), ["x", "y"]].dropna()
+    if len(points := points[points.ne(0).any(axis="columns")]):
+        bus |= points.mean().to_dict()
     buyer: dict[str, Any] = {"bus": names, "carrier": f"{product} demand", **IDLE}
     if demand is not None:
         buyer["tcl_demand"] = as_frame(n, demand, names)

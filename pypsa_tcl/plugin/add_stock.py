@@ -207,7 +207,9 @@ def entries(parts: pd.DataFrame, reserves: Sequence[str] = ()) -> dict[str, Entr
     }
 
 
-def components(n: Network, parts: pd.DataFrame, envelope: xr.Dataset) -> list[Addition]:
+def components(
+    n: Network, parts: pd.DataFrame, envelope: xr.Dataset, carrier: str = "tcl"
+) -> list[Addition]:
     """Bus, Link, Store and Load of each part, from an envelope over `name` and `snapshot`."""
     names = list(parts.index)
     p_nom = by_name(parts["p_installed"].where(parts["p_installed"] > 0, 1.0))
@@ -242,9 +244,9 @@ def components(n: Network, parts: pd.DataFrame, envelope: xr.Dataset) -> list[Ad
     }
     load = {"bus": names, "p_set": as_frame(n, envelope["baseline"], names)}
     return [
-        Addition("Bus", names, bus | {"carrier": "tcl"}, names),
-        Addition("Link", names, link | {"carrier": "tcl"}, names),
-        Addition("Store", names, store | {"carrier": "tcl"}, names),
+        Addition("Bus", names, bus | {"carrier": carrier}, names),
+        Addition("Link", names, link | {"carrier": carrier}, names),
+        Addition("Store", names, store | {"carrier": carrier}, names),
         Addition("Load", names, load | {"carrier": "tcl baseline"}, names),
     ]
 

@@ -143,7 +143,10 @@ def add_thermal_mass(
     parts = pd.DataFrame(
         {"area": buses, "bus": buses, "p_installed": p_installed.to_numpy()}, names
     )
-    additions = [*components(n, parts, envelope), offset(n, parts["bus"], envelope["baseline"])]
+    additions = [
+        *components(n, parts, envelope, "tcl thermal mass"),
+        offset(n, parts["bus"], envelope["baseline"]),
+    ]
     options = {"is_heat": True, "keep_warm": terms.keep_warm}
     extend(n, additions, {name: entry | options for name, entry in entries(parts).items()})
 

@@ -10,8 +10,9 @@ from pypsa import Network
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
+from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.buses import check_bus, load_at, nodes
-from pypsa_tcl.plugin.host.pypsa_arrays import as_frame, by_name, static, sum_by
+from pypsa_tcl.plugin.host.pypsa_arrays import as_frame, by_name, hours, static, sum_by
 from pypsa_tcl.plugin.record.metadata import Addition, Record
 
 HeatBuses = str | Sequence[str] | Mapping[str, str | Sequence[str]] | None
@@ -38,7 +39,8 @@ def offset(
             f"The stock's baseline at the bus {total[worst]['name'].item()!r} is "
             f"{total[worst].item():,.6g} MW at {n.snapshots[worst['snapshot'].item()]}, above the "
             f"{load[worst].item():,.6g} MW of load there, so that load cannot hold it. Spread the "
-            "area over more buses, use stock.scaled(...), or set in_load=False."
+            "area over more buses, or take fewer dwellings by `share` or stock.scaled(...). If the "
+            "load lacks this heating, use add_stock with in_load=False."
         )
     names = [
         f"{owner} offset {bus}" if is_shared else f"{owner} offset"
@@ -75,8 +77,41 @@ def heat_offset(
 
     load = by_pair(load_at(n, targets.unique(), NOT_BUILDINGS), targets).clip(min=0)
     total = by_pair(sum_by(load, pairs), pairs)
-    share = (load / total).where(total > 0, 1.0)  # without any load, `offset` refuses
-    return offset(n, targets, by_pair(heat, pairs) * share, NOT_BUILDINGS)
+    share = (load / total).where(total > 0, 1 / by_name(pairs.map(pairs.value_counts())))
+    buses, demand = targets.set_axis(pairs.index), by_pair(heat, pairs) * share
+    asked = by_pair(sum_by(demand, buses), buses)
+    return offset(n, targets, _within_each_day(n, demand, asked, load), NOT_BUILDINGS)
+
+
+def _within_each_day(
+    n: Network, demand: xr.DataArray, asked: xr.DataArray, load: xr.DataArray
+) -> xr.DataArray:
+    """`demand`, moved to other hours of its day where all that is `asked` exceeds the `load`.
+
+    The stock's heat follows the weather, whereas a host's heat load has a daily shape.
+    """
+    if (asked * (1 - _TOLERANCE) <= load).all():
+        return demand
+    day = timeline.whole_days(n)
+
+    def daily(values: xr.DataArray) -> xr.DataArray:
+        return (values * hours(n)).groupby(day).sum().sel(day=day).drop_vars("day")
+
+    wanted, held = xr.broadcast(daily(asked), daily(load))
+    if (wanted * (1 - _TOLERANCE) > held).any():
+        worst: Any = (wanted - held).argmax(...)
+        first = n.snapshots[(day == day[worst["snapshot"]]).argmax("snapshot").item()]
+        raise InputError(
+            f"In the day from {first}, the heat of {wanted[worst]['name'].item()!r} is "
+            f"{wanted[worst].item():,.6g} MWh, above the {held[worst].item():,.6g} MWh of load "
+            "there, so that load cannot hold it. Name more heat_buses, or use stock.scaled(...)."
+        )
+    kept, spare = demand * (load / asked).clip(max=1).fillna(1.0), (load - asked).clip(min=0)
+    notice(
+        "In some steps the stock's heat is above the heat load, so up to "
+        f"{(demand - kept).max().item():,.4g} MW are taken out of other hours of the same day."
+    )
+    return kept + (spare * daily(demand - kept) / daily(spare)).fillna(0.0)
 
 
 def dsm_stores(n: Network) -> pd.DataFrame:

@@ -10,19 +10,22 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pypsa import Network
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.market.products import NEEDS, Product
 from pypsa_tcl.model.headroom import define_margin
 from pypsa_tcl.model.linopy_rows import Linear, Term
 from pypsa_tcl.plugin.add_reserve import product_terms
-from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, by_name, static
+from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, by_name, read, static, sum_by
 from pypsa_tcl.plugin.host.versions import rows_of
 from pypsa_tcl.plugin.providers import efficiency_at, electric_ports, grid_links, seller_name
 from pypsa_tcl.plugin.record.market_series import generator_name
 from pypsa_tcl.plugin.record.metadata import Entry, Record
 
 _DISPATCH = {"Generator": "p", "Link": "p", "StorageUnit": "p_dispatch", "Store": "e"}
+_UNLIMITED_HOURS = 2.0  # the Nordic rules for limited energy reservoirs apply below this endurance
+_TRACE = 1e-3  # MW per MW that carry the energy of a product that needs no power in that direction
 
 
 class Room(NamedTuple):
@@ -80,23 +83,39 @@ def define_provider_headroom(horizon: Horizon, record: Record) -> None:
         "Store": _stores,
     }
     for component, offers in all_offers.groupby("component"):
-        needs = (
-            terms
-            if str(component).startswith("Stor")
-            else _without_energy_limit(terms, record.products)
+        room = _room(horizon, offers, terms, record.products)
+        define[str(component)](horizon, room)
+
+
+def _is_limited(n: Network, component: str, names: list[str]) -> xr.DataArray | bool:
+    """Whether each provider may run out within two hours at full power, whatever is built."""
+    if component == "StorageUnit":
+        stored, out = (
+            read(n, component, key, names) for key in ("max_hours", "efficiency_dispatch")
         )
-        define[str(component)](horizon, _room(horizon, offers, needs))
+        return (stored * out < _UNLIMITED_HOURS).any("snapshot")
+    if component != "Store":
+        return False
+
+    def size(kind: str, x: str, labels: list[str], side: str) -> list[xr.DataArray]:
+        keys = ("nom_extendable", f"nom_{side}", "nom", "min_pu", "max_pu")
+        grows, built, fixed, *per_unit = (read(n, kind, f"{x}_{key}", labels) for key in keys)
+        return [built.where(grows > 0, fixed).where(pu != 0, 0.0) * pu for pu in per_unit]
+
+    links = grid_links(n, names)
+    feeds, store = by_name(links["feeds"]), links["store"]
+    least, most = size("Link", "p", list(links.index), "max")
+    into = read(n, "Link", "efficiency", list(links.index)).where(~feeds, -1.0)
+    flows = xr.concat([least * into, most * into], "end").fillna(0.0)
+    filling, emptying = (sum_by((way * flows).max("end").clip(min=0), store) for way in (1, -1))
+    empty, full = size("Store", "e", names, "min")
+    power = np.maximum(filling, emptying).sel(name=names)
+    return (full - empty < _UNLIMITED_HOURS * power).any("snapshot")
 
 
-def _without_energy_limit(terms: xr.Dataset, products: list[Product]) -> xr.Dataset:
-    """The extra power of today's rules restores a limited store, which a power plant has not."""
-    return terms.assign(
-        power_up=("product", [product.response_up for product in products]),
-        power_down=("product", [product.response_down for product in products]),
-    )
-
-
-def _room(horizon: Horizon, offers: pd.DataFrame, terms: xr.Dataset) -> Room:
+def _room(
+    horizon: Horizon, offers: pd.DataFrame, terms: xr.Dataset, products: list[Product]
+) -> Room:
     table = offers.reset_index(names="offer").pivot(
         index="product", columns="provider", values="offer"
     )
@@ -105,6 +124,13 @@ def _room(horizon: Horizon, offers: pd.DataFrame, terms: xr.Dataset) -> Room:
     sells = xr.DataArray(
         table.notna().to_numpy(), [reserve.indexes[d] for d in ("product", "name")]
     )
+    # Today's rules ask for more power than the response only to restore a limited store.
+    is_limited = _is_limited(horizon.n, offers["component"].iloc[0], list(table.columns))
+    for way in ("up", "down"):
+        response = xr.DataArray([getattr(p, f"response_{way}") for p in products], dims="product")
+        terms = terms.assign(
+            {f"power_{way}": xr.where(is_limited, terms[f"power_{way}"], response)}
+        )
     needs = horizon.take(terms.sel(product=list(table.index)))
     return Room(reserve, *(needs[key] * sells for key in NEEDS))
 
@@ -154,32 +180,33 @@ def _storage_units(horizon: Horizon, room: Room) -> None:
         stopped = (m[f"StorageUnit-p_{other}"], -1.0)
         _keep(horizon, "StorageUnit", f"p_{limited}", "upper", (reserve, need), stopped)
     _keep(horizon, "StorageUnit", "state_of_charge", "lower", (reserve, room.given / out))
-    _keep(horizon, "StorageUnit", "state_of_charge", "upper", (reserve, room.taken * into))
+    # A reservoir without pumps only holds back its inflow, and may spill that when it is full.
+    taken = room.taken * into * (horizon.read("StorageUnit", "p_min_pu", names) < 0)
+    _keep(horizon, "StorageUnit", "state_of_charge", "upper", (reserve, taken))
 
 
 def _stores(horizon: Horizon, room: Room) -> None:
-    """A Store's Links pool their room: a battery at rest regulates both ways."""
+    """A Store's Links pool their room, and each moves the Store at its own efficiency."""
     m, reserve, stores = horizon.m, room.reserve, list(room.reserve.indexes["name"])
     links = grid_links(horizon.n, stores)
     efficiency = horizon.read("Link", "efficiency", list(links.index))
     feeds, store = by_name(links["feeds"]), by_name(links["store"]).rename("store")
     exists = m["Link-p"].labels.sel(name=list(links.index)) >= 0
-    most = xr.where(exists, np.inf, 0.0)
+    most = xr.where(exists, np.inf, 0.0).expand_dims(product=reserve.indexes["product"])
     more, less = (m.add_variables(0, most, name=f"tcl-link-{way}") for way in ("more", "less"))
     _keep(horizon, "Link", "p", "upper", (more, 1.0))
     _keep(horizon, "Link", "p", "lower", (less, 1.0))
 
-    fed, drawn = efficiency * feeds, 1.0 * ~feeds  # MW at the grid per MW of the Link's flow
-    for way, need, free in (
-        ("up", room.up, more * fed + less * drawn),
-        ("down", room.down, less * fed + more * drawn),
-    ):
-        pooled = free.groupby(store).sum().sel(store=stores).rename(store="name")
-        needed = (reserve * need).sum("product")
-        m.add_constraints(pooled - needed >= 0, name=f"tcl-Store-power-{way}")
+    def pooled(flows: Linear) -> Linear:
+        return flows.groupby(store).sum().sel(store=stores).rename(store="name")
 
-    # MWh in the Store per MWh at the grid: the most for giving, and the least for taking.
-    stored = xr.where(feeds, 1 / efficiency, efficiency).groupby(store)
-    out, into = (v.sel(store=stores).rename(store="name") for v in (stored.max(), stored.min()))
-    _keep(horizon, "Store", "e", "lower", (reserve, room.given * out))
-    _keep(horizon, "Store", "e", "upper", (reserve, room.taken * into))
+    fed, drawn = 1.0 * feeds, 1.0 * ~feeds
+    for side, power, energy, feeding, drawing in (
+        ("lower", room.up, room.given, more, less),
+        ("upper", room.down, room.taken, less, more),
+    ):
+        power = power.where(power > 0, _TRACE * (energy > 0))
+        at_grid = pooled(feeding * (efficiency * fed) + drawing * drawn)
+        m.add_constraints(at_grid - reserve * power >= 0, name=f"tcl-Store-power-{side}")
+        at_store = pooled(feeding * fed + drawing * (efficiency * drawn))
+        _keep(horizon, "Store", "e", side, (at_store, (energy / power).fillna(0.0)))

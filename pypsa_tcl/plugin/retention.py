@@ -48,6 +48,22 @@ def model_retention(n: Network, names: list[str], positions: np.ndarray) -> xr.D
     return table_retention(n, names)[positions] * correction(n, names, positions)
 
 
+def held_hours(n: Network, names: Sequence[str], positions: np.ndarray) -> xr.DataArray:
+    """The hours for which the state after each of these snapshots counts towards the warmth.
+
+    It decays during the next step, so that step's length sets the heat that it loses. With these
+    weights, houses that are warm on average lose the baseline's heat, however uneven the steps.
+    """
+    kept = 1 - read(n, "Store", "standing_loss", names, default=0.0)
+    kept = (kept / read(n, "Store", "tcl_worth_rate", names, default=1.0)).median("snapshot")
+    rate = -np.log(kept.clip(1e-12, 1 - 1e-12))
+    length = hours(n)[timeline.neighbours(n, positions, 1)]
+    held = -np.expm1(-rate * length)
+    period = timeline.periods(n)[positions]
+    scale = length.groupby(period).sum() / held.groupby(period).sum()
+    return (held * scale.sel(period=period).drop_vars("period")).transpose("snapshot", ...)
+
+
 def solved_start(n: Network, names: Sequence[str]) -> xr.DataArray:
     """MWh in these Stores as each step of a solved network starts."""
     energy, discharge = (read(n, "Store", key, names, default=0.0) for key in ("e", "p"))
@@ -71,8 +87,5 @@ def correct_retention(horizon: Horizon, names: list[str]) -> None:
 
 def _worth_change(n: Network, mwh_per_k: xr.DataArray, positions: np.ndarray) -> xr.DataArray:
     """A kelvin's worth over that of the step before. The Store is cyclic in each period."""
-    period = timeline.periods(n).to_numpy()[positions]
-    firsts = np.flatnonzero(np.diff(period, prepend=0))
-    before = np.roll(positions, 1)
-    before[firsts] = positions[np.r_[firsts[1:], len(positions)] - 1]
+    before = timeline.neighbours(n, positions, -1)
     return mwh_per_k.isel(snapshot=positions) / mwh_per_k.isel(snapshot=before)

@@ -29,8 +29,9 @@ _OPERATING_COSTS = (
 def statistics(n: Network) -> pd.DataFrame:
     """The stock's energy, reserve and costs by area, over the snapshots that were solved.
 
-    Sums use the objective weightings of snapshots and investment periods, and are expectations
-    over any scenarios. Energy is valued at the marginal price of the host's bus; after a
+    Sums use the snapshots' objective weightings, and are expectations over any scenarios. Over
+    investment periods, money is weighted as in the objective, and energy by the periods' years.
+    Energy is valued at the marginal price of the host's bus; after a
     solve with unit commitment there is none, and what needs a price is NaN.
 
     Parameters
@@ -93,9 +94,9 @@ def statistics(n: Network) -> pd.DataFrame:
     def by_area(values: xr.DataArray) -> xr.DataArray:
         return sum_by(values, parts["area"]).rename(name="area")
 
-    weight = _weights(n).isel(snapshot=solved)
+    weight, discounted = (_weights(n, key).isel(snapshot=solved) for key in ("years", "objective"))
 
-    def total(values: xr.DataArray) -> xr.DataArray:
+    def total(values: xr.DataArray, weight: xr.DataArray = weight) -> xr.DataArray:
         return by_area((values * weight).where(weight > 0, 0.0)).sum(weight.dims, skipna=False)
 
     baseline, power = result("Load", "p_set"), result("Link", "p0")
@@ -132,11 +133,11 @@ def statistics(n: Network) -> pd.DataFrame:
         "reserve_mean_mw": total(reserve) / weight.sum(),
         "reserve_peak_mw": by_area(reserve).max(weight.dims),
         **means,
-        "baseline_cost_eur": total(baseline * price),
-        "energy_cost_eur": total((power - imbalance) * price),
-        "settlement_cost_eur": total(settlement),
-        "operating_cost_eur": total(operating),
-        "reserve_income_eur": total(income),
+        "baseline_cost_eur": total(baseline * price, discounted),
+        "energy_cost_eur": total((power - imbalance) * price, discounted),
+        "settlement_cost_eur": total(settlement, discounted),
+        "operating_cost_eur": total(operating, discounted),
+        "reserve_income_eur": total(income, discounted),
     }
     table = pd.DataFrame({key: values.to_series() for key, values in columns.items()})
     spent = table["energy_cost_eur"] + table["settlement_cost_eur"] + table["operating_cost_eur"]
@@ -203,10 +204,5 @@ def _probability(n: Network) -> xr.DataArray:
     return xr.DataArray(n.scenario_weightings["weight"].to_numpy(), dims="scenario")
 
 
-def _weights(n: Network) -> xr.DataArray:
-    weight = hours(n, "objective") * _probability(n)
-    if n.has_periods:
-        by_period = n.investment_period_weightings["objective"]
-        periods = n.snapshots.get_level_values(0)
-        weight = weight * xr.DataArray(by_period[periods].to_numpy(), dims="snapshot")
-    return weight
+def _weights(n: Network, of_period: str) -> xr.DataArray:
+    return hours(n, "objective") * _probability(n) * timeline.period_weights(n, of_period)

@@ -17,6 +17,7 @@ from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.buses import load_at
 from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, by_name, hours, read, sum_by
 from pypsa_tcl.plugin.record.metadata import REDO, Entry, Record
+from pypsa_tcl.plugin.retention import held_hours
 from pypsa_tcl.schema import checked
 
 LoadLimit: TypeAlias = Literal["peak"] | float | Mapping[str, float | str] | pd.Series | None
@@ -77,20 +78,21 @@ def define_warmth(horizon: Horizon, record: Record, since: int | None) -> None:
     n, names = horizon.n, list(record.parts.query("keep_warm").index)
     if not names:
         return
-    mwh_per_k = read(n, "Store", "tcl_mwh_per_k", names)
-    weight = hours(n) * mwh_per_k.mean("snapshot") / mwh_per_k  # in MWh, as PyPSA's rows are
     week, first = timeline.weeks(n), horizon.positions[0]
+    earlier = np.arange(first if since is None else since, first)
+    earlier = earlier[week[earlier] == week[first]]
+    steps = np.r_[earlier, horizon.positions]
+    mwh_per_k = read(n, "Store", "tcl_mwh_per_k", names)
+    # In MWh, as PyPSA's rows are.
+    weight = held_hours(n, names, steps) * mwh_per_k.mean("snapshot") / mwh_per_k[steps]
     own = xr.DataArray(week[horizon.positions], dims="snapshot", name="week")
-    warmth = horizon.m["Store-e"].sel(name=names) * horizon.take(weight)
+    warmth = horizon.m["Store-e"].sel(name=names) * horizon.label(weight[len(earlier) :])
     unlabelled = warmth.data.drop_vars(
         [key for key, c in warmth.data.coords.items() if "snapshot" in c.dims]
     )
     total = LinearExpression(unlabelled, horizon.m).groupby(own).sum()
-    earlier = np.arange(first if since is None else since, first)
-    earlier = earlier[week[earlier] == week[first]]
-    so_far = (
-        (read(n, "Store", "e", names, default=0.0) * weight).isel(snapshot=earlier).sum("snapshot")
-    )
+    stored = read(n, "Store", "e", names, default=0.0)[earlier]
+    so_far = (stored * weight[: len(earlier)]).sum("snapshot")
     # The last window's tolerance must not make this one infeasible.
     owed = -(so_far + 1e-6 * bool(len(earlier))) * (total.data["week"] == week[first])
     horizon.m.add_constraints(total >= owed, name="tcl-keep-warm")
@@ -98,12 +100,11 @@ def define_warmth(horizon: Horizon, record: Record, since: int | None) -> None:
 
 def indoor_offset(n: Network, parts: pd.DataFrame, solved: np.ndarray) -> xr.DataArray:
     """Mean indoor temperature less the set point, K, by area (as `name`) and any scenario."""
-    energy, mwh_per_k = (
-        sum_by(read(n, "Store", key, list(parts.index), default), parts["area"])[solved]
-        for key, default in (("e", 0.0), ("tcl_mwh_per_k", np.nan))
-    )
-    length = hours(n)[solved]
-    return (energy / mwh_per_k * length).sum("snapshot", skipna=False) / length.sum()
+    names, years = list(parts.index), timeline.period_weights(n, "years")[solved]
+    energy = read(n, "Store", "e", names, 0.0)[solved] * held_hours(n, names, solved)
+    mwh_per_k = read(n, "Store", "tcl_mwh_per_k", names)[solved]
+    kelvin_hours = sum_by(energy, parts["area"]) / sum_by(mwh_per_k, parts["area"])
+    return (kelvin_hours * years).sum("snapshot", skipna=False) / (hours(n)[solved] * years).sum()
 
 
 def note_side_effects(n: Network, record: Record, solved: np.ndarray) -> None:

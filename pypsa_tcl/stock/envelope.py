@@ -153,13 +153,16 @@ def total_heat(classes: pd.DataFrame, outdoor: Array) -> Array:
         switched = houses.cycle(stage).duty * stage.rating * stage.efficiency
         return [stage.steady * stage.main_efficiency + switched]
 
-    distinct, position = np.unique(outdoor, return_inverse=True)
-    return _totals(classes, terms)(distinct)[0, position.reshape(np.shape(outdoor))]
+    return _at(_totals(classes, terms), outdoor)
 
 
 def total_storage(classes: pd.DataFrame, outdoor: Array) -> Array:
-    """MWh with which the main heaters warm all `classes` by one kelvin at `outdoor`, °C."""
+    """MWh with which the switched heaters warm all `classes` by one kelvin at `outdoor`, °C."""
     houses = physics(classes)
+    if houses.backup.any():
+        return _at(
+            _totals(classes, lambda own, stage: [own.capacitance / stage.efficiency]), outdoor
+        )
     # One number for each pair of heater and efficiency, which is at most 10.
     _, first, kind = np.unique(
         houses.heater * 100 + houses.efficiency, return_index=True, return_inverse=True
@@ -167,6 +170,12 @@ def total_storage(classes: pd.DataFrame, outdoor: Array) -> Array:
     heat = np.bincount(kind, houses.capacitance * classes["dwellings"].to_numpy() / 1000)
     storage = heat / efficiencies(houses.heater[first], houses.efficiency[first], outdoor)
     return storage.sum(axis=-1) + np.zeros(outdoor.shape)
+
+
+def _at(total: Callable[[Array], Array], outdoor: Array) -> Array:
+    """The one term of `total` at temperatures of any shape, each worked out once."""
+    distinct, position = np.unique(outdoor, return_inverse=True)
+    return total(distinct)[0, position.reshape(np.shape(outdoor))]
 
 
 def _totals(

@@ -207,8 +207,9 @@ class Stock:
         ----------
         temperature
             Outdoor temperature, °C, as a DataFrame or as PyPSA-Eur's DataArray or file. Each
-            column becomes an area, and its first two letters name the country, as in `"DE0 3"`.
-            With less than a year, shipped degree days set the heat loss.
+            column becomes an area, and its name starts with the country's code, as in `"DE0 3"` or
+            `"FR_north"`. A record with gaps is weighted by month. With less than a year and a
+            season missing, shipped degree days set the heat loss.
         population
             People by area, or any other weights: a Series, or PyPSA-Eur's `pop_layout` file. By
             default a country's areas get equal parts, and its island grids 3 %.
@@ -226,7 +227,8 @@ class Stock:
         Raises
         ------
         InputError
-            For an unknown country, a bad temperature, or a population that does not fit the areas.
+            For an unknown country, a bad temperature, years that all lack a season, or a population
+            that does not fit the areas.
 
         Examples
         --------
@@ -334,7 +336,7 @@ class Stock:
     @property
     def has_varying_efficiency(self) -> bool:
         """Whether `storage` may change with the weather."""
-        return "heater" in self.classes
+        return "heater" in self.classes or bool(np.any(self.classes.get("backup_kw", 0)))
 
     def select(self, areas: Iterable[str]) -> Self:
         """The part of the stock in `areas`.
@@ -528,8 +530,9 @@ class Stock:
     def storage(self, area: str, outdoor: Array) -> Array:
         """The electricity that one kelvin indoors is worth in one area.
 
-        It follows the efficiency of the main heaters. The stored energy divided by it is the mean
-        indoor temperature less the set point.
+        It follows the efficiency of the heaters that the thermostats switch, which are the backups
+        where those are needed. The stored energy divided by it is the mean indoor temperature less
+        the set point.
 
         Parameters
         ----------

@@ -47,6 +47,14 @@ def check_weightings(n: Network) -> None:
             f"snapshot_weightings.stores makes a step last {np.median(length):g} h, and the "
             "stock follows the weighting. Set the weightings to the step's length in hours."
         )
+    ratio = hours(n, "objective").to_numpy() / length
+    is_other = ~np.isclose(ratio, np.roll(ratio, 1)) & ~starts_period(n)
+    if is_other.any():
+        notice(
+            f"At {n.snapshots[is_other.argmax()]}, snapshot_weightings.objective changes against "
+            "snapshot_weightings.stores. Heat that is moved into a step of less weight then counts "
+            "as a saving, as for any Store. Keep the two in proportion."
+        )
 
 
 def lead_hours(
@@ -79,6 +87,15 @@ def weeks(n: Network) -> np.ndarray:
     monday = pd.Timestamp("1970-01-05") if isinstance(times(n), pd.DatetimeIndex) else stamps[0]
     week = np.asarray((stamps - monday) // pd.Timedelta(weeks=1))
     return ((np.diff(week, prepend=week[0]) != 0) | starts_period(n)).cumsum()
+
+
+def whole_days(n: Network) -> xr.DataArray:
+    """A number for each 24 hours from the start of a period. A shorter rest joins the last."""
+    length, period = pd.Series(hours(n)), periods(n).to_numpy()
+    last = (length.groupby(period).transform("sum") + 1e-6) // 24 - 1
+    day = ((length.groupby(period).cumsum() - length + 1e-6) // 24).clip(upper=last.clip(lower=0))
+    is_new = (day.diff() != 0).to_numpy() | starts_period(n)
+    return xr.DataArray(is_new.cumsum(), dims="snapshot", name="day")
 
 
 def on_snapshots(n: Network, data: pd.DataFrame, what: str) -> pd.DataFrame:
@@ -153,6 +170,21 @@ def starts_period(n: Network) -> np.ndarray:
 def periods(n: Network) -> xr.DataArray:
     """A number from 1 up for each snapshot's investment period."""
     return xr.DataArray(starts_period(n).cumsum(), dims="snapshot", name="period")
+
+
+def neighbours(n: Network, positions: np.ndarray, shift: int) -> np.ndarray:
+    """Of each of these snapshots, the one before (-1) or after (1) it in its period's cycle."""
+    period = periods(n).to_numpy()[positions]
+    first, end = (np.searchsorted(period, period, side) for side in ("left", "right"))
+    return positions[first + (np.arange(len(positions)) - first + shift) % (end - first)]
+
+
+def period_weights(n: Network, weighting: str) -> xr.DataArray:
+    """The weight of each snapshot's investment period: its `years`, or in the `objective`."""
+    if not n.has_periods:
+        return xr.ones_like(hours(n))
+    by_period = n.investment_period_weightings[weighting]
+    return xr.DataArray(by_period[n.snapshots.get_level_values(0)].to_numpy(float), dims="snapshot")
 
 
 def start_times(n: Network) -> pd.DatetimeIndex:

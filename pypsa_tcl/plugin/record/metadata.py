@@ -22,7 +22,7 @@ from pypsa_tcl.plugin.host.versions import remove
 from pypsa_tcl.plugin.record.first_format import migrated
 
 KEY, COLUMN = "pypsa_tcl", "tcl"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 REDO = "Call remove_stock and add the stock again, after any clustering or renaming."
 LATE = (
     "The model was built before pypsa_tcl's components were added, as happens inside "
@@ -37,8 +37,15 @@ _COMPONENTS = ("Carrier", "Bus", "Link", "Store", "Load", "Generator")
 _SOLVING = ("extra_functionality", "solve_if_optimal")
 # PyPSA's own series that a stock cannot do without. An export drops those at their default.
 _VITAL = ("p_set", "marginal_cost", "p_max_pu", "e_min_pu", "e_max_pu", "standing_loss")
-_COLOURS = {"tcl": "#d1495b", "tcl baseline": "#edae49", "tcl offset": "#8d96a3"}
+_COLOURS = {
+    "tcl": "#d1495b",
+    "tcl thermal mass": "#9c4f96",
+    "tcl baseline": "#edae49",
+    "tcl offset": "#8d96a3",
+}
 _OTHER_COLOUR = "#00798c"
+# `n.statistics` labels its rows by these, so a carrier that a release left without one gets none.
+_NICE_NAMES = {"tcl thermal mass": "Thermal mass of buildings"}
 
 
 class Addition(NamedTuple):
@@ -156,7 +163,8 @@ def extend(
     wanted = {addition.attributes["carrier"] for addition in additions}
     carriers = sorted(wanted - set(n.c.carriers.names))
     colours = {"color": [_COLOURS.get(carrier, _OTHER_COLOUR) for carrier in carriers]}
-    additions = [Addition("Carrier", carriers, colours, [""] * len(carriers)), *additions]
+    looks = colours | {"nice_name": [_NICE_NAMES.get(carrier, "") for carrier in carriers]}
+    additions = [Addition("Carrier", carriers, looks, [""] * len(carriers)), *additions]
     for addition in additions:
         _add(n, addition)
         for name, owner in zip(addition.names, addition.owners, strict=True):

@@ -1,5 +1,6 @@
 """Any value per area, county, country or cluster, on a map."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +16,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter
 
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.feedback import notice
 from pypsa_tcl.report.style import tick_label
 from pypsa_tcl.sweden.geography import area_shapes, county_shapes
 
@@ -42,6 +44,7 @@ _UNITS = {
     "_k": "K",
 }
 _NO_DATA: dict[str, Any] = {"facecolor": "white", "edgecolor": "0.7", "hatch": "////", "lw": 0.5}
+_HEAT_BUS = re.compile(r"( residential| services)?( rural| urban (de)?central)? heat$")
 _MOST_LABELS = 8  # with more shapes, the labels would cover one another
 
 
@@ -62,7 +65,8 @@ def plot_map(
     values
         Numbers in any unit, by Swedish price area (SE1 to SE4), by Swedish county (name or code),
         or by the names in `shapes`. A country such as `DE` covers all its PyPSA-Eur clusters, and
-        a country's only cluster covers the country.
+        a country's only cluster covers the country. Heat buses, such as `SE3 rural heat`, count
+        for their node: amounts are added up, and temperatures, shares and prices are averaged.
     label
         The text beside the colour scale, which is shown as it is. By default it comes from the
         name of the Series, so that `reserve_mean_mw` gives "Reserve mean".
@@ -102,6 +106,11 @@ def plot_map(
     >>> ax.figure.savefig("reserve.png")
     """
     numbers = _numbers(values)
+    heat_buses = numbers.index[[bool(_HEAT_BUS.search(str(name))) for name in numbers.index]]
+    if len(heat_buses) and (
+        shapes is None or not heat_buses.isin(_outlines(_regions(shapes, heat_buses)).index).any()
+    ):
+        numbers = _by_node(numbers, unit)
     if shapes is None:
         numbers, outlines = _in_sweden(numbers)
     else:
@@ -140,6 +149,18 @@ def _numbers(values: pd.Series | Mapping[str, float]) -> pd.Series:
         )
     # A solver's -1e-12 is zero, and must not turn the scale into a signed one.
     return numbers.mask(numbers.abs() < 1e-9 * numbers.abs().max(), 0.0)
+
+
+def _by_node(numbers: pd.Series, unit: str | None) -> pd.Series:
+    """The numbers of heat buses, as `statistics` gives them for thermal mass, by their nodes."""
+    nodes = numbers.index.astype(str).str.replace(_HEAT_BUS, "", regex=True)
+    if not nodes.has_duplicates or numbers.index.has_duplicates:
+        return numbers.set_axis(nodes)
+    unit = _legend_text(numbers.name, "", unit)
+    is_amount = not re.search("/|%|^K|°C", unit) and not re.search("_per_|share", str(numbers.name))
+    notice(f"The map shows the {'sum' if is_amount else 'mean'} over the heat buses of each node.")
+    groups = numbers.groupby(nodes, sort=False)
+    return groups.sum(min_count=1) if is_amount else groups.mean()
 
 
 def _in_sweden(numbers: pd.Series) -> tuple[pd.Series, gpd.GeoSeries]:
