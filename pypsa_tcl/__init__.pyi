@@ -5,6 +5,7 @@ from .errors import SolveError as SolveError
 from .inputs.import_files import import_files as import_files
 from .inputs.services.fetch import fetch as fetch
 from .market.products import Product as Product
+from .plugin.add_heating import add_heating as add_heating
 from .plugin.add_market import add_market as add_market
 from .plugin.add_reserve import add_reserve as add_reserve
 from .plugin.add_stock import add_stock as add_stock

@@ -18,7 +18,7 @@ from pypsa_tcl.plugin.host.pypsa_arrays import as_frame, by_name, hours, static
 from pypsa_tcl.plugin.host.weather import Weather, columns_of, outdoor_temperature
 from pypsa_tcl.plugin.record.market_series import generator_name
 from pypsa_tcl.plugin.record.metadata import Addition, Entry, Record, extend, record_to_extend
-from pypsa_tcl.plugin.retention import loss_series
+from pypsa_tcl.plugin.retention import with_loss
 from pypsa_tcl.plugin.warmth_and_peaks import LoadLimit, load_limits
 from pypsa_tcl.schema import checked
 from pypsa_tcl.stock.chance import Uncertainty
@@ -49,6 +49,7 @@ def add_stock(
 
     Each area gets a Bus, a Link from the host's bus, a baseline Load and a cyclic Store, all
     named as in `"SE3 tcl"`. The Store holds electric MWh, measured from the middle of the band.
+    With the defaults, the houses save by running cold. `add_heating` rules that out.
 
     Parameters
     ----------
@@ -119,8 +120,6 @@ def add_stock(
     True
     """
     record = record_to_extend(n)
-    if not isinstance(stock, Stock):
-        raise InputError(f"stock is a {type(stock).__name__}. Give a Stock, as Stock.sweden().")
     if not isinstance(uncertainty, Uncertainty | None):
         raise InputError(f"uncertainty is {uncertainty!r}. Give Uncertainty(...) or None.")
     if heat_buses is not None and not in_load:
@@ -138,7 +137,7 @@ def add_stock(
     options = {"deliverable": bool(deliverable), "keep_warm": checked("keep_warm", keep_warm, bool)}
     timeline.check_weightings(n)
     outdoor = outdoor_temperature(n, temperature)
-    parts = _parts(n, record, stock, outdoor, buses, in_load)
+    parts = place_stock(n, record, stock, outdoor, buses, in_load)
     limits = load_limits(parts, load_limit)
 
     forecast = None
@@ -148,9 +147,21 @@ def add_stock(
         forecast = Forecast(uncertainty or Uncertainty.model_validate({}), lead, members)
     wanted = {"has_heat": heat_buses is not None, "has_free_heat": bool(deliverable)}
     envelope = stock_envelope(n, stock, outdoor, parts, forecast, **wanted)
-    loss = by_name(parts["area"].map(stock.standing_loss) * bool(standing_loss))
-    envelope = envelope.assign(loss_series(n, loss, envelope["tcl_mwh_per_k"]))
+    envelope = with_loss(n, envelope, parts["area"].map(stock.standing_loss) * bool(standing_loss))
+    by_part = {name: options | limit for name, limit in limits.items()}
+    attach_stock(n, record, parts, envelope, by_part, in_load, heat_buses)
 
+
+def attach_stock(
+    n: Network,
+    record: Record,
+    parts: pd.DataFrame,
+    envelope: xr.Dataset,
+    options: dict[str, Entry],
+    in_load: bool,
+    heat_buses: load_offset.HeatBuses = None,
+) -> None:
+    """Add each part's components and `options`, and let it join the reserves of its zone."""
     additions = components(n, parts, envelope)
     if heat_buses is not None:
         additions.append(
@@ -160,7 +171,7 @@ def add_stock(
         load_offset.note_heat_sector(n)
         if in_load:
             additions.append(load_offset.offset(n, parts["bus"], envelope["baseline"]))
-    settings = {name: entry | options | limits[name] for name, entry in entries(parts).items()}
+    settings = {name: entry | options[name] for name, entry in entries(parts).items()}
     for key, reserve in record.reserves.items():
         if not reserve.get("within"):
             note_countries(n, key, record.stock_parts["bus"], parts["bus"])
@@ -251,10 +262,12 @@ def components(
     ]
 
 
-def _parts(
+def place_stock(
     n: Network, record: Record, stock: Stock, outdoor: xr.DataArray, buses: Buses, at_load: bool
 ) -> pd.DataFrame:
     """`area`, `bus`, `share`, `p_installed` and the temperature's `column` of each new part."""
+    if not isinstance(stock, Stock):
+        raise InputError(f"stock is a {type(stock).__name__}. Give a Stock, as Stock.sweden().")
     columns, nodes = list(outdoor.indexes["column"]), set(n.c.buses.names)
     known = stock.areas
     others = [column for column in columns if column not in known]

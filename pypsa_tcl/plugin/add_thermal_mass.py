@@ -19,18 +19,23 @@ from pypsa_tcl.plugin.host.weather import Weather, columns_of, outdoor_temperatu
 from pypsa_tcl.plugin.load_offset import NOT_BUILDINGS, dsm_stores, offset
 from pypsa_tcl.plugin.record.metadata import Record, extend, record_to_extend
 from pypsa_tcl.schema import Schema, checked
+from pypsa_tcl.stock.europe import BALANCE_C
+from pypsa_tcl.stock.stock import BAND_K
 
+SHARE, TIME_CONSTANT_HOURS = 0.27, 24.0  # `add_thermal_mass` gives the sources
 _HEAT_BUS = r"(?:^| )(?:rural|urban decentral|urban central) heat$"
 # A line through daily means says little about hot water with less than this; our choice.
 _FEWEST_DAYS, _LEAST_SPREAD_K = 5, 3.0
 
 
-class _Terms(Schema):
-    time_constant: float = Field(gt=0, le=1000)
-    band: float = Field(ge=0, le=20)
+class MassTerms(Schema):
+    """The arguments of `add_thermal_mass` that size the store."""
+
+    time_constant: float = Field(default=TIME_CONSTANT_HOURS, gt=0, le=1000)
+    band: float = Field(default=BAND_K, ge=0, le=20)
     share: float = Field(ge=0, le=1)
-    threshold: float = Field(ge=0, le=30)
-    keep_warm: bool
+    threshold: float = Field(default=BALANCE_C, ge=0, le=30)
+    keep_warm: bool = False
 
 
 def add_thermal_mass(
@@ -38,10 +43,10 @@ def add_thermal_mass(
     temperature: Weather,
     heat_buses: str | Sequence[str] | None = None,
     *,
-    time_constant: float = 24.0,
-    band: float = 2.0,
-    share: float = 0.27,
-    threshold: float = 15.0,
+    time_constant: float = TIME_CONSTANT_HOURS,
+    band: float = BAND_K,
+    share: float = SHARE,
+    threshold: float = BALANCE_C,
     hot_water: float | Mapping[str, float] | None = None,
     keep_warm: bool = False,
 ) -> None:
@@ -98,13 +103,27 @@ def add_thermal_mass(
     480
     """
     record = record_to_extend(n)
-    terms = _Terms(
+    terms = MassTerms(
         time_constant=time_constant,
         band=band,
         share=share,
         threshold=threshold,
         keep_warm=keep_warm,
     )
+    attach_mass(n, record, temperature, heat_buses, terms, hot_water=hot_water)
+
+
+def attach_mass(
+    n: Network,
+    record: Record,
+    temperature: Weather,
+    heat_buses: str | Sequence[str] | None,
+    terms: MassTerms,
+    *,
+    hot_water: float | Mapping[str, float] | None = None,
+    is_planning: bool = False,
+) -> list[str]:
+    """Add the thermal mass, and give its Stores' names. With planning limits they are lossless."""
     timeline.check_weightings(n)
     buses = _heat_buses(n, record, heat_buses)
     cold = outdoor_temperature(n, temperature, convert=partial(_daily_cold, n, terms.threshold))
@@ -129,6 +148,7 @@ def add_thermal_mass(
     # The host's heaters limit the charging, so the Link is large enough never to.
     p_installed = (baseline + mwh_per_k * terms.band / hours(n).min()).max(over_time)
     names = [f"{bus} tcl" for bus in buses]
+    loss = 0.0 if is_planning else 1 - np.exp(-1 / terms.time_constant)
     envelope = xr.Dataset(
         {
             "baseline": baseline,
@@ -136,7 +156,7 @@ def add_thermal_mass(
             "p_max": p_installed * (space > 0),
             "e_min": -e_max,
             "e_max": e_max,
-            "standing_loss": xr.full_like(p_installed, 1 - np.exp(-1 / terms.time_constant)),
+            "standing_loss": xr.full_like(p_installed, loss),
             "tcl_mwh_per_k": mwh_per_k.clip(min=1e-9),
         }
     ).assign_coords(name=names)
@@ -147,15 +167,21 @@ def add_thermal_mass(
         *components(n, parts, envelope, "tcl thermal mass"),
         offset(n, parts["bus"], envelope["baseline"]),
     ]
-    options = {"is_heat": True, "keep_warm": terms.keep_warm}
+    options = {"is_heat": True, "keep_warm": terms.keep_warm, "is_planning": is_planning}
     extend(n, additions, {name: entry | options for name, entry in entries(parts).items()})
+    return names
+
+
+def find_heat_buses(n: Network, record: Record) -> list[str]:
+    """PyPSA-Eur's rural, urban decentral and urban central heat buses that have a load."""
+    table = static(n, "Bus").drop(record.added["Bus"])
+    is_heat = table["carrier"].str.contains(_HEAT_BUS) | table.index.str.contains(_HEAT_BUS)
+    return list(table.index[is_heat & table.index.isin(static(n, "Load")["bus"])])
 
 
 def _heat_buses(n: Network, record: Record, given: str | Sequence[str] | None) -> list[str]:
     if given is None:
-        table = static(n, "Bus").drop(record.added["Bus"])
-        is_heat = table["carrier"].str.contains(_HEAT_BUS) | table.index.str.contains(_HEAT_BUS)
-        buses = list(table.index[is_heat & table.index.isin(static(n, "Load")["bus"])])
+        buses = find_heat_buses(n, record)
     else:
         buses = list(dict.fromkeys(map(str, np.atleast_1d(given))))
     if not buses:
@@ -243,6 +269,6 @@ def _hot_water(
         notice(
             "These days are too few or too alike to tell hot water from space heating, so all load "
             f"at buses such as {buses[is_known.to_numpy().argmin()]!r} counts as space heating. "
-            "Give hot_water, or the thermal mass is too large."
+            "The thermal mass is too large, unless you give hot_water to add_thermal_mass."
         )
     return by_hour.fillna(fitted * is_fitted)

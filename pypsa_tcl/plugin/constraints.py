@@ -24,6 +24,7 @@ from pypsa_tcl.plugin.add_reserve import product_terms
 from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, by_name, hours, read, static
 from pypsa_tcl.plugin.host.versions import allowing_periods
 from pypsa_tcl.plugin.idle_generators import exempt_from_host_rules, open_generators
+from pypsa_tcl.plugin.planning import define_reserve_room
 from pypsa_tcl.plugin.record.market_series import unpack_market
 from pypsa_tcl.plugin.record.metadata import (
     KEY,
@@ -104,6 +105,7 @@ def define_constraints(
         if record.stocks:
             power, reserve = (_define_market if has_copies else _define_stock)(horizon, record)
             define_load_limits(horizon, record, power, reserve)
+            define_reserve_room(horizon, record, reserve)
         if record.market and not has_copies:
             define_equal_bids(n.model, n.model["Link-p"].sel(name=list(record.stocks)), "tcl-bid")
         if any(entry["hosts"] for entry in record.reserves.values()):

@@ -1,6 +1,7 @@
 """`optimize`: PyPSA's solve with the plug-in's constraints, failing loudly."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from pypsa_tcl.plugin.constraints import define_constraints, idle_generators
 from pypsa_tcl.plugin.host.pypsa_arrays import hours, read, static
 from pypsa_tcl.plugin.host.versions import solve_if_optimal
 from pypsa_tcl.plugin.idle_generators import exempt_from_host_rules
+from pypsa_tcl.plugin.method import solve_model
 from pypsa_tcl.plugin.record.metadata import Record, read_record
 from pypsa_tcl.plugin.warmth_and_peaks import note_side_effects
 from pypsa_tcl.stock.balance import retention
@@ -27,6 +29,8 @@ def optimize(
     **keywords: Any,
 ) -> tuple[str, str]:
     """Solve the network with the stock's reserve, market and chance constraints.
+
+    With deliverable limits it chooses HiGHS's method, unless your options do.
 
     Parameters
     ----------
@@ -92,7 +96,8 @@ def solve(
             extra_functionality(n, snapshots)
         exempt_from_host_rules(n.model, idle_generators(n, record))
 
-    condition = solve_if_optimal(n, snapshots, both, **keywords)
+    by_method = partial(solve_model, buses=len(n.c.buses.names) - len(record.added["Bus"]))
+    condition = solve_if_optimal(n, snapshots, both, by_method, **keywords)
     positions = n.snapshots.get_indexer(n.snapshots if snapshots is None else snapshots)
     if condition != "optimal":
         first, last = n.snapshots[positions[[0, -1]]]

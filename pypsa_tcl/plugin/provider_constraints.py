@@ -109,7 +109,7 @@ def _is_limited(n: Network, component: str, names: list[str]) -> xr.DataArray | 
     flows = xr.concat([least * into, most * into], "end").fillna(0.0)
     filling, emptying = (sum_by((way * flows).max("end").clip(min=0), store) for way in (1, -1))
     empty, full = size("Store", "e", names, "min")
-    power = np.maximum(filling, emptying).sel(name=names)
+    power = filling.clip(min=emptying).sel(name=names)
     return (full - empty < _UNLIMITED_HOURS * power).any("snapshot")
 
 

@@ -8,27 +8,28 @@ other snapshots has other neighbours, above all where the cycle closes, and is c
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pypsa import Network
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.plugin.host import timeline
-from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, hours, read
+from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, by_name, hours, read
 from pypsa_tcl.plugin.host.versions import change_rows, rows_of
 from pypsa_tcl.stock.balance import hourly_loss, retention, start_from_flow
 
 _BALANCE = "Store-energy_balance"
 
 
-def loss_series(n: Network, loss: xr.DataArray, mwh_per_k: xr.DataArray) -> dict[str, xr.DataArray]:
-    """The Store's `standing_loss`, and any `tcl_worth_rate`, the hourly factor within it."""
-    change = _worth_change(n, mwh_per_k, np.arange(len(n.snapshots)))
+def with_loss(n: Network, envelope: xr.Dataset, loss: pd.Series) -> xr.Dataset:
+    """`envelope` with the Store's `standing_loss`, and any `tcl_worth_rate`, a factor within it."""
+    change = _worth_change(n, envelope["tcl_mwh_per_k"], np.arange(len(n.snapshots)))
     if np.allclose(change, 1, rtol=1e-12):
-        return {"standing_loss": loss}
-    return {
-        "standing_loss": hourly_loss(retention(loss, hours(n), change), hours(n)),
-        "tcl_worth_rate": change ** (1 / hours(n)),
-    }
+        return envelope.assign(standing_loss=by_name(loss))
+    return envelope.assign(
+        standing_loss=hourly_loss(retention(by_name(loss), hours(n), change), hours(n)),
+        tcl_worth_rate=change ** (1 / hours(n)),
+    )
 
 
 def correction(n: Network, names: list[str], positions: np.ndarray) -> xr.DataArray:

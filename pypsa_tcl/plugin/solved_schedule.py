@@ -15,10 +15,20 @@ from pypsa_tcl.plugin.record.metadata import read_record
 from pypsa_tcl.plugin.retention import solved_start, table_retention
 from pypsa_tcl.plugin.statistics import solved_snapshots
 
+NEEDS_INPUTS = "To verify a network, give the stock and temperature that add_stock got."
 
-def dispatch(n: Network, temperature: Weather) -> tuple[xr.Dataset, list[Product]]:
-    """Power, state, reserve and weather over the solved `time` and `area`, and the products."""
+
+def dispatch(n: Network, temperature: Weather | None) -> tuple[xr.Dataset, list[Product]]:
+    """Power, state, reserve and weather over the solved `time` and `area`, and the products.
+
+    The Dataset also has each area's `p_installed`, and the `share` of the stock that was added.
+    """
     record = read_record(n)
+    if record.parts["is_planning"].any():
+        raise InputError(
+            "A schedule with planning limits is not meant for single houses. On an electricity "
+            "network, call remove_stock and then add_heating with limits='deliverable'."
+        )
     if not record.stocks:
         raise InputError("The network has no stock. Call add_stock, then optimize.")
     if n.has_scenarios or n.has_periods:
@@ -26,6 +36,8 @@ def dispatch(n: Network, temperature: Weather) -> tuple[xr.Dataset, list[Product
             "A network with scenarios or investment periods has no single schedule to follow. "
             "Solve one of them as a network of its own."
         )
+    if temperature is None:
+        raise InputError(NEEDS_INPUTS)
     parts = record.stock_parts
     names = list(parts.index)
 
@@ -49,6 +61,7 @@ def dispatch(n: Network, temperature: Weather) -> tuple[xr.Dataset, list[Product
     area = by_name(parts["area"]).rename("area")
     data = by_part.groupby(area).sum()
     outdoor = outdoor_temperature(n, temperature)
+    shares = pd.Series({name: part.get("share", 1.0) for name, part in record.stocks.items()})
     columns = pd.Series({name: p.get("column", p["area"]) for name, p in record.stocks.items()})
     if lacking := sorted(set(columns) - set(outdoor.indexes["column"])):
         raise InputError(f"The temperature has no column {lacking[0]}. Give what add_stock got.")
@@ -57,6 +70,7 @@ def dispatch(n: Network, temperature: Weather) -> tuple[xr.Dataset, list[Product
     outdoor = outdoor.sel(column=by_name(columns)).drop_vars("column") * by_name(area_shares(parts))
     data = data.assign(
         hours=hours(n),
+        share=by_name(shares).groupby(area).first(),
         retention=retention.groupby(area).mean(),
         temperature_c=outdoor.groupby(area).sum(),
     )

@@ -15,7 +15,7 @@ from pypsa_tcl.plugin.host.versions import assets, model_of
 from pypsa_tcl.plugin.idle_generators import host_terms
 from pypsa_tcl.plugin.record.metadata import KEY, Record, bus_name, read_record
 from pypsa_tcl.plugin.retention import correction, model_retention, solved_start
-from pypsa_tcl.plugin.warmth_and_peaks import indoor_offset
+from pypsa_tcl.plugin.warmth_and_peaks import NOTED, indoor_offset, note_cold
 
 _OPERATING_COSTS = (
     ("Link", "marginal_cost", "p0", 1),
@@ -47,7 +47,8 @@ def statistics(n: Network) -> pd.DataFrame:
         - `baseline_energy_mwh` and `energy_mwh` are drawn without control, and as solved.
         - `shifted_mwh` is drawn above the baseline.
         - `baseline_peak_mw` and `peak_mw` are the largest power.
-        - `mean_indoor_offset_k` is the mean indoor temperature less the set point.
+        - `mean_indoor_offset_k` is the mean indoor temperature less the set point. Planning limits
+          give none.
         - `reserve_mean_mw` and `reserve_peak_mw` count all products together. Each product also
           has a column such as `fcr_n_mean_mw`.
         - `baseline_cost_eur` is the baseline at the solved prices.
@@ -77,7 +78,7 @@ def statistics(n: Network) -> pd.DataFrame:
     record = read_record(n)
     parts = record.parts
     if parts.empty:
-        raise InputError("The network has no stock. Call add_stock, then optimize.")
+        raise InputError("The network has no stock. Call add_heating or add_stock, then optimize.")
     names = list(parts.index)
     solved = solved_snapshots(n, names)
     _note_doubts(n, record, solved)
@@ -172,6 +173,8 @@ def _note_doubts(n: Network, record: Record, solved: np.ndarray) -> None:
         )
     if (m := model_of(n)) is None or m.status != "ok":
         return
+    if NOTED not in m.parameters:
+        note_cold(n, record, solved)
     idle = idle_generators(n, record)
     options = record.parts[["deliverable", "keep_warm", "load_limit"]].any(axis=None)
     has_rules = not idle.empty or options or "tcl_p_min" in n.c.stores.dynamic

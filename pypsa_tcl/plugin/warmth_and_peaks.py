@@ -16,6 +16,7 @@ from pypsa_tcl.model.linopy_rows import Linear
 from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.buses import load_at
 from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, by_name, hours, read, sum_by
+from pypsa_tcl.plugin.host.versions import model_of
 from pypsa_tcl.plugin.record.metadata import REDO, Entry, Record
 from pypsa_tcl.plugin.retention import held_hours
 from pypsa_tcl.schema import checked
@@ -23,7 +24,9 @@ from pypsa_tcl.schema import checked
 LoadLimit: TypeAlias = Literal["peak"] | float | Mapping[str, float | str] | pd.Series | None
 
 # What is worth a notice; our choice.
-_NOTABLE_RISE, _NOTABLE_COOLING_K = 0.02, 0.1
+_NOTABLE_RISE, _NOTABLE_COOLING_K = 0.02, 0.01
+NOTED = "pypsa_tcl_noted"
+"""Marks the model of a solve whose side effects have had their notices."""
 
 
 def load_limits(parts: pd.DataFrame, load_limit: LoadLimit) -> dict[str, Entry]:
@@ -53,8 +56,7 @@ def define_load_limits(horizon: Horizon, record: Record, power: Linear, reserve:
         return
     parts = parts[parts["bus"].isin(limited["bus"])]
     others, uncontrolled = _loads(horizon.n, parts)
-    period = timeline.periods(horizon.n)
-    peak = uncontrolled.groupby(period).max().sel(period=period).drop_vars("period")
+    peak = period_peak(horizon.n, uncontrolled)
     limit = xr.full_like(peak, np.inf)
     for bus, given in zip(limited["bus"], limited["load_limit"], strict=True):
         if given != "peak" and given[1] != bus:
@@ -68,6 +70,12 @@ def define_load_limits(horizon: Horizon, record: Record, power: Linear, reserve:
     at_bus = drawn.sel(name=list(parts.index)).groupby(by_name(parts["bus"]).rename("bus")).sum()
     room = horizon.take(limit - others).rename(name="bus").sel(bus=at_bus.indexes["bus"])
     horizon.m.add_constraints(at_bus <= room, name="tcl-load-limit")
+
+
+def period_peak(n: Network, load: xr.DataArray) -> xr.DataArray:
+    """For each snapshot, the highest `load` of its investment period."""
+    period = timeline.periods(n)
+    return load.groupby(period).max().sel(period=period).drop_vars("period")
 
 
 def define_warmth(horizon: Horizon, record: Record, since: int | None) -> None:
@@ -99,25 +107,36 @@ def define_warmth(horizon: Horizon, record: Record, since: int | None) -> None:
 
 
 def indoor_offset(n: Network, parts: pd.DataFrame, solved: np.ndarray) -> xr.DataArray:
-    """Mean indoor temperature less the set point, K, by area (as `name`) and any scenario."""
+    """Mean indoor temperature less the set point, K, by area (as `name`) and any scenario.
+
+    It is NaN with planning limits, since the level of a lossless store is free.
+    """
     names, years = list(parts.index), timeline.period_weights(n, "years")[solved]
     energy = read(n, "Store", "e", names, 0.0)[solved] * held_hours(n, names, solved)
     mwh_per_k = read(n, "Store", "tcl_mwh_per_k", names)[solved]
+    mwh_per_k = mwh_per_k.where(~by_name(parts["is_planning"]))
     kelvin_hours = sum_by(energy, parts["area"]) / sum_by(mwh_per_k, parts["area"])
     return (kelvin_hours * years).sum("snapshot", skipna=False) / (hours(n)[solved] * years).sum()
 
 
-def note_side_effects(n: Network, record: Record, solved: np.ndarray) -> None:
-    """Name the option that would help where a solve left houses cold or raised a peak."""
-    if len(free := record.parts.query("~keep_warm")):
+def note_cold(n: Network, record: Record, solved: np.ndarray) -> None:
+    """Say by how much a solve left houses colder than their set point."""
+    if len(free := record.parts.query("~keep_warm and ~is_planning")):
         offset = indoor_offset(n, free, solved)
         offset = offset.min([dim for dim in offset.dims if dim != "name"]).to_series()
         if (offset < -_NOTABLE_COOLING_K).any():
             notice(
                 f"The dwellings of {offset.idxmin()} are {-offset.min():.2f} K below their set "
-                "point on average, so part of the saving is less heat. Add them with "
-                "keep_warm=True to rule that out."
+                "point on average, so part of the saving may be less heat. Add them with "
+                "add_heating, or with keep_warm=True, to rule that out."
             )
+
+
+def note_side_effects(n: Network, record: Record, solved: np.ndarray) -> None:
+    """Name the option that would help where a solve left houses cold or raised a peak."""
+    note_cold(n, record, solved)
+    if (m := model_of(n)) is not None:
+        m.parameters[NOTED] = 1
     parts = record.stock_parts
     parts = parts[~parts["bus"].isin(parts.dropna(subset="load_limit")["bus"])]
     if len(parts):

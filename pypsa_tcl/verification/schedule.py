@@ -61,12 +61,17 @@ def network_schedule(
     n: "pypsa.Network", stock: Stock | None, temperature: pd.DataFrame | None
 ) -> Schedule:
     """The schedule of a solved network, with the stock and temperature that `add_stock` got."""
-    from pypsa_tcl.plugin.solved_schedule import dispatch  # PyPSA takes seconds to import
+    from pypsa_tcl.plugin.solved_schedule import NEEDS_INPUTS, dispatch  # PyPSA is slow to import
 
-    if stock is None or temperature is None:
-        raise InputError("To verify a network, give the stock and temperature that add_stock got.")
     data, products = dispatch(n, temperature)
+    if stock is None:
+        raise InputError(NEEDS_INPUTS)
     stock = stock.select(data.indexes["area"])
+    classes = stock.classes
+    # `add_heating` took a share of the stock. The user may give that share, or the whole.
+    if not np.allclose(stock.p_installed[data.indexes["area"]], data["p_installed"]):
+        share = classes["area"].map(data["share"].to_series())
+        stock = Stock(classes.assign(dwellings=classes["dwellings"] * share))
     if not np.allclose(stock.p_installed[data.indexes["area"]], data["p_installed"]):
         raise InputError("The stock is not the network's. Give the one that add_stock got.")
     return Schedule(stock, products, data, "UTC", list(n.meta.get("synthetic", [])))

@@ -41,7 +41,7 @@ def place(
         # Where buses bear the areas' names, an area without one is not part of the network.
         unplaced = [area for area in areas if area not in targets]
         targets = (_by_name(n, known, at_load) or _by_coordinates(n, unplaced)) | targets
-    parts, load = {}, cache(lambda: _mean_load(n))
+    parts, load = {}, cache(lambda: mean_load(n))
     for area in areas:
         if area not in targets:
             raise InputError(
@@ -160,7 +160,8 @@ def _by_coordinates(n: Network, areas: list[str]) -> dict[str, Target]:
     return found
 
 
-def _mean_load(n: Network) -> pd.Series:
+def mean_load(n: Network) -> pd.Series:
+    """MW by bus, over the snapshots and any scenarios."""
     load = load_at(n, static(n, "Load")["bus"].unique())
     return load.mean([dim for dim in load.dims if dim != "name"]).to_series().clip(lower=0)
 

@@ -47,6 +47,7 @@ def solve_if_optimal(
     n: pypsa.Network,
     snapshots: Sequence | None,
     extra_functionality: Callable[[pypsa.Network, pd.Index], None],
+    solve_model: Callable[[linopy.Model, str, dict[str, Any]], str],
     **keywords: Any,
 ) -> str:
     """`n.optimize`, step by step, and its termination condition.
@@ -70,7 +71,7 @@ def solve_if_optimal(
     solver, solving = option("solver_name"), dict(option("solver_options"))
     if (is_logged := option("log_to_console")) is not None:
         solving["log_to_console"] = is_logged
-    _, condition = m.solve(solver_name=solver, **solving | keywords)
+    condition = solve_model(m, solver, solving | keywords)
     if condition == "optimal":
         _widen_results(n)
         n.optimize.assign_solution()

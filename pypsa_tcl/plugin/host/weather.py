@@ -27,14 +27,8 @@ def outdoor_temperature(
 
     `convert` is applied to each table as it was given, before it is put on the snapshots.
     """
-    tables = {
-        scenario: checked_temperature(table).rename(columns=str)
-        for scenario, table in _by_scenario(n, weather, what).items()
-    }
+    tables = by_scenario(n, weather, what)
     first = next(iter(tables.values()))
-    for scenario, table in tables.items():
-        if set(table.columns) != set(first.columns):
-            raise InputError(f"{what} has other columns in the scenario {scenario}. Give the same.")
     if empty := unpeopled(first):
         notice(
             f"{what} of {', '.join(empty)} is always 0 °C, which is how PyPSA-Eur marks a region "
@@ -46,6 +40,21 @@ def outdoor_temperature(
     ]
     outdoor = xr.DataArray(values, {"column": list(first)}, ("scenario", "snapshot", "column"))
     return outdoor.squeeze("scenario") if None in tables else outdoor
+
+
+def by_scenario(
+    n: Network, weather: Weather, what: str = "The temperature"
+) -> dict[str | None, pd.DataFrame]:
+    """The checked tables as they were given, by scenario or else under None."""
+    tables = {
+        scenario: checked_temperature(table).rename(columns=str)
+        for scenario, table in _split(n, weather, what).items()
+    }
+    first = next(iter(tables.values()))
+    for scenario, table in tables.items():
+        if set(table.columns) != set(first.columns):
+            raise InputError(f"{what} has other columns in the scenario {scenario}. Give the same.")
+    return tables
 
 
 def columns_of(n: Network, buses: Sequence[str], outdoor: xr.DataArray) -> list[str]:
@@ -60,7 +69,7 @@ def columns_of(n: Network, buses: Sequence[str], outdoor: xr.DataArray) -> list[
     return list(found)
 
 
-def _by_scenario(n: Network, weather: Weather, what: str) -> Mapping[str | None, Temperature]:
+def _split(n: Network, weather: Weather, what: str) -> Mapping[str | None, Temperature]:
     given = (
         weather if isinstance(weather, Mapping) and not isinstance(weather, xr.Dataset) else None
     )

@@ -63,7 +63,8 @@ class Record:
 
     stocks: dict[str, Entry]
     """By the name that Bus, Link, Store and Load share: `area`, `bus`, `p_installed`, the options
-    of `add_stock`, its Generators as `offers` by reserve and `flows`, and any `market`."""
+    of `add_stock`, `is_planning` and `share` from `add_heating`, its Generators as `offers` by
+    reserve and `flows`, and any `market`."""
     masses: dict[str, Entry]
     """Likewise for `add_thermal_mass`. They hold heat, and take no part in reserve or market."""
     reserves: dict[str, Entry]
@@ -77,11 +78,12 @@ class Record:
     @property
     def parts(self) -> pd.DataFrame:
         """Stocks and masses, a row each."""
-        columns = ["area", "bus", "p_installed", "deliverable", "keep_warm", "load_limit"]
+        flags = ["deliverable", "keep_warm", "is_planning"]
+        columns = ["area", "bus", "p_installed", "load_limit", *flags]
         entries = self.stocks | self.masses
         rows = [[entry.get(column) for column in columns] for entry in entries.values()]
         table = pd.DataFrame(rows, pd.Index(list(entries), dtype=object), columns, dtype=object)
-        return table.astype({"p_installed": float, "deliverable": bool, "keep_warm": bool})
+        return table.astype({"p_installed": float} | dict.fromkeys(flags, bool))
 
     @property
     def stock_parts(self) -> pd.DataFrame:
@@ -192,7 +194,7 @@ def remember_risk(n: Network) -> None:
 
 
 def remove_stock(n: Network) -> None:
-    """Remove all that `add_stock`, `add_thermal_mass`, `add_reserve` and `add_market` have added.
+    """Remove all that `add_heating` and the other `add_` functions have added.
 
     The results of an earlier solve stay in the tables of the network's own components.
 
@@ -211,7 +213,9 @@ def remove_stock(n: Network) -> None:
         for component in _COMPONENTS[1:]:
             marks[component] |= {name: {} for name in _unmarked(n, component, marks)}
     if not any(marks.values()):
-        raise InputError("The network has no stock to remove. Add one with add_stock.")
+        raise InputError(
+            "The network has no stock to remove. Add one with add_heating or add_stock."
+        )
     buses = static(n, "Generator")["bus"].drop(list(marks["Generator"]))
     if guests := list(buses.index[buses.isin(list(marks["Bus"]))]):
         notice(f"These Generators were on the buses of pypsa_tcl and have none now: {guests}.")

@@ -1,0 +1,45 @@
+"""The method with which HiGHS solves a network that has deliverable limits.
+
+Where such a limit binds step after step, each state is a fixed fraction of the one before. A
+simplex basis that solves this chain backwards grows exponentially, so the simplex method stalls or
+breaks down, and so may the crossover. No scaling cures that, and the interior-point method is
+not hurt by it.
+"""
+
+import re
+from typing import Any
+
+from linopy import Model
+
+from pypsa_tcl.feedback import logger, notice
+
+# Crossover runs only if the interior point misses HiGHS's tolerances.
+_INTERIOR_POINT: dict[str, Any] = {"solver": "ipm", "run_crossover": "choose"}
+_SIMPLEX: dict[str, Any] = {"solver": "simplex"}
+# Up to either size the simplex method has solved all our networks, and twice as fast.
+_FEW_BUSES, _FEW_STEPS = 10, 24
+_CHOOSES_A_METHOD = re.compile(r"^solver$|simplex|pdlp|basis_fn|warmstart_fn")
+_BROKE_DOWN = ("unknown", "internal_solver_error")
+
+
+def solve_model(m: Model, solver_name: str, options: dict[str, Any], buses: int) -> str:
+    """`m.solve` and its termination condition. The user's `options` win over our choice."""
+    chains = [name for name in m.constraints if name.startswith("tcl-limit-narrow")]
+    is_ours = solver_name == "highs" and not any(map(_CHOOSES_A_METHOD.search, options))
+    if not (chains and is_ours and m.type == "LP"):
+        return m.solve(solver_name=solver_name, **options)[1]
+    first, second = _SIMPLEX, _INTERIOR_POINT
+    if buses > _FEW_BUSES and m["Store-e"].sizes["snapshot"] > _FEW_STEPS:
+        first, second = second, first
+        logger.info(
+            "Solving with HiGHS's interior-point method, as its simplex method stalls on "
+            "deliverable limits in large networks. solver_options={'solver': ...} overrides this."
+        )
+    condition = m.solve(solver_name=solver_name, **first | options)[1]
+    if condition in _BROKE_DOWN:
+        notice(
+            f"HiGHS's method {first['solver']!r} broke down on the deliverable limits, so the "
+            f"network is solved again with {second['solver']!r}."
+        )
+        condition = m.solve(solver_name=solver_name, **second | options)[1]
+    return condition
