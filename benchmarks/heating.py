@@ -112,7 +112,7 @@ def worth(folder: Path) -> None:
         hourly, coarse = savings(case), savings(three_hourly(case))
         print(
             f"{name}: hourly {hourly[0] / hourly[1]:.3f}. In steps of 3 h "
-            f"{coarse[0] / coarse[1]:.3f}, or {coarse[0] / hourly[1]:.3f} of the hourly deliverable",
+            f"{coarse[0] / coarse[1]:.3f}, or {coarse[0] / hourly[1]:.3f} against hourly steps",
             flush=True,
         )
 

@@ -47,13 +47,12 @@ quiet = {"log_to_console": False, "include_objective_constant": False}
 tcl.optimize(n, **quiet)
 without = n.objective
 
-options = {"deliverable": True, "keep_warm": True, "load_limit": "peak"}
-tcl.add_stock(n, tcl.Stock.europe(temperature), temperature, in_load=True, **options)
+tcl.add_heating(n, temperature)
 tcl.optimize(n, **quiet)
 
 figures = tcl.statistics(n)
 print("On a synthetic network. The stock's store and rating are uncertain by a factor of two.")
-print(figures[["baseline_energy_mwh", "shifted_mwh", "mean_indoor_offset_k"]].round(2))
+print(figures[["baseline_energy_mwh", "shifted_mwh"]].round())
 print(f"System cost: {without / 1e6:.1f} MEUR without the stock, {n.objective / 1e6:.1f} with it")
 ax = tcl.plot_map(figures["shifted_mwh"], shapes=n, label="Load shifted in three synthetic days")
 ax.figure.savefig("europe.png")

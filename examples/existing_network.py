@@ -25,12 +25,10 @@ quiet = {"log_to_console": False, "include_objective_constant": False}
 n.optimize(**quiet)
 without = n.statistics.opex().sum()
 
-stock = tcl.Stock.sweden(zones="actual", calibrated=True)
-options = {"deliverable": True, "keep_warm": True, "load_limit": "peak"}
-tcl.add_stock(n, stock, temperature, in_load=True, **options)
-tcl.add_reserve(n, "fcr_n", price=20.0, limit=100.0)
+tcl.add_heating(n, temperature)
+tcl.add_reserve(n, "fcr_n", price=20.0, limit=100.0, rules="today")
 tcl.optimize(n, **quiet)
 
 print("On a synthetic network:")
-print(tcl.statistics(n).round(2).T)
+print(tcl.statistics(n).round(2).T.dropna())
 print(f"System cost: {without:,.0f} EUR without the stock, {n.objective:,.0f} EUR with it")

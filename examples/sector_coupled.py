@@ -12,7 +12,7 @@ import pypsa
 import pypsa_tcl as tcl
 
 NODE, HEAT = "DE0 0", "DE0 0 rural heat"
-SHARE = 0.27  # PyPSA-Eur's for 2030, and the default of add_thermal_mass
+SHARE = 0.27  # PyPSA-Eur's for 2030, and the default of add_heating
 
 hours = pd.date_range("2024-01-08", periods=14 * 24, freq="h")
 day, clock = np.arange(len(hours)) / 24, 2 * np.pi * hours.hour.to_numpy() / 24
@@ -59,6 +59,12 @@ def with_pypsa_eurs_rule() -> pypsa.Network:
     return n
 
 
+def with_heating() -> pypsa.Network:
+    n = network()
+    tcl.add_heating(n, degrees.to_frame(NODE))
+    return n
+
+
 def with_thermal_mass(band: float = 2.0) -> pypsa.Network:
     n = network()
     tcl.add_thermal_mass(n, degrees.to_frame(NODE), band=band, keep_warm=True)
@@ -85,7 +91,8 @@ if __name__ == "__main__":
     table = {
         "No flexibility": rigid,
         "Avoided by PyPSA-Eur's rule": rigid - built(with_pypsa_eurs_rule()),
-        "Avoided by thermal mass": rigid - built(with_thermal_mass()),
+        "By add_heating": rigid - built(with_heating()),
+        "By add_thermal_mass": rigid - built(with_thermal_mass()),
     }
     print("Two synthetic weeks. The thermal mass is uncertain by a factor of two.")
     print(pd.DataFrame(table).to_string(float_format="{:z,.0f}".format))

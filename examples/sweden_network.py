@@ -19,11 +19,9 @@ TITLE = "A cold week in a stylised Sweden (synthetic weather, load and foreign p
 def solve(with_stock: bool) -> pypsa.Network:
     n = tcl.sweden_network("2025-01-13", "2025-01-19")
     if with_stock:
-        stock = tcl.Stock.sweden(zones="actual", calibrated=True)
-        options = {"deliverable": True, "keep_warm": True, "load_limit": "peak"}
-        tcl.add_stock(n, stock, n.buses_t.synthetic_temperature, in_load=True, **options)
+        tcl.add_heating(n, n.buses_t.synthetic_temperature, share=1.0, limits="deliverable")
     # Svenska kraftnät's requirement for 2026.
-    tcl.add_reserve(n, "fcr_n", demand=226.0, providers="hydro")
+    tcl.add_reserve(n, "fcr_n", demand=226.0, providers="hydro", rules="today")
     tcl.optimize(n, include_objective_constant=False, log_to_console=False, progress=False)
     return n
 

@@ -10,9 +10,7 @@ logging.basicConfig(level=logging.WARNING)
 files = globals()["snakemake"]
 
 n = pypsa.Network(files.input.network)
-stock = tcl.Stock.europe(files.input.temperature, population=files.input.population)
-options = {"deliverable": True, "keep_warm": True, "load_limit": "peak"}
-tcl.add_stock(n, stock, files.input.temperature, in_load=True, **options)
+tcl.add_heating(n, files.input.temperature, population=files.input.population)
 
 if "SE" in set(n.buses["country"]):
     # Svenska kraftnät's requirement for 2026.

@@ -27,8 +27,8 @@ def planning_envelope(n: Network, envelope: xr.Dataset, buses: pd.Series) -> xr.
     terms: dict = dict(envelope.rename(tcl_free_heat="free_heat"))
     terms |= narrowing(terms)
     added = DERATING * (envelope["p_max"] - baseline)
-    return envelope.drop_vars("tcl_free_heat").assign(
-        _reserve_room(terms),
+    envelope = envelope.drop_vars("tcl_free_heat").assign(_reserve_room(terms))
+    return envelope.assign(
         p_min=baseline - DERATING * (baseline - envelope["p_min"]),
         p_max=baseline + _below_peak(n, added, buses),
         e_min=DERATING * envelope["e_min"],

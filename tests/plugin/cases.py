@@ -43,6 +43,19 @@ def host(prices, buses=("grid",), freq="h", load=20.0):
     return n
 
 
+def uneven(lengths, price=50.0, bus="SE3"):
+    """One bus in Sweden without load, with steps of these many hours."""
+    n = pypsa.Network()
+    starts = pd.to_timedelta(np.cumsum([0, *lengths[:-1]]), "h")
+    n.set_snapshots(pd.Timestamp("2024-01-15") + starts)
+    for weighting in n.snapshot_weightings:
+        n.snapshot_weightings[weighting] = np.array(lengths, float)
+    n.add("Carrier", "AC")
+    n.add("Bus", bus, carrier="AC", country="SE", x=16, y=59)
+    n.add("Generator", "grid", bus=bus, p_nom=1e5, marginal_cost=price)
+    return n
+
+
 def weather(n, **degrees):
     return pd.DataFrame(degrees, index=n.snapshots, dtype=float)
 
