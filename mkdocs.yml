@@ -8,6 +8,7 @@ nav:
       - Heating in your network: tutorial-network.md
       - From meters to a backtest: tutorial-portfolio.md
   - In a PyPSA network:
+      - Adding flexible heating: heating.md
       - The plug-in: plugin.md
       - PyPSA-Eur: pypsa-eur.md
       - Thermal mass: thermal-mass.md

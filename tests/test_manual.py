@@ -44,7 +44,9 @@ def test_the_code_of_a_page_runs(page, cli, capsys):
         if line.startswith("pypsa-tcl "):
             assert cli(*shlex.split(line, comments=True)[1:]).code == 0, line
     exec(compile("".join(blocks(page, "python")), page.name, "exec"), {})
-    if page.name.startswith("tutorial-"):  # their prose quotes the output that they show
+    if page.name.startswith(
+        ("tutorial-", "README")
+    ):  # their prose quotes the output that they show
         printed = capsys.readouterr().out
         assert [text for text in blocks(page, "text") if text not in printed] == []
 

@@ -1,5 +1,6 @@
 """The shipped Sweden network, whole or for some days."""
 
+import warnings
 from datetime import date
 
 import pandas as pd
@@ -49,7 +50,9 @@ def sweden_network(start: str | date | None = None, end: str | date | None = Non
     if last < first:
         raise InputError(f"end ({last:%Y-%m-%d}) is before start ({first:%Y-%m-%d}). Swap them.")
 
-    with pypsa.option_context("general.allow_network_requests", False):  # no look for updates
+    offline = pypsa.option_context("general.allow_network_requests", False)  # no look for updates
+    with offline, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "pandas infers the `str` dtype", FutureWarning)
         n = pypsa.Network(FOLDER)
     if (first, last) != (days[0], days[-1]):
         n.set_snapshots(n.snapshots[(first <= n.snapshots) & (n.snapshots.normalize() <= last)])
