@@ -138,7 +138,8 @@ def sweden(_: Path) -> None:
 
 
 def _a_year(folder: Path, limits: str | None) -> str:
-    case = three_hourly(europe(folder, "operation", 364))
+    n, outdoor = three_hourly(europe(folder, "operation", 364))
+    case = n, pd.concat([outdoor, outdoor.shift(freq="365D")])  # the network starts on 31 January
     cost, seconds = solved(case, limits, **INTERIOR_POINT)
     peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     return f"A year, limits {limits}: {seconds:.0f} s, {peak_gb:.2f} GB, {cost:,.0f} EUR"

@@ -1,9 +1,9 @@
 """`add_heating`: the recommended call, which chooses between a stock and thermal mass."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 from pydantic import Field
 from pypsa import Network
@@ -12,18 +12,20 @@ from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import logger, notice
 from pypsa_tcl.plugin.add_stock import attach_stock, place_stock, stock_envelope
 from pypsa_tcl.plugin.add_thermal_mass import SHARE, MassTerms, attach_mass, find_heat_buses
+from pypsa_tcl.plugin.default_stock import area_of, default_stock
 from pypsa_tcl.plugin.host import timeline
-from pypsa_tcl.plugin.host.buses import Buses, electric_buses, mean_load, nodes
+from pypsa_tcl.plugin.host.buses import Buses
 from pypsa_tcl.plugin.host.pypsa_arrays import static
 from pypsa_tcl.plugin.host.weather import Weather, by_scenario, outdoor_temperature
+from pypsa_tcl.plugin.load_offset import NOT_BUILDINGS
 from pypsa_tcl.plugin.planning import planning_envelope
 from pypsa_tcl.plugin.record.metadata import Entry, Record, record_to_extend
 from pypsa_tcl.plugin.retention import with_loss
 from pypsa_tcl.schema import Schema
-from pypsa_tcl.stock.regions import Population, country_of
+from pypsa_tcl.stock.regions import Population
 from pypsa_tcl.stock.stock import Stock
 
-_PRICE_AREA = r"SE0?([1-4])"
+_HEAT = r"(?i)(?:^|[ _-])heat$"
 
 
 class _Terms(Schema):
@@ -110,9 +112,11 @@ def add_heating(
 
 def _heat_buses(n: Network, record: Record, buses: Buses | Sequence[str]) -> list[str]:
     """The buses to give thermal mass; none on an electricity network."""
-    known, carriers = find_heat_buses(n, record), static(n, "Bus")["carrier"]
-    loaded = carriers[static(n, "Load")["bus"].unique()]
-    others = list(loaded.index[loaded.str.contains("heat", case=False)])
+    known, loads = find_heat_buses(n, record), static(n, "Load").drop(record.added["Load"])
+    loads = loads[~loads["carrier"].str.contains(NOT_BUILDINGS) & ~loads["bus"].isin(known)]
+    labels = loads["bus"], loads["carrier"], loads["bus"].map(static(n, "Bus")["carrier"])
+    is_heat = np.any([label.astype(str).str.contains(_HEAT) for label in labels], axis=0)
+    others = list(loads.loc[is_heat, "bus"].unique())
     if buses is None:
         if others and not known:
             raise InputError(
@@ -120,6 +124,8 @@ def _heat_buses(n: Network, record: Record, buses: Buses | Sequence[str]) -> lis
                 "homes. Name the homes' heat buses as `buses`. If their heating is in the electric "
                 "load, name the electricity buses, as for add_stock."
             )
+        if others:
+            notice(f"The heat buses {others} get no thermal mass, unless you name them in buses.")
         return known
     named = [buses] if isinstance(buses, str) else buses
     if isinstance(named, Sequence | pd.Index) and len(named) and set(named) <= {*known, *others}:
@@ -170,13 +176,13 @@ def _add_homes(
 ) -> tuple[list[str], str]:
     timeline.check_weightings(n)
     outdoor, source = outdoor_temperature(n, temperature), "the given stock"
+    columns: dict[str, str] = {}
     if stock is None:
-        tables = list(by_scenario(n, temperature).values())
-        # The homes are the same in every scenario, so they are sized for the mean weather.
-        mean = pd.concat(tables).groupby(level=0).mean() if len(tables) > 1 else tables[0]
-        stock, source = _choose_stock(n, mean, population)
-        outdoor = outdoor.sel(column=[c for c in mean if _area(c) in stock.areas])
-        outdoor = outdoor.assign_coords(column=list(map(_area, outdoor.indexes["column"])))
+        stock, source = default_stock(n, list(by_scenario(n, temperature).values()), population)
+        columns = {area_of(c): c for c in outdoor.indexes["column"] if area_of(c) in stock.areas}
+        outdoor = outdoor.sel(column=list(columns.values())).assign_coords(column=list(columns))
+        if isinstance(buses, Mapping):
+            buses = {area_of(str(area)): target for area, target in buses.items()}
     elif population is not None:
         notice("population is not used, because the given stock has its own dwellings by area.")
 
@@ -184,6 +190,7 @@ def _add_homes(
     _check_places(n, record, parts)
     parts[["share", "p_installed"]] *= terms.share
     envelope = stock_envelope(n, stock, outdoor, parts, has_free_heat=True)
+    parts["column"] = parts["column"].replace(columns)  # as `verify` will be given them
     options: Entry
     if terms.limits == "planning":
         envelope, options = planning_envelope(n, envelope, parts["bus"]), {"is_planning": True}
@@ -202,56 +209,6 @@ def _add_homes(
     return list(
         parts.index
     ), f"{homes:,.0f} homes from the load, {terms.share * 100:.4g} % of {source}"
-
-
-def _area(column: str) -> str:
-    return re.sub(f"^{_PRICE_AREA}$", r"SE\1", column)
-
-
-def _choose_stock(
-    n: Network, temperature: pd.DataFrame, population: Population
-) -> tuple[Stock, str]:
-    """The homes of the temperature's columns, and where they come from."""
-    swedish = [column for column in temperature if re.fullmatch(_PRICE_AREA, column)]
-    others = [column for column in temperature if column not in swedish]
-    if unknown := [column for column in others if country_of(column) is None]:
-        raise InputError(
-            f"The temperature's column {unknown[0]!r} is no Swedish price area, and names no "
-            "country that we have figures for. Name it as in 'SE3', 'FR' or 'DE0 1', with "
-            "buses={name: 'my bus'} if need be, or give a stock of your own."
-        )
-    areas = [*map(_area, swedish)]
-    twice = [column for column in others if swedish and country_of(column) == "SE"]
-    if twice := twice or [area for area in areas if areas.count(area) > 1]:
-        raise InputError(
-            f"The temperature's columns count the homes of {twice[0]!r} twice. Give Sweden either "
-            "by price area or by node, and each once."
-        )
-    stocks = {}
-    if swedish:
-        calibrated = Stock.sweden(zones="actual", calibrated=True)
-        stocks["the calibrated Swedish stock"] = calibrated.select(areas)
-    if others:
-        weights = _load_by_node(n, others) if population is None else None
-        source = "Stock.europe" + (", divided by load" if weights is not None else "")
-        stocks[source] = Stock.europe(
-            temperature[others], population if weights is None else weights
-        )
-    elif population is not None:
-        notice("population is not used, because the Swedish stock has its own dwellings by area.")
-    return Stock(pd.concat([each.classes for each in stocks.values()])), " and ".join(stocks)
-
-
-def _load_by_node(n: Network, columns: list[str]) -> pd.Series | None:
-    """Mean MW at all nodes of these columns' countries; None unless the columns are nodes."""
-    electric = electric_buses(n).index
-    if not set(columns) <= set(electric):
-        return None
-    load = mean_load(n).reindex(electric, fill_value=0.0)
-    node = nodes(n, electric, columns).fillna(electric.to_series())
-    load = load.groupby(node).sum()
-    is_kept = load.index.map(country_of).isin(set(map(country_of, columns))) & (load > 0)
-    return load[is_kept | load.index.isin(columns)]
 
 
 def _check_places(n: Network, record: Record, parts: pd.DataFrame) -> None:

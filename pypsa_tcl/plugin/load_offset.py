@@ -78,9 +78,14 @@ def heat_offset(
     load = by_pair(load_at(n, targets.unique(), NOT_BUILDINGS), targets).clip(min=0)
     total = by_pair(sum_by(load, pairs), pairs)
     share = (load / total).where(total > 0, 1 / by_name(pairs.map(pairs.value_counts())))
-    buses, demand = targets.set_axis(pairs.index), by_pair(heat, pairs) * share
-    asked = by_pair(sum_by(demand, buses), buses)
-    return offset(n, targets, _within_each_day(n, demand, asked, load), NOT_BUILDINGS)
+    # The parts that have the same heat buses share their load.
+    node = targets.groupby(level=0, sort=False).agg(", ".join)
+    owners = {"name": heat["name"]}
+    asked = sum_by(heat, node).sel(name=list(node)).assign_coords(owners)
+    held = sum_by(load, pairs).sel(name=list(node.index)).assign_coords(owners)
+    return offset(
+        n, targets, by_pair(_within_each_day(n, heat, asked, held), pairs) * share, NOT_BUILDINGS
+    )
 
 
 def _within_each_day(

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pypsa import Network
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.market.products import NEEDS, Product
@@ -87,30 +86,35 @@ def define_provider_headroom(horizon: Horizon, record: Record) -> None:
         define[str(component)](horizon, room)
 
 
-def _is_limited(n: Network, component: str, names: list[str]) -> xr.DataArray | bool:
+def _is_limited(horizon: Horizon, component: str, names: list[str]) -> xr.DataArray | bool:
     """Whether each provider may run out within two hours at full power, whatever is built."""
+    n = horizon.n
     if component == "StorageUnit":
         stored, out = (
-            read(n, component, key, names) for key in ("max_hours", "efficiency_dispatch")
+            horizon.read(component, k, names) for k in ("max_hours", "efficiency_dispatch")
         )
-        return (stored * out < _UNLIMITED_HOURS).any("snapshot")
+        return stored * out < _UNLIMITED_HOURS
     if component != "Store":
         return False
 
-    def size(kind: str, x: str, labels: list[str], side: str) -> list[xr.DataArray]:
+    def limits(kind: str, x: str, labels: list[str], side: str) -> xr.DataArray:
+        """MW or MWh at both `end`s of the range, at the smallest or the largest size."""
         keys = ("nom_extendable", f"nom_{side}", "nom", "min_pu", "max_pu")
         grows, built, fixed, *per_unit = (read(n, kind, f"{x}_{key}", labels) for key in keys)
-        return [built.where(grows > 0, fixed).where(pu != 0, 0.0) * pu for pu in per_unit]
+        size = built.where(grows > 0, fixed)
+        return xr.concat([size.where(pu != 0, 0.0) * pu for pu in per_unit], "end")
 
     links = grid_links(n, names)
-    feeds, store = by_name(links["feeds"]), links["store"]
-    least, most = size("Link", "p", list(links.index), "max")
-    into = read(n, "Link", "efficiency", list(links.index)).where(~feeds, -1.0)
-    flows = xr.concat([least * into, most * into], "end").fillna(0.0)
-    filling, emptying = (sum_by((way * flows).max("end").clip(min=0), store) for way in (1, -1))
-    empty, full = size("Store", "e", names, "min")
-    power = filling.clip(min=emptying).sel(name=names)
-    return (full - empty < _UNLIMITED_HOURS * power).any("snapshot")
+    labels = list(links.index)
+    into = horizon.read("Link", "efficiency", labels).where(~by_name(links["feeds"]), -1.0)
+    exists = horizon.m["Link-p"].labels.sel(name=labels) >= 0
+    flows = (horizon.take(limits("Link", "p", labels, "max")) * into).where(exists).fillna(0.0)
+    filling, emptying = (
+        sum_by((way * flows).max("end").clip(min=0), links["store"]) for way in (1, -1)
+    )
+    levels = limits("Store", "e", names, "min")
+    energy = levels.max(["end", "snapshot"]) - levels.min(["end", "snapshot"])
+    return energy < _UNLIMITED_HOURS * filling.clip(min=emptying).sel(name=names)
 
 
 def _room(
@@ -125,13 +129,14 @@ def _room(
         table.notna().to_numpy(), [reserve.indexes[d] for d in ("product", "name")]
     )
     # Today's rules ask for more power than the response only to restore a limited store.
-    is_limited = _is_limited(horizon.n, offers["component"].iloc[0], list(table.columns))
+    terms = horizon.take(terms)
+    is_limited = _is_limited(horizon, offers["component"].iloc[0], list(table.columns))
     for way in ("up", "down"):
         response = xr.DataArray([getattr(p, f"response_{way}") for p in products], dims="product")
         terms = terms.assign(
             {f"power_{way}": xr.where(is_limited, terms[f"power_{way}"], response)}
         )
-    needs = horizon.take(terms.sel(product=list(table.index)))
+    needs = terms.sel(product=list(table.index))
     return Room(reserve, *(needs[key] * sells for key in NEEDS))
 
 

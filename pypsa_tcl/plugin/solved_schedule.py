@@ -15,7 +15,9 @@ from pypsa_tcl.plugin.record.metadata import read_record
 from pypsa_tcl.plugin.retention import solved_start, table_retention
 from pypsa_tcl.plugin.statistics import solved_snapshots
 
-NEEDS_INPUTS = "To verify a network, give the stock and temperature that add_stock got."
+NEEDS_INPUTS = (
+    "To verify a network, give the stock and temperature that add_stock or add_heating used."
+)
 
 
 def dispatch(n: Network, temperature: Weather | None) -> tuple[xr.Dataset, list[Product]]:
@@ -64,7 +66,7 @@ def dispatch(n: Network, temperature: Weather | None) -> tuple[xr.Dataset, list[
     shares = pd.Series({name: part.get("share", 1.0) for name, part in record.stocks.items()})
     columns = pd.Series({name: p.get("column", p["area"]) for name, p in record.stocks.items()})
     if lacking := sorted(set(columns) - set(outdoor.indexes["column"])):
-        raise InputError(f"The temperature has no column {lacking[0]}. Give what add_stock got.")
+        raise InputError(f"The temperature has no column {lacking[0]}. Give the one that was used.")
     if (columns.groupby(parts["area"]).nunique() > 1).any():
         notice("Some areas lie in several regions, and are checked at their mean temperature.")
     outdoor = outdoor.sel(column=by_name(columns)).drop_vars("column") * by_name(area_shares(parts))

@@ -171,6 +171,14 @@ def _note_doubts(n: Network, record: Record, solved: np.ndarray) -> None:
             "steps, as it does between the windows of PyPSA's own rolling horizon. That energy "
             "came from nowhere. Solve with pypsa_tcl.optimize_with_rolling_horizon."
         )
+    if n.has_periods and static(n, "Store").loc[names, "e_cyclic_per_period"].all():
+        ended = read(n, "Store", "e", names, 0.0)[timeline.neighbours(n, solved, -1)]
+        gap = solved_start(n, names)[solved] - model_retention(n, names, solved) * ended
+        if (abs(gap) > 1e-4 * size + 1e-6)[timeline.starts_period(n)[solved]].any():
+            notice(
+                "The stored heat does not end each investment period where it began, so part of "
+                "the saving is less heat. Solve with multi_investment_periods=True."
+            )
     if (m := model_of(n)) is None or m.status != "ok":
         return
     if NOTED not in m.parameters:

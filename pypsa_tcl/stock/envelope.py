@@ -14,6 +14,7 @@ from pypsa_tcl.stock.tabulate import interpolated
 
 # Our choice, from simulating Swedish houses; see `_usable_hours`.
 BUSY_DUTY, BACKUP_HOURS = 0.5, 3.0
+_STORAGE_GRID_K = 0.1
 _CELLS_AT_ONCE = 15_000  # temperatures × classes; small enough to stay in the processor's cache
 
 
@@ -153,16 +154,20 @@ def total_heat(classes: pd.DataFrame, outdoor: Array) -> Array:
         switched = houses.cycle(stage).duty * stage.rating * stage.efficiency
         return [stage.steady * stage.main_efficiency + switched]
 
-    return _at(_totals(classes, terms), outdoor)
+    distinct, position = np.unique(outdoor, return_inverse=True)
+    return _totals(classes, terms)(distinct)[0, position.reshape(np.shape(outdoor))]
 
 
-def total_storage(classes: pd.DataFrame, outdoor: Array) -> Array:
-    """MWh with which the switched heaters warm all `classes` by one kelvin at `outdoor`, °C."""
+def total_storage(classes: pd.DataFrame, outdoor: Array, is_tabulated: bool = False) -> Array:
+    """MWh that one kelvin in all `classes` is worth at `outdoor`, °C."""
     houses = physics(classes)
-    if houses.backup.any():
-        return _at(
-            _totals(classes, lambda own, stage: [own.capacitance / stage.efficiency]), outdoor
-        )
+    if houses.backup.any() and houses.stage(np.min(outdoor, keepdims=True)).steady.any():
+        distinct, position = np.unique(outdoor, return_inverse=True)
+        nodes = distinct
+        if is_tabulated:
+            nodes = np.arange(distinct[0], distinct[-1] + _STORAGE_GRID_K, _STORAGE_GRID_K)
+        found = np.interp(distinct, nodes, _storage_with_backups(classes, nodes))
+        return found[position.reshape(np.shape(outdoor))]
     # One number for each pair of heater and efficiency, which is at most 10.
     _, first, kind = np.unique(
         houses.heater * 100 + houses.efficiency, return_index=True, return_inverse=True
@@ -172,10 +177,23 @@ def total_storage(classes: pd.DataFrame, outdoor: Array) -> Array:
     return storage.sum(axis=-1) + np.zeros(outdoor.shape)
 
 
-def _at(total: Callable[[Array], Array], outdoor: Array) -> Array:
-    """The one term of `total` at temperatures of any shape, each worked out once."""
-    distinct, position = np.unique(outdoor, return_inverse=True)
-    return total(distinct)[0, position.reshape(np.shape(outdoor))]
+def _storage_with_backups(classes: pd.DataFrame, outdoor: Array) -> Array:
+    """`total_storage` at flat temperatures, where heat is worth more in houses on their backup.
+
+    That holds only for the heat that the store counts in those houses, which is little just past
+    the limit of their main heaters. The heat in all other houses must keep its worth.
+    """
+
+    def terms(houses: Physics, stage: Stage) -> list[Array]:
+        is_helped, switched = stage.steady > 0, houses.capacitance / stage.efficiency
+        capacity = _usable_hours(houses, stage, houses.cycle(stage)) * stage.rating
+        main = np.broadcast_to(houses.capacitance / stage.main_efficiency, switched.shape)
+        return [main, switched, switched * is_helped, capacity, capacity * is_helped]
+
+    main, switched, helped, capacity, helped_capacity = _totals(classes, terms)(outdoor)
+    due = capacity * helped / switched
+    counted = np.divide(helped_capacity, due, out=np.ones_like(due), where=due > helped_capacity)
+    return 1 / ((1 - counted) / main + counted / switched)
 
 
 def _totals(

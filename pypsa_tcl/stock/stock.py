@@ -530,9 +530,9 @@ class Stock:
     def storage(self, area: str, outdoor: Array) -> Array:
         """The electricity that one kelvin indoors is worth in one area.
 
-        It follows the efficiency of the heaters that the thermostats switch, which are the backups
-        where those are needed. The stored energy divided by it is the mean indoor temperature less
-        the set point.
+        It follows the efficiency of the main heaters, and of the backups as far as the store's heat
+        is in houses that need them. The stored energy divided by it is the mean indoor temperature
+        less the set point.
 
         Parameters
         ----------
@@ -546,7 +546,7 @@ class Stock:
         numpy.ndarray
             MWh per kelvin.
         """
-        return total_storage(self._of(area), np.asarray(outdoor))
+        return total_storage(self._of(area), np.asarray(outdoor), self.is_large(outdoor))
 
     def free_heat(self, area: str, outdoor: Array, step_hours: Array | float) -> Array:
         """The share of the band's upper half that warm weather has filled in one area.

@@ -73,5 +73,8 @@ def network_schedule(
         share = classes["area"].map(data["share"].to_series())
         stock = Stock(classes.assign(dwellings=classes["dwellings"] * share))
     if not np.allclose(stock.p_installed[data.indexes["area"]], data["p_installed"]):
-        raise InputError("The stock is not the network's. Give the one that add_stock got.")
+        raise InputError(
+            "The stock is not the network's. Give the one that add_stock got, or that add_heating "
+            "chose. For Stock.europe, give the same population to it and to add_heating."
+        )
     return Schedule(stock, products, data, "UTC", list(n.meta.get("synthetic", [])))

@@ -250,6 +250,8 @@ def swedish():
             {"stock": houses(B=1), "buses": "grid"},
             "share one peak",
         ),
+        (lambda: country(["FR", "FR0 1"]), {}, "'FR0 1' twice"),
+        (lambda: country(["SE3", "SE3 heat"]), {}, "'SE3 heat' has a demand for heat"),
         (other_heat, {}, "'steam' has a demand for heat"),
         (with_dsm, {}, "count twice"),
         (sector, {"limits": "deliverable"}, r"add_thermal_mass\(keep_warm=True\)"),
@@ -299,3 +301,53 @@ def test_planning_limits_save_what_deliverable_ones_do_in_europe(shared):
         tcl.optimize(n)
         costs.append(n.objective)
     assert costs[0] - costs[1] == approx(costs[0] - costs[2], rel=0.1)
+
+
+def test_a_year_by_investment_period_sizes_the_stock_as_a_year_does():
+    days = pd.date_range("2023-01-01", periods=365)
+    n = pypsa.Network(snapshots=days)
+    for weighting in n.snapshot_weightings:
+        n.snapshot_weightings[weighting] = 24.0
+    n.add("Bus", "SE2 0")
+    n.add("Load", "demand", bus="SE2 0", p_set=15_000.0)
+    n.set_investment_periods([2030, 2040])
+    degrees = 7 - 10 * np.cos(2 * np.pi * np.arange(730) / 365)
+    tcl.add_heating(n, weather(n, **{"SE2 0": degrees}), share=1.0)
+    # Eurostat's figure for Sweden.
+    assert 24 * n.loads_t.p_set["SE2 0 tcl"].loc[2030].sum() == approx(14.4e6, rel=0.01)
+
+
+def test_heaters_are_sized_for_the_coldest_scenario():
+    n, outdoor = country(["FR"], prices=[40] * 24)
+    n.loads_t.p_set *= 8
+    n.set_scenarios(["cold", "mild"])
+    tcl.add_heating(n, {"cold": outdoor * 0 - 25, "mild": outdoor * 0 + 10})
+    assert (n.stores_t.e_max_pu["cold", "FR tcl"] > 0.3).all()
+
+
+@pytest.mark.parametrize(("name", "is_doubtful"), [("NO1", True), ("NO0 0", False), ("NO", False)])
+def test_a_part_of_a_country_that_gets_all_its_homes_is_named(name, is_doubtful, caplog):
+    n, outdoor = country([name])
+    tcl.add_heating(n, outdoor)
+    assert ("covers the whole country" in caplog.text) == is_doubtful
+
+
+def test_heat_buses_take_their_countrys_weather_and_others_are_named(caplog):
+    n, outdoor = sector()
+    n.buses.loc["DE0 0", "country"] = "DE"
+    n.add("Bus", "district heat")
+    n.add("Load", "district", bus="district heat", p_set=5.0)
+    tcl.add_heating(n, outdoor.set_axis(["DE"], axis=1))
+    assert list(n.stores.index) == ["DE0 0 rural heat tcl"]
+    assert "['district heat'] get no thermal mass" in caplog.text
+
+
+@pytest.mark.parametrize("by_period", [True, False])
+def test_a_solve_that_ignores_the_investment_periods_gets_a_notice(by_period, caplog):
+    n = host([10, 50])
+    n.set_investment_periods([2030, 2040])
+    n.loads_t.p_set["grid load"] = [20.0, 30.0] * 2
+    tcl.add_heating(n, weather(n, A=0), houses(A=100), buses="grid")
+    n.optimize(multi_investment_periods=by_period)
+    tcl.statistics(n)
+    assert ("Solve with multi_investment_periods" in caplog.text) != by_period

@@ -159,3 +159,45 @@ def test_the_statistics_of_thermal_mass_can_be_mapped():
         ax = tcl.plot_map(tcl.statistics(n)[column])
         assert f"SE3\n{label}" in [text.get_text() for text in ax.texts]
     plt.close("all")
+
+
+def test_a_backup_in_houses_that_store_nothing_adds_no_worth_to_the_others_heat():
+    n = uneven([1] * 24)
+    house = {"area": "SE3", "dwellings": 1000, "resistance_k_per_kw": 5, "set_point_c": 21}
+    pump = {"rating_kw": 2, "efficiency": 3, "backup_kw": 6, "band_k": 0}
+    resistive = {"rating_kw": 12, "efficiency": 1, "band_k": 2}
+    classes = pd.DataFrame([house | pump, house | resistive]).assign(capacitance_kwh_per_k=10)
+    outdoor = weather(n, SE3=np.where(np.arange(24) < 12, -12, 0))
+    tcl.add_stock(n, tcl.Stock(classes), outdoor, standing_loss=False)
+    tcl.optimize(n)
+    assert n.objective == approx(50 * n.loads_t.p_set["SE3 tcl"].sum())
+
+
+def test_where_all_houses_need_their_backup_a_kelvin_is_worth_its_heat():
+    house = {"area": "A", "dwellings": 1000, "resistance_k_per_kw": 5, "set_point_c": 21}
+    classes = pd.DataFrame(house | {"capacitance_kwh_per_k": [6, 12], "efficiency": [2, 3]})
+    stock = tcl.Stock(classes.assign(rating_kw=2, backup_kw=9, band_k=2))
+    assert stock.storage("A", np.array([-20.0, 10.0])) == approx([6 + 12, 6 / 2 + 12 / 3])
+
+
+def test_a_lake_is_judged_by_its_size_and_by_the_links_that_exist():
+    n = uneven([1, 1], 80.0)
+    n.set_investment_periods([2030, 2040])
+    n.add("Load", "demand", bus="SE3", p_set=150.0)
+    n.add("Bus", "lake", carrier="water")
+    pinned = {"e_min_pu": [0, 0, 0, 0.4], "e_max_pu": [1, 1, 1, 0.4005]}
+    pinned = {key: pd.Series(values, n.snapshots) for key, values in pinned.items()}
+    n.add("Store", "lake", bus="lake", e_nom=2e5, e_initial=80_500, **pinned)
+    turbines = {"p_nom": [100, 1e6], "build_year": [0, 2040], "marginal_cost": [30.0, 500.0]}
+    n.add("Link", ["old", "new"], bus0="lake", bus1="SE3", **turbines)
+    tcl.add_reserve(n, "fcr_n", demand=20.0, providers="lake", rules="today")
+    tcl.optimize(n, multi_investment_periods=True)
+    assert list(n.links_t.p0["old"].loc[2030]) == approx([80, 80])
+
+
+def test_heat_buses_of_different_shapes_hold_the_stock_together():
+    n, heat, add = with_setback(24, 0.05, 1.0)
+    n.loads_t.p_set["SE3 rural heat"] = 0.25 * heat
+    n.loads_t.p_set["SE3 urban decentral heat"] /= 0.3
+    add()
+    assert n.loads_t.p_set.filter(like="offset").sum().sum() == approx(-heat * 24)

@@ -160,9 +160,9 @@ def _by_coordinates(n: Network, areas: list[str]) -> dict[str, Target]:
     return found
 
 
-def mean_load(n: Network) -> pd.Series:
-    """MW by bus, over the snapshots and any scenarios."""
-    load = load_at(n, static(n, "Load")["bus"].unique())
+def mean_load(n: Network, leave_out: str | None = None) -> pd.Series:
+    """MW by bus, over the snapshots and any scenarios. See `load_at` for `leave_out`."""
+    load = load_at(n, static(n, "Load")["bus"].unique(), leave_out)
     return load.mean([dim for dim in load.dims if dim != "name"]).to_series().clip(lower=0)
 
 

@@ -10,7 +10,7 @@ from pypsa import Network
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.plugin.host import timeline
-from pypsa_tcl.plugin.host.buses import nodes
+from pypsa_tcl.plugin.host.buses import countries, nodes
 from pypsa_tcl.timeseries.temperature import Temperature, checked_temperature, opened, unpeopled
 
 Weather: TypeAlias = Temperature | Mapping[str, Temperature]
@@ -58,9 +58,10 @@ def by_scenario(
 
 
 def columns_of(n: Network, buses: Sequence[str], outdoor: xr.DataArray) -> list[str]:
-    """For each bus, the column that is named after it or after its node."""
+    """For each bus, the column that is named after it, or else after its node or its country."""
     columns = list(outdoor.indexes["column"])
-    found = nodes(n, buses, columns)
+    found, country = nodes(n, buses, columns), countries(n)[list(buses)]
+    found = found.where(found.notna(), country.where(country.isin(columns)).to_numpy())
     if found.isna().any():
         raise InputError(
             f"The temperature has no column for the bus {found.isna().idxmax()!r}, or for its "

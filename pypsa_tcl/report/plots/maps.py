@@ -156,6 +156,10 @@ def _by_node(numbers: pd.Series, unit: str | None) -> pd.Series:
     nodes = numbers.index.astype(str).str.replace(_HEAT_BUS, "", regex=True)
     if not nodes.has_duplicates or numbers.index.has_duplicates:
         return numbers.set_axis(nodes)
+    if nodes[nodes.duplicated()].isin(numbers.index).any():
+        raise InputError(
+            "values has both a node and its heat buses. Map electricity and heat apart."
+        )
     unit = _legend_text(numbers.name, "", unit)
     is_amount = not re.search("/|%|^K|°C", unit) and not re.search("_per_|share", str(numbers.name))
     notice(f"The map shows the {'sum' if is_amount else 'mean'} over the heat buses of each node.")
