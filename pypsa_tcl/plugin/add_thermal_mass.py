@@ -269,6 +269,6 @@ def _hot_water(
         notice(
             "These days are too few or too alike to tell hot water from space heating, so all load "
             f"at buses such as {buses[is_known.to_numpy().argmin()]!r} counts as space heating. "
-            "The thermal mass is too large, unless you give hot_water to add_thermal_mass."
+            "Give hot_water to add_thermal_mass, or the thermal mass is too large."
         )
     return by_hour.fillna(fitted * is_fitted)

@@ -81,6 +81,7 @@ def test_six_days_of_europe(shared):
     power, plants = n.generators_t.p, n.generators
     most = n.get_switchable_as_dense("Generator", "p_max_pu") * plants["p_nom"]
     is_marginal = ((power > 1) & (power < most - 1)).to_numpy()
-    gap = n.buses_t.marginal_price[plants["bus"]].to_numpy() - plants["marginal_cost"].to_numpy()
+    cost = plants["marginal_cost"] / plants["sign"]  # load shedding counts in kW
+    gap = n.buses_t.marginal_price[plants["bus"]].to_numpy() - cost.to_numpy()
     assert is_marginal.sum() > 500
     assert abs(gap[is_marginal]).max() < 1e-3
