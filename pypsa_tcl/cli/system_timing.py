@@ -1,7 +1,9 @@
 """The command `timing`."""
 
 import logging
+from collections.abc import Callable
 from datetime import date, timedelta
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,9 +11,9 @@ from typer import Argument, Option
 
 from pypsa_tcl.cli.options import RESULTS, End, Out, Scheduler, Start, Workers, connect
 from pypsa_tcl.cli.terminal import progress_bar, say, say_written, show_table
-from pypsa_tcl.defaults import TIME_ZONE
 from pypsa_tcl.errors import InputError
-from pypsa_tcl.feedback import collect_notices
+from pypsa_tcl.feedback import collect_notices, notice
+from pypsa_tcl.system.options import Flag, Options
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,8 +22,36 @@ if TYPE_CHECKING:
 _COLD_WEEK, _YEAR = date(2025, 1, 13), (date(2025, 1, 1), date(2025, 12, 31))
 _WEEK = timedelta(days=6)
 _OF_SWEDEN = {"in_load": True, "reserve_demand": 226.0, "providers": ["hydro"]}
+_NO_COST_OF_LATENESS = (
+    "The Sweden network has no real cost of late changes: its slow plants run almost steadily, and "
+    "the others follow at any notice. The shortest lead therefore wins by construction."
+)
+_OWN_DEFAULTS = {"scenarios": 2, "zero_mean": "first"}
+_FLAGS = {
+    name: flag
+    for name, field in Options.model_fields.items()
+    for flag in field.metadata
+    if isinstance(flag, Flag)
+}
 
 
+def _with_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Put the flags of `Options` in place of a command's `**flags`. Lists and dicts are text."""
+    *parameters, _ = signature(command).parameters.values()
+    for name, flag in _FLAGS.items():
+        default = _OWN_DEFAULTS.get(name, Options.model_fields[name].default)
+        default = ",".join(map(str, default)) if isinstance(default, tuple) else default
+        kind: Any = str if flag.kind in (list, dict) else flag.kind
+        option = Annotated[kind | None, Option(help=flag.help, metavar=flag.metavar)]
+        parameters.append(
+            Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=option)
+        )
+    command.__dict__["__signature__"] = Signature(parameters)
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return command
+
+
+@_with_flags
 def timing(
     network: Annotated[
         Path | None,
@@ -42,72 +72,42 @@ def timing(
     ] = None,
     keep_warm: Annotated[bool, Option(help="Keep each week's mean at the set point.")] = True,
     peak_limit: Annotated[bool, Option(help="Keep each bus within its former peak.")] = True,
+    deliverable: Annotated[
+        bool, Option(help="Narrow the stock's limits to what single houses can follow.")
+    ] = False,
     start: Start = None,
     end: End = None,
-    gate_closures: Annotated[
-        str, Option(help="Clock times on the day before, or hours before the contract.")
-    ] = "12:00,8h,4h,1h",
-    contract_hours: Annotated[str, Option(help="Hours that one market trades.")] = "24,1",
-    notice_hours: Annotated[
-        str | None, Option(metavar="coal=8,gas=1", help="By carrier or name, or `none`.")
-    ] = None,
-    forecast_errors: Annotated[
-        str | None, Option(metavar="wind=0.05,load=0.015", help="24 hours ahead, or `none`.")
-    ] = None,
-    error_scale: Annotated[float, Option(help="Multiplies all errors.")] = 1.0,
-    premium: Annotated[
-        str | None, Option(metavar="10|hydro=2,tcl=5", help="EUR/MWh on deviations.")
-    ] = None,
-    reserve_demand: Annotated[
-        float | None, Option(metavar="MW", help="FCR-N. Default: 226 in the Sweden network.")
-    ] = None,
-    providers: Annotated[
-        str | None, Option(metavar="hydro,gas", help="Carriers that serve it besides the stock.")
-    ] = None,
-    zero_mean: Annotated[
-        str, Option(metavar="first|all|none", help="Timings at which to value the guarantee.")
-    ] = "first",
-    scenarios: Annotated[int, Option(help="An even number.")] = 2,
-    seed: Annotated[int, Option(help="Seed of the errors.")] = 0,
-    time_zone: Annotated[str, Option(help="The market's clock.")] = TIME_ZONE,
     out: Out = RESULTS,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    **flags: Any,
 ) -> None:
     """Find the gate closure and contract period that cost the system least."""
     from pypsa_tcl.cli.out_folder import REPORT, replacing
     from pypsa_tcl.output import check_writable, write_csv
     from pypsa_tcl.report.formatting import number
-    from pypsa_tcl.report.html.timing_page import best_of, timing_report, title_of
+    from pypsa_tcl.report.html.timing_page import timing_report, title_of, verdict
     from pypsa_tcl.stock.stock import Stock
     from pypsa_tcl.system.compare_timing import FORMAT_VERSION, compare_timing
 
     check_writable(out)
-    given = {
-        "in_load": in_load,
-        "reserve_demand": reserve_demand,
-        "providers": providers and _items(providers),
-        "buses": bus,
-        "load_limit": "peak" if peak_limit else None,
-        "notice_hours": _by_carrier("--notice-hours", notice_hours),
-        "forecast_errors": _by_carrier("--forecast-errors", forecast_errors),
-        "premium": _by_carrier("--premium", premium) if "=" in (premium or "") else premium,
-    }
+    given = {name: _parsed(name, value) for name, value in flags.items()}
+    given |= {"buses": bus, "in_load": in_load, "keep_warm": keep_warm, "deliverable": deliverable}
+    given |= {"load_limit": "peak" if peak_limit else None}
     options: dict[str, Any] = ({} if network else _OF_SWEDEN) | {
         name: value for name, value in given.items() if value is not None
     }
-    options |= {"keep_warm": keep_warm, "error_scale": error_scale, "zero_mean": zero_mean}
-    options |= {"scenarios": scenarios, "seed": seed, "time_zone": time_zone}
 
     with collect_notices() as notices:
         n = _network(network, _day("--start", start), _day("--end", end))
         homes = Stock.from_csv(stock) if stock else Stock.sweden(zones="actual", calibrated=True)
         homes = homes if dwellings is None else homes.scaled(dwellings)
         outdoor = _temperature(n, temperature)
-        lengths: Any = _items(contract_hours)
         with connect(scheduler, workers) as executor, progress_bar() as progress:
             options |= {"workers": workers, "executor": executor, "progress": progress}
-            table = compare_timing(n, homes, outdoor, _items(gate_closures), lengths, **options)
+            table = compare_timing(n, homes, outdoor, **options)
+        if network is None and "notice_hours" not in options:
+            notice(_NO_COST_OF_LATENESS)
 
     synthetic = ["network"] * (network is None) + ["temperature"] * (temperature is None)
     sources = {
@@ -121,26 +121,32 @@ def timing(
         write_csv(table.assign(**marks), scratch / "timing.csv")
         (scratch / REPORT).write_bytes(timing_report(table, sources, synthetic, notices))
 
-    shown = ["system_cost_eur", "aggregator_cost_eur", "reserve_mean_mw"]
+    shown = {
+        "system_cost_eur": "System, EUR",
+        "system_cost_error_eur": "Error, EUR",
+        "aggregator_cost_eur": "Aggregator, EUR",
+        "reserve_mean_mw": "Reserve, MW",
+    }
     show_table(
-        ["Gate closure, contract", "System, EUR", "Aggregator, EUR", "Reserve, MW"],
-        ([title_of(row), *map(number, row[shown])] for _, row in table.iterrows()),
+        ["Gate closure, contract", *shown.values()],
+        ([title_of(row), *map(number, row[list(shown)])] for _, row in table.iterrows()),
     )
-    say(f"The system's cost is least at: {'; '.join(map(title_of, best_of(table)))}.")
+    say("The error is the standard error of the difference from the least system cost.")
+    say(verdict(table))
     say_written(out, synthetic)
 
 
-def _items(text: str) -> list[str]:
-    return [item.strip() for item in text.split(",")]
-
-
-def _by_carrier(option: str, text: str | None) -> dict[str, str] | None:
-    if text is None:
-        return None
-    pairs = [] if text == "none" else [item.rpartition("=") for item in _items(text)]
-    if not all(name for name, *_ in pairs):
-        raise InputError(f"{option} {text}: give pairs such as coal=8,gas=1.")
-    return {name.strip(): value for name, _, value in pairs}
+def _parsed(name: str, text: Any) -> Any:
+    kind = _FLAGS[name].kind
+    if text is None or kind not in (list, dict) or (name == "premium" and "=" not in text):
+        return text
+    items = [item.strip() for item in text.split(",")]
+    if kind is list:
+        return items
+    pairs = [] if text == "none" else [item.rpartition("=") for item in items]
+    if not all(label for label, *_ in pairs):
+        raise InputError(f"--{name.replace('_', '-')} {text}: give pairs such as coal=8,gas=1.")
+    return {label.strip(): value for label, _, value in pairs}
 
 
 def _day(option: str, text: str | None) -> date | None:

@@ -1,21 +1,25 @@
-"""What a comparison of timings assumes, and what that means for each unit of a network."""
+"""What a comparison of timings assumes of a network, and of each of its units."""
 
+import copy
 import re
 from collections.abc import Mapping
-from typing import Annotated, Literal
+from typing import Any
 
+import linopy
 import pandas as pd
-from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
+from pydantic import Field, field_validator
 from pypsa import Network
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.market.timing import GateClosure, TimeZone
 from pypsa_tcl.plugin.host.buses import electric_buses
+from pypsa_tcl.plugin.host.pypsa_arrays import check_is_network, read
 from pypsa_tcl.plugin.host.timeline import ContractHours
-from pypsa_tcl.plugin.record.metadata import Record
-from pypsa_tcl.schema import Schema
+from pypsa_tcl.plugin.host.versions import assets, model_of
+from pypsa_tcl.plugin.record.metadata import Record, read_record
 from pypsa_tcl.stock.chance import Uncertainty
+from pypsa_tcl.system.options import PREMIUM, Options
 
 # All are our assumptions. The first pattern that is found in a carrier's name counts.
 NOTICE_HOURS = {
@@ -27,28 +31,17 @@ NOTICE_HOURS = {
 }
 FORECAST_ERRORS = {"wind": 0.05, "solar|pv": 0.03}
 LOAD_ERROR = 0.015
-PREMIUM = 10.0
 
 LOAD = "load"
-Share = Annotated[float, Field(ge=0, le=1)]
 
 
-class Assumptions(Schema):
-    """The arguments of `compare_timing` that are plain values, checked."""
+class Assumptions(Options):
+    """The options, with the checks that need heavy libraries."""
 
     gate_closures: list[GateClosure] = Field(min_length=1)
     contract_hours: list[ContractHours] = Field(min_length=1)
     time_zone: TimeZone
-    notice_hours: dict[str, NonNegativeFloat] | None
-    forecast_errors: dict[str, Share] | None
     uncertainty: Uncertainty
-    frequency_error_hz: float = Field(ge=0, le=0.5)
-    error_scale: float = Field(ge=0, le=10)
-    premium: NonNegativeFloat | dict[str, NonNegativeFloat]
-    shedding_price: PositiveFloat | None
-    scenarios: int = Field(ge=2, le=200, multiple_of=2)
-    seed: int = Field(ge=0)
-    zero_mean: Literal["all", "first", "none"]
 
     @field_validator("gate_closures", "contract_hours", mode="before")
     @classmethod
@@ -60,6 +53,28 @@ class Assumptions(Schema):
     def _series_as_dict(cls, value: object) -> object:
         return value.to_dict() if isinstance(value, pd.Series) else value
 
+    @field_validator("solver_name")
+    @classmethod
+    def _installed(cls, name: str) -> str:
+        if name not in linopy.available_solvers:
+            raise ValueError(f"use one of {', '.join(linopy.available_solvers)}")
+        return name
+
+    @property
+    def reserve(self) -> dict[str, Any]:
+        """The arguments of `add_reserve`, if any."""
+        names = ("reserve_demand", "reserve_price", "providers", "rules")
+        given = {name.removeprefix("reserve_"): getattr(self, name) for name in names}
+        return {name: value for name, value in given.items() if value is not None}
+
+    @property
+    def solving(self) -> dict[str, Any]:
+        """The arguments of linopy's `solve`."""
+        quiet = {"progress": False} | (
+            {"log_to_console": False} if self.solver_name == "highs" else {}
+        )
+        return {"solver_name": self.solver_name} | quiet | dict(self.solver_options or {})
+
     @property
     def scaled_uncertainty(self) -> Uncertainty:
         """`uncertainty` with its errors times `error_scale`."""
@@ -67,6 +82,49 @@ class Assumptions(Schema):
         return self.uncertainty.model_copy(
             update={name: value * self.error_scale for name, value in errors.items()}
         )
+
+
+def treatable_copy(n: Network) -> Network:
+    """A copy of a linear dispatch problem without a stock, and without its last solve's model."""
+    check_is_network(n)
+    n = copy.deepcopy(n, {id(model_of(n)): None})  # n.copy() refuses a network just solved
+    if fault := _fault(n):
+        raise InputError(f"Cannot compare timings on this network: {fault}")
+    return n
+
+
+def _fault(n: Network) -> str | None:
+    if n.has_scenarios:
+        return (
+            "it has scenarios, and the comparison makes its own. Give one, as n.get_scenario(...)."
+        )
+    if n.has_periods:
+        return "it has investment periods. Give the dispatch of one period."
+    if len(read_record(n).parts):
+        return "it already has a stock or thermal mass. Call remove_stock first."
+    if electric_buses(n).empty:
+        return "it has no electricity bus. Give those the carrier AC."
+    if isinstance(n.snapshots, pd.DatetimeIndex) and not n.snapshots.is_monotonic_increasing:
+        return "its snapshots are not in the order of time. Sort them."
+    for component in assets(n):
+        table = n.c[component]
+        active = table.active_assets
+        if len(found := active.intersection(table.extendables)):
+            return (
+                f"the {component} {found[0]!r} is extendable, and a market's timing is judged for "
+                "given plant. Solve the network, then call n.optimize.fix_optimal_capacities()."
+            )
+        if len(found := active.intersection(table.committables)):
+            return (
+                f"the {component} {found[0]!r} is committable, and unit commitment leaves no "
+                "prices. Set committable to False, and give it notice_hours."
+            )
+        squared = read(n, component, "marginal_cost_quadratic", active, default=0.0)
+        if len(found := active[(squared != 0).any("snapshot").to_numpy()]):
+            return f"the {component} {found[0]!r} has a quadratic cost. Split it into linear steps."
+        if component == "Process" and len(active):
+            return f"it has the Process {active[0]!r}. Write it as a Link."
+    return None
 
 
 def unit_table(n: Network, record: Record, assumed: Assumptions) -> pd.DataFrame:

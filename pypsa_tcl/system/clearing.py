@@ -14,7 +14,6 @@ from pypsa import Network
 from pypsa_tcl._types import Array
 from pypsa_tcl.errors import InputError, SolveError
 from pypsa_tcl.market.timing import contract_starts
-from pypsa_tcl.model.headroom import define_equal_bids
 from pypsa_tcl.model.linopy_rows import Linear, Term, add_rows
 from pypsa_tcl.plugin.add_reserve import add_reserve
 from pypsa_tcl.plugin.add_stock import add_stock
@@ -33,14 +32,18 @@ from pypsa_tcl.plugin.host.versions import change_rows, rows_of
 from pypsa_tcl.plugin.host.weather import Weather, outdoor_temperature
 from pypsa_tcl.plugin.optimize import solve
 from pypsa_tcl.plugin.providers import efficiency_at, electric_ports
-from pypsa_tcl.plugin.record.metadata import read_record
+from pypsa_tcl.plugin.record.metadata import bus_name, read_record
 from pypsa_tcl.stock.stock import Stock
 from pypsa_tcl.system.assumptions import Assumptions
 from pypsa_tcl.system.forecast_errors import FORECAST, Errors
 
 _UNLIMITED_MW = 1e7
-_OUTCOMES = {"scenario": slice(1, None)}
 _BUILDING = {"include_objective_constant": False}
+
+Timing = tuple[str, float]
+"""A gate closure, and the hours of a contract."""
+Schedule = dict[str, xr.DataArray]
+"""MW by component, over `name` and `snapshot`. The Generators include the offers of reserve."""
 
 
 @dataclass(frozen=True)
@@ -51,11 +54,7 @@ class System:
     stock: Stock
     temperature: Weather
     stock_options: dict[str, Any]
-    reserve: dict[str, Any]
-    """The arguments of `add_reserve`, if any."""
     assumed: Assumptions
-    solving: dict[str, Any]
-    """The arguments of linopy's `solve`."""
 
     def with_stock(self, gate_closure: str, contract_hours: float) -> Network:
         """A copy with the reserve and the stock, within its chance bounds at this timing."""
@@ -68,8 +67,8 @@ class System:
         }
         options = self.stock_options | (chance if assumed.error_scale else {})
         add_stock(n, self.stock, self.temperature, **options)
-        if self.reserve:
-            add_reserve(n, "fcr_n", **self.reserve, time_zone=assumed.time_zone)
+        if assumed.reserve:
+            add_reserve(n, "fcr_n", **assumed.reserve, time_zone=assumed.time_zone)
         return n
 
 
@@ -78,23 +77,29 @@ class Clearing:
 
     The scenarios differ by the forecast errors, or with `is_activated` by the reserve's activation.
     Both at once would let the bids trade on their chance correlation in a small sample.
+
+    With a `fixed` schedule, only the deviations from it are chosen, in the `fresh` pairs of draws.
     """
 
     def __init__(
         self,
         system: System,
         units: pd.DataFrame,
-        timing: tuple[str, float],
+        timing: Timing,
         is_activated: bool = False,
+        fixed: Schedule | None = None,
+        fresh: range | None = None,
     ) -> None:
         self.system, self.units, self.is_activated = system, units, is_activated
+        self.fixed = fixed
         self.n = n = system.with_stock(*timing)
         self.record = record = read_record(n)
         self.lead = timeline.lead_hours(n, timing[0], system.assumed.time_zone, timing[1])
         self.stock_buses = record.stock_parts["bus"]
         self.premiums: dict[str, LinearExpression] = {}
         """The expected premium by component, EUR over `name`."""
-        errors = Errors(n, system.assumed, self.lead)
+        errors = Errors(n, system.assumed, self.lead, fresh, has_extremes=not is_activated)
+        self.outcomes = {"scenario": [name for name in errors.weights if name != FORECAST]}
         if is_activated:
             self._add_activation(errors)
         series = [] if is_activated else self._add_forecast_errors(errors)
@@ -107,7 +112,7 @@ class Clearing:
             n.set_scenarios(errors.weights)
             for attribute, values in series:
                 _set_generators(n, attribute, values)
-            solve(n, record, None, self._define, None, system.solving | _BUILDING)
+            solve(n, record, None, self._define, None, system.assumed.solving | _BUILDING)
         except NotImplementedError as error:
             raise InputError(
                 f"Comparing timings needs PyPSA's scenarios, and PyPSA says: {error} Take that out "
@@ -119,9 +124,26 @@ class Clearing:
         """The optimum of the last solve, EUR."""
         return float(self.m.objective.value or 0.0)
 
+    def cost_by_scenario(self) -> Array:
+        """What each scenario costs if it comes true, EUR. None may be without weight."""
+        terms = self.m.objective.expression
+        labels, factors = (array.to_numpy().ravel() for array in (terms.vars, terms.coeffs))
+        price = pd.Series(factors).groupby(labels).sum().drop(-1, errors="ignore")
+        total = np.zeros(len(self.n.scenarios))
+        for _, variable in self.m.variables.items():
+            own = price.reindex(variable.labels.to_numpy().ravel()).to_numpy()
+            cost = variable.solution * variable.labels.copy(data=own.reshape(variable.shape))
+            total += cost.sum([dim for dim in cost.dims if dim != "scenario"]).to_numpy()
+        return total / self.n.scenario_weightings["weight"].to_numpy()
+
+    def schedule(self) -> Schedule:
+        """The forecast's dispatch in the last solve."""
+        components = {"Generator", *self.units["component"]} - {"Load"}
+        return {c: self._power(c).solution.sel(scenario=FORECAST, drop=True) for c in components}
+
     def solve_again(self, what: str) -> float:
         """The optimum of the model as it now stands."""
-        _, condition = self.m.solve(**self.system.solving)
+        _, condition = self.m.solve(**self.system.assumed.solving)
         if condition != "optimal":
             raise SolveError(f"No optimum for {what}: the solver ended with {condition!r}.")
         return self.cost
@@ -164,24 +186,33 @@ class Clearing:
             if len(fast := own.query("premium > 0")):
                 self._define_deviation(str(component), fast["premium"])
         # The forecast has no weight, so what it sheds must stay shed to have a price.
-        resort = m["Generator-p"].sel(name=self.last_resorts)
-        add_rows(m, self._deviation(resort), ">=", 0, "tcl-last-resort")
+        self._deviate("Generator", self.last_resorts, ">=", "tcl-last-resort")
+        if self.fixed and self.record.reserves:
+            buses = static(n, "Generator")["bus"]
+            bids = buses.index[buses.isin([bus_name(key) for key in self.record.reserves])]
+            self._deviate("Generator", list(bids), "=", "tcl-reserve-sold")
         if self.is_activated:
             self.define_activation(has_offset=True, is_followed=True)
         _lift_idle_limits(n)
         m.add_objective(m.objective.expression + self.premium(), overwrite=True)
 
-    def _power(self, component: str, names: list[str]) -> Linear:
+    def _power(self, component: str) -> Linear:
         if component == "StorageUnit":
-            given, taken = (
-                self.m[f"{component}-p_{x}"].sel(name=names) for x in ("dispatch", "store")
-            )
-            return given - taken
-        return self.m[f"{component}-p"].sel(name=names)
+            return self.m["StorageUnit-p_dispatch"] - self.m["StorageUnit-p_store"]
+        return self.m[f"{component}-p"]
 
-    @staticmethod
-    def _deviation(power: Linear) -> list[Term]:
-        return [(power.isel(_OUTCOMES), 1.0), (power.sel(scenario=FORECAST, drop=True), -1.0)]
+    def _deviate(
+        self, component: str, names: list[str], sign: str, name: str, *others: Term
+    ) -> None:
+        """Power - schedule + `others` against zero, in each scenario but the forecast."""
+        power = self._power(component).sel(name=names)
+        terms = [(power.sel(self.outcomes), 1.0), *others]
+        if self.fixed:
+            add_rows(self.m, terms, sign, self.fixed[component].sel(name=names), name)
+        else:
+            add_rows(
+                self.m, [*terms, (power.sel(scenario=FORECAST, drop=True), -1.0)], sign, 0, name
+            )
 
     def _define_notice(self, component: str, notice_hours: pd.Series) -> None:
         """Slow units keep their schedule, and one level a day where they get too little notice.
@@ -189,14 +220,13 @@ class Clearing:
         The level is a share of the unit's range, so that it fits any change in availability.
         """
         m, horizon, names = self.m, self.horizon, list(notice_hours.index)
-        power = self._power(component, names)
-        define_equal_bids(m, power, f"tcl-slow-{component}")
+        self._deviate(component, names, "=", f"tcl-slow-{component}")
         is_held = horizon.take(xr.DataArray(self.lead, dims="snapshot")) < by_name(notice_hours)
 
         def forecast(attribute: str) -> xr.DataArray:
             return horizon.read(component, attribute, names).sel(scenario=FORECAST, drop=True)
 
-        if not is_held.any():
+        if self.fixed or not is_held.any():
             return
         least, most = xr.zeros_like(is_held, float), xr.ones_like(is_held, float)
         if component != "Store":  # which has no rating
@@ -209,25 +239,25 @@ class Clearing:
         level = m.add_variables(coords=coords, name=f"tcl-level-{component}")
         # In MW at the unit's widest, which keeps the coefficients near one.
         share = (most - least) / (most - least).max("snapshot").clip(min=1e-9)
-        schedule = power.sel(scenario=FORECAST, drop=True)
+        schedule = self._power(component).sel(name=names).sel(scenario=FORECAST, drop=True)
         terms: list[Term] = [(schedule, 1.0), (level.isel(day=day), -share)]
         add_rows(m, terms, "=", least, f"tcl-held-{component}", mask=is_held)
 
     def _define_deviation(self, component: str, premium: pd.Series) -> None:
         """power - schedule = up - down, each at the premium per MWh of electricity."""
         m, names = self.m, list(premium.index)
-        terms = self._deviation(self._power(component, names))
-        coords = [terms[0][0].indexes[dim] for dim in ("scenario", "name", "snapshot")]
+        power = self._power(component).sel(self.outcomes | {"name": names})
+        coords = [power.indexes[dim] for dim in ("scenario", "name", "snapshot")]
         up, down = (
             m.add_variables(0, coords=coords, name=f"tcl-{way}-{component}")
             for way in ("up", "down")
         )
-        add_rows(m, [*terms, (up, -1.0), (down, 1.0)], "=", 0, f"tcl-deviation-{component}")
+        self._deviate(component, names, "=", f"tcl-deviation-{component}", (up, -1.0), (down, 1.0))
         if component == "Link":
             premium = premium * _electricity_per_mw(self.n, names)
         else:  # a `sign` of 0.001 counts in kW, as PyPSA-Eur's load shedding may
             premium = premium * static(self.n, component)["sign"][names].abs()
-        price = self.weight.isel(_OUTCOMES) * by_name(premium)
+        price = self.weight.sel(self.outcomes) * by_name(premium)
         self.premiums[component] = ((up + down) * price).sum(["scenario", "snapshot"])
 
     def define_activation(self, has_offset: bool, is_followed: bool) -> None:

@@ -6,7 +6,6 @@ from itertools import product
 from pathlib import Path
 from typing import Any, Literal
 
-import linopy
 import numpy as np
 import pandas as pd
 from pypsa import Network
@@ -15,41 +14,33 @@ from pypsa_tcl.defaults import TIME_ZONE
 from pypsa_tcl.errors import InputError, SolveError
 from pypsa_tcl.feedback import Progress, collect_notices, hold_notices, log_progress, notice
 from pypsa_tcl.plugin.host import timeline
-from pypsa_tcl.plugin.host.pypsa_arrays import hours, read
+from pypsa_tcl.plugin.host.pypsa_arrays import read
 from pypsa_tcl.plugin.host.versions import quiet_libraries
 from pypsa_tcl.plugin.host.weather import Weather
 from pypsa_tcl.plugin.record.metadata import Record, read_record
 from pypsa_tcl.stock.chance import Uncertainty
 from pypsa_tcl.stock.stock import Stock
 from pypsa_tcl.study.parallel import Job, count_workers, open_executor, run_jobs
-from pypsa_tcl.system import equilibrium
-from pypsa_tcl.system.assumptions import PREMIUM, Assumptions, unit_table
-from pypsa_tcl.system.clearing import Clearing, System
+from pypsa_tcl.system import scoring
+from pypsa_tcl.system.assumptions import Assumptions, treatable_copy, unit_table
+from pypsa_tcl.system.clearing import Schedule, System, Timing
 from pypsa_tcl.system.forecast_errors import headroom
-from pypsa_tcl.system.treatable import treatable_copy
+from pypsa_tcl.system.options import PREMIUM, Options
 
-FORMAT_VERSION = 1
-"""Of timing.csv."""
-COST_PARTS = {
-    "dispatch_cost_eur": "Dispatch",
-    "deviation_cost_eur": "Premium on deviations",
-    "shedding_cost_eur": "Shed load and surplus",
-    "reserve_cost_eur": "Reserve at a given price",
-}
+FORMAT_VERSION = 2
+"""Of timing.csv. Version 1 lacks the last three columns, and has the costs of the plan."""
 _COLUMNS = [
     *("gate_closure", "contract_hours", "system_cost_eur", "aggregator_cost_eur"),
-    *("reserve_mean_mw", "equilibrium_gap", "mean_lead_hours", *COST_PARTS, "shed_mwh"),
+    *("reserve_mean_mw", "equilibrium_gap", "mean_lead_hours", *scoring.COST_PARTS, "shed_mwh"),
     *("zero_mean_worth_eur", "zero_mean_net_worth_eur"),
+    *("planned_cost_eur", "system_cost_error_eur", "is_best"),
 ]
 _STOCK_OPTIONS = (
     *("buses", "in_load", "heat_buses", "standing_loss"),
     *("deliverable", "keep_warm", "load_limit"),
 )
 _LEAST_SHEDDING_PRICE = 10_000.0
-_LARGE = 100_000  # steps × scenarios × units
-
-Timing = tuple[str, float]
-Figures = dict[str, float]
+_LARGE, _BATCH = 100_000, 30_000  # steps × scenarios × units
 
 
 def compare_timing(
@@ -72,6 +63,7 @@ def compare_timing(
     zero_mean: Literal["all", "first", "none"] = "all",
     frequency_error_hz: float = 0.025,
     scenarios: int = 4,
+    fresh_draws: int = 20,
     seed: int = 0,
     time_zone: str = TIME_ZONE,
     solver_name: str = "highs",
@@ -81,13 +73,14 @@ def compare_timing(
     progress: Progress = log_progress,
     **stock_options: Any,
 ) -> pd.DataFrame:
-    """The system's expected cost under each market timing; the best timing has the least.
+    """The system's expected cost under each market timing, and which of them is best.
 
     An early gate closure leaves large forecast errors, and a late one leaves slow units too little
-    notice. Each timing is one linear programme: a schedule that meets the forecast, and scenarios
-    in which fast units and the stock deviate from it. With `error_scale=0, notice_hours={}` every
-    timing costs what `add_stock`, any `add_reserve` and `optimize` give. The defaults for notice,
-    errors and prices are our assumptions; docs/timing.md has the equations.
+    notice. One linear programme makes each timing's schedule, which meets the forecast, for a few
+    scenarios in which fast units and the stock deviate from it. All schedules are then scored on
+    the same fresh draws. With `error_scale=0, notice_hours={}` every timing costs what `add_stock`,
+    any `add_reserve` and `optimize` give. The defaults for notice, errors and prices are our
+    assumptions; docs/timing.md has the equations.
 
     Parameters
     ----------
@@ -129,8 +122,13 @@ def compare_timing(
         The timings for which a zero-mean guarantee is valued, at three more solves each.
     frequency_error_hz
         Standard deviation of a step's mean frequency. The default is that of Nordic hours.
-    scenarios, seed
-        An even number of scenarios, in pairs of opposite errors. All timings share the draws.
+    scenarios
+        The draws that each schedule is made for, besides two extremes. More make it better.
+    fresh_draws
+        The draws that each schedule is scored on. More make `system_cost_error_eur` smaller.
+    seed
+        Of both kinds of draws, which all timings share. They come in pairs of opposite errors, so
+        their numbers are even.
     time_zone
         The clock of gate closures, contracts and days. Snapshots count as UTC.
     solver_name, solver_options
@@ -141,7 +139,8 @@ def compare_timing(
         Called with what is being done, the units done and the units in all.
     **stock_options
         For `add_stock`: `buses`, `in_load`, `heat_buses`, `standing_loss`, `deliverable`,
-        `keep_warm` and `load_limit`, with its defaults.
+        `keep_warm` and `load_limit`, with its defaults. Single houses can follow the schedule only
+        with `deliverable=True`.
 
     Returns
     -------
@@ -150,10 +149,16 @@ def compare_timing(
         `units` and `notices`.
 
         - `gate_closure`, `contract_hours`, and `mean_lead_hours` from gate closure to delivery.
-        - `system_cost_eur` is the sum of `dispatch_cost_eur`, `deviation_cost_eur` (the premium),
-          `shedding_cost_eur` (for `shed_mwh`) and `reserve_cost_eur` (minus the income at a price).
-        - `aggregator_cost_eur` is the stock's energy and premium less its reserve, at the cleared
-          prices. `equilibrium_gap` is the share of it that the aggregator could save alone.
+        - `system_cost_eur` is the mean over the fresh draws, and the sum of `dispatch_cost_eur`,
+          `deviation_cost_eur` (the premium), `shedding_cost_eur` (for `shed_mwh`) and
+          `reserve_cost_eur` (minus the income at a price). `planned_cost_eur` is the mean over the
+          scenarios that the schedule was made for.
+        - `system_cost_error_eur` is the standard error of the difference from the least cost.
+        - `is_best` marks the least cost and all that tie with it: those within chance of it (at
+          99 % confidence), and those whose planned cost is no higher than its planned cost.
+        - `aggregator_cost_eur` is the stock's energy and premium less its reserve, in the plan and
+          at its prices. `equilibrium_gap` is the share of it that the aggregator could save alone,
+          which checks the solver's prices and proves nothing about a market.
         - `reserve_mean_mw` is the reserve that the stock sells.
         - `zero_mean_worth_eur` is what the system saves if activation has no mean within a step.
           `zero_mean_net_worth_eur` is the same after other units have balanced that mean, and can
@@ -174,19 +179,12 @@ def compare_timing(
     given: dict[str, Any] = locals() | {
         "uncertainty": uncertainty or Uncertainty.model_validate({})
     }
-    assumed = Assumptions(**{name: given[name] for name in Assumptions.model_fields})
+    assumed = Assumptions(**{name: given[name] for name in Options.model_fields})
     if unknown := [name for name in stock_options if name not in _STOCK_OPTIONS]:
         raise InputError(
             f"compare_timing has no argument {unknown[0]}. Use one of its own, or of add_stock's "
             f"{', '.join(_STOCK_OPTIONS)}."
         )
-    terms = {
-        "demand": reserve_demand,
-        "price": reserve_price,
-        "providers": providers,
-        "rules": rules,
-    }
-    reserve = {name: value for name, value in terms.items() if value is not None}
     timings = list(dict.fromkeys(product(assumed.gate_closures, assumed.contract_hours)))
     workers = count_workers(workers, executor)
 
@@ -195,35 +193,39 @@ def compare_timing(
         assumed = assumed.model_copy(
             update={"shedding_price": assumed.shedding_price or _shedding_price(host)}
         )
-        solving = _solving(solver_name, solver_options)
-        system = System(host, stock, temperature, stock_options, reserve, assumed, solving)
+        system = System(host, stock, temperature, stock_options, assumed)
         trial = system.with_stock(*timings[0])
         record = read_record(trial)
         units = unit_table(trial, record, assumed)
         _note_limits(trial, record, units, assumed)
         rows = _rows(system, units, timings, record, workers, executor, progress)
-        table = pd.DataFrame(rows, columns=_COLUMNS)
+        table = scoring.ranked(rows).reindex(columns=_COLUMNS)
         if (table["shed_mwh"] > 1e-3).any():
             notice(
                 f"Some timings shed load or leave a surplus, up to {table['shed_mwh'].max():,.4g} "
                 f"MWh. Their cost rests on the shedding_price of {assumed.shedding_price:,g} "
                 "EUR/MWh."
             )
-    settings = assumed.model_dump(
-        mode="json", exclude={"notice_hours", "forecast_errors", "premium"}
-    )
-    settings |= settings.pop("uncertainty")
-    others = stock_options | {f"reserve_{name}": value for name, value in reserve.items()}
-    settings |= {
-        name: "a series" if isinstance(value, pd.Series | pd.DataFrame | np.ndarray) else value
-        for name, value in others.items()
-    }
     table.attrs = {
-        "settings": settings | {"solver_name": solver_name},
+        "settings": _settings(system),
         "units": units.drop(columns="name").drop_duplicates().to_dict("records"),
         "notices": notices,
     }
     return table
+
+
+def _settings(system: System) -> dict[str, Any]:
+    """The options as plain values, without those that the table of units shows."""
+    assumed = system.assumed
+    apart = {"notice_hours", "forecast_errors", "premium", "solver_options"}
+    apart |= {"reserve_demand", "reserve_price", "providers", "rules"}
+    settings = assumed.model_dump(mode="json", exclude=apart)
+    settings |= settings.pop("uncertainty")
+    others = system.stock_options | {f"reserve_{k}": value for k, value in assumed.reserve.items()}
+    return settings | {
+        name: "a series" if isinstance(value, pd.Series | pd.DataFrame | np.ndarray) else value
+        for name, value in others.items()
+    }
 
 
 def _rows(
@@ -234,7 +236,7 @@ def _rows(
     workers: int,
     executor: Any,
     progress: Progress,
-) -> list[dict[str, Any]]:
+) -> list[scoring.Figures]:
     """Solve the timings; those with the same lead times only once."""
     n, assumed = system.network, system.assumed
     firsts: dict[bytes, Timing] = {}
@@ -246,24 +248,32 @@ def _rows(
     }
     distinct = list(firsts.values())
     valued = {"all": distinct, "first": distinct[:1], "none": []}[assumed.zero_mean]
-    figures: dict[Timing, Figures] = {timing: {} for timing in distinct}
+    figures: dict[Timing, scoring.Figures] = {timing: {} for timing in distinct}
     if not (
         record.offers().notna().any(axis=None) and assumed.frequency_error_hz * assumed.error_scale
     ):
-        figures |= {timing: _worths(0.0, 0.0, 0.0) for timing in valued}
+        nothing = {"zero_mean_worth_eur": 0.0, "zero_mean_net_worth_eur": 0.0}
+        figures |= {timing: dict(nothing) for timing in valued}
         valued = []
-    tasks = [*((_guarantee, t) for t in valued), *((_costs, t) for t in distinct)]
-    chains = [[partial(_run, work, system, units, timing)] for work, timing in tasks]
-    size = len(n.snapshots) * (assumed.scenarios + 1) * len(units)
+    per_scenario = len(n.snapshots) * len(units)
+    pairs = range(assumed.fresh_draws // 2 if assumed.error_scale else 0)
+    batch = max(_BATCH // (2 * per_scenario), 1)
+    scores = [partial(scoring.score, pairs=pairs[k : k + batch]) for k in pairs[::batch]]
+    tasks: list[tuple[Timing, list[Callable[..., scoring.Step]]]] = [
+        *((timing, [scoring.plan, *scores]) for timing in distinct),
+        *((timing, [scoring.value_guarantee]) for timing in valued),
+    ]
+    chains = [[partial(_run, work, system, units, t) for work in works] for t, works in tasks]
+    size = per_scenario * (assumed.scenarios + 3)
     if size > _LARGE:
         notice("Each timing may take many minutes. Fewer snapshots or scenarios are much quicker.")
     workers = min(workers, len(tasks))
     job = Job("Timings", chains, list, size // 10)  # a study's step is about as large as ten units
     with open_executor(workers, executor) as pool:
         (parts,) = run_jobs([job], pool, workers, progress)
-    for (_, timing), ((found, told),) in zip(tasks, parts, strict=True):
-        figures[timing] |= found
-        for message in told:
+    for (timing, _), chain in zip(tasks, parts, strict=True):
+        figures[timing] |= scoring.pooled(*(found for found, _ in chain))
+        for message in (message for _, told in chain for message in told):
             notice(message)
     return [
         {"gate_closure": gate, "contract_hours": length} | figures[solved_as[gate, length]]
@@ -272,55 +282,19 @@ def _rows(
 
 
 def _run(
-    work: Callable[..., Figures], system: System, units: pd.DataFrame, timing: Timing, _: None
-) -> tuple[tuple[Figures, list[str]], None]:
+    work: Callable[..., scoring.Step],
+    system: System,
+    units: pd.DataFrame,
+    timing: Timing,
+    schedule: Schedule | None,
+) -> tuple[tuple[scoring.Figures, list[str]], Schedule | None]:
     with hold_notices(), collect_notices() as told, quiet_libraries():
         try:
-            return (work(system, units, timing), told), None
+            found, schedule = work(system, units, timing, schedule)
+            return (found, told), schedule
         except SolveError as error:
             name = f"Gate closure {timing[0]} with contracts of {timing[1]:g} h"
             raise SolveError(f"{name}: {error}") from None
-
-
-def _costs(system: System, units: pd.DataFrame, timing: Timing) -> Figures:
-    clearing = Clearing(system, units, timing)
-    horizon, weight = clearing.horizon, clearing.weight
-    power = clearing.m["Generator-p"].solution * weight
-    offers = list(clearing.record.offers().stack().dropna())
-    sold, shed = power.sel(name=offers), power.sel(name=clearing.last_resorts).sum().item()
-    parts = {
-        "deviation_cost_eur": sum(own.solution.sum().item() for own in clearing.premiums.values()),
-        "shedding_cost_eur": shed * system.assumed.shedding_price,
-        "reserve_cost_eur": (sold * horizon.read("Generator", "marginal_cost", offers))
-        .sum()
-        .item(),
-    }
-    length = hours(clearing.n, "objective").to_numpy()
-    figures = parts | {
-        "system_cost_eur": clearing.cost,
-        "dispatch_cost_eur": clearing.cost - sum(parts.values()),
-        "shed_mwh": shed,
-        "reserve_mean_mw": sold.sum().item() / length.sum(),
-        "mean_lead_hours": clearing.lead @ length / length.sum(),
-    }
-    cost, gap = equilibrium.cost_and_gap(clearing, equilibrium.cleared_prices(clearing))
-    return figures | {"aggregator_cost_eur": cost, "equilibrium_gap": gap}
-
-
-def _guarantee(system: System, units: pd.DataFrame, timing: Timing) -> Figures:
-    clearing = Clearing(system, units, timing, is_activated=True)
-    costs = [clearing.cost]
-    for has_offset in (False, True):
-        clearing.define_activation(has_offset, is_followed=False)
-        costs.append(clearing.solve_again("the zero-mean guarantee"))
-    return _worths(*costs)
-
-
-def _worths(followed: float, vanished: float, balanced: float) -> Figures:
-    return {
-        "zero_mean_worth_eur": followed - vanished,
-        "zero_mean_net_worth_eur": followed - balanced,
-    }
 
 
 def _shedding_price(n: Network) -> float:
@@ -329,15 +303,6 @@ def _shedding_price(n: Network) -> float:
     )
     costs = abs(cost / sign.where(sign != 0, np.inf)).to_numpy()
     return max(_LEAST_SHEDDING_PRICE, 2 * float(costs.max(initial=0.0)))
-
-
-def _solving(solver_name: str, options: Mapping[str, Any] | None) -> dict[str, Any]:
-    if solver_name not in linopy.available_solvers:
-        raise InputError(
-            f"solver_name is {solver_name!r}. Use one of {', '.join(linopy.available_solvers)}."
-        )
-    ours = {"log_to_console": False} if solver_name == "highs" else {}
-    return {"solver_name": solver_name, "progress": False} | ours | dict(options or {})
 
 
 def _note_limits(n: Network, record: Record, units: pd.DataFrame, assumed: Assumptions) -> None:

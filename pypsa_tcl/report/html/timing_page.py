@@ -9,13 +9,14 @@ from pypsa_tcl import __version__
 from pypsa_tcl.report.formatting import is_zero, number, rows_of, without_zeros
 from pypsa_tcl.report.html import charts, page
 from pypsa_tcl.report.style import COLOURS
-from pypsa_tcl.system.compare_timing import COST_PARTS
+from pypsa_tcl.system.scoring import COST_PARTS
 
 _LEAD = "Mean lead time from gate closure to delivery, h"
-_TIE = 1e-7  # relative; about what the solver can tell apart
 _TITLES = {
     "mean_lead_hours": "Mean lead time, h",
     "system_cost_eur": "System cost, EUR",
+    "system_cost_error_eur": "Standard error, EUR",
+    "planned_cost_eur": "Planned cost, EUR",
     **{part: f"{title}, EUR" for part, title in COST_PARTS.items()},
     "aggregator_cost_eur": "Aggregator's cost, EUR",
     "reserve_mean_mw": "Mean reserve, MW",
@@ -34,26 +35,28 @@ def title_of(row: pd.Series) -> str:
     return f"{row['gate_closure'].replace('h', ' h')} {when}, {row['contract_hours']:g} h contracts"
 
 
-def best_of(table: pd.DataFrame) -> list[pd.Series]:
-    """The rows with the least system cost."""
-    cost = table["system_cost_eur"]
-    return [row for _, row in table[cost - cost.min() <= _TIE * abs(cost.min())].iterrows()]
+def verdict(table: pd.DataFrame) -> str:
+    """The winner in a sentence, or else the timings that tie."""
+    first, *others = (title_of(row) for _, row in table[table["is_best"]].iterrows())
+    if others:
+        return f"No timing wins. These tie: {'; '.join([first, *others])}."
+    return f"The system's cost is least at: {first}."
 
 
 def timing_report(
     table: pd.DataFrame, sources: Mapping[str, str], synthetic: Sequence[str], notices: list[str]
 ) -> bytes:
     """The page for a table from `compare_timing`."""
-    best = best_of(table)
     titled = table.set_axis([title_of(row) for _, row in table.iterrows()])
+    least = titled.iloc[int(titled["system_cost_eur"].argmin())]
     figures = titled[list(_TITLES)].rename(columns=_TITLES)
     figures["Equilibrium gap, %"] = 100 * titled["equilibrium_gap"]
     worths = titled[list(_WORTHS)].dropna().rename(columns=_WORTHS)
     units = pd.DataFrame(table.attrs["units"])
     assumed = units[list(_ASSUMED)].map("{:g}".format).rename(columns=_ASSUMED)
     content = {
-        "best": best[0],
-        "best_titles": [title_of(row) for row in best],
+        "least": least,
+        "best_titles": list(titled.index[titled["is_best"]]),
         "first": titled.iloc[0],
         "rows": rows_of("Timing", without_zeros(figures).map(number)),
         "has_gap": not is_zero(figures["Equilibrium gap, %"]),
@@ -65,7 +68,7 @@ def timing_report(
         "charts": {
             "system": _against_lead(titled, "system_cost_eur"),
             "aggregator": _against_lead(titled, "aggregator_cost_eur"),
-            "parts": _parts(titled, best[0]),
+            "parts": _parts(titled, least),
         },
         "series": None,
         "settings": table.attrs["settings"],
@@ -88,13 +91,13 @@ def _against_lead(table: pd.DataFrame, column: str) -> charts.Chart:
     return charts.make_chart(traces, _LEAD, _TITLES[column], showlegend=True)
 
 
-def _parts(table: pd.DataFrame, best: pd.Series) -> charts.Chart:
-    """Each part's difference from the best timing, since the parts' own sizes would hide it."""
+def _parts(table: pd.DataFrame, least: pd.Series) -> charts.Chart:
+    """Each part's difference from the least cost, since the parts' own sizes would hide it."""
     traces = [
-        {"name": title, "marker": {"color": colour}, **charts.bar_trace(table[part] - best[part])}
+        {"name": title, "marker": {"color": colour}, **charts.bar_trace(table[part] - least[part])}
         for (part, title), colour in zip(COST_PARTS.items(), COLOURS, strict=False)
         if not is_zero(table[part])
     ]
     # A label wraps after its comma, and never between a number and its unit.
     names = table.index.str.replace(" h ", "\xa0h\xa0")
-    return charts.bar_chart(traces, names, "EUR more than at the best timing")
+    return charts.bar_chart(traces, names, "EUR more than at the least cost")
