@@ -40,7 +40,7 @@ _STOCK_OPTIONS = (
     *("deliverable", "keep_warm", "load_limit"),
 )
 _LEAST_SHEDDING_PRICE = 10_000.0
-_LARGE, _BATCH = 100_000, 30_000  # steps × scenarios × units
+_LARGE, _BATCH = 100_000, 80_000  # steps × scenarios × units
 
 
 def compare_timing(
@@ -258,12 +258,11 @@ def _rows(
     per_scenario = len(n.snapshots) * len(units)
     pairs = range(assumed.fresh_draws // 2 if assumed.error_scale else 0)
     batch = max(_BATCH // (2 * per_scenario), 1)
-    scores = [partial(scoring.score, pairs=pairs[k : k + batch]) for k in pairs[::batch]]
-    tasks: list[tuple[Timing, list[Callable[..., scoring.Step]]]] = [
-        *((timing, [scoring.plan, *scores]) for timing in distinct),
-        *((timing, [scoring.value_guarantee]) for timing in valued),
-    ]
-    chains = [[partial(_run, work, system, units, t) for work in works] for t, works in tasks]
+    works: list[Callable[..., scoring.Step]] = [scoring.plan]
+    works += [partial(scoring.score, pairs=pairs[k : k + batch]) for k in pairs[::batch]]
+    tasks = [(timing, works) for timing in distinct]
+    tasks += [(timing, [scoring.value_guarantee]) for timing in valued]
+    chains = [[partial(_run, work, system, units, t) for work in chain] for t, chain in tasks]
     size = per_scenario * (assumed.scenarios + 3)
     if size > _LARGE:
         notice("Each timing may take many minutes. Fewer snapshots or scenarios are much quicker.")

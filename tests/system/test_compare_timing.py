@@ -1,3 +1,6 @@
+import inspect
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pypsa
@@ -5,7 +8,8 @@ import pytest
 
 import pypsa_tcl as tcl
 from pypsa_tcl.plugin.host.timeline import lead_hours
-from pypsa_tcl.system import equilibrium, forecast_errors
+from pypsa_tcl.system import equilibrium, forecast_errors, scoring
+from pypsa_tcl.system.options import Options
 
 STOCK = tcl.Stock.sweden(zones="actual").scaled(20_000)
 LEAN = {"scenarios": 2, "time_zone": "UTC"}
@@ -51,16 +55,20 @@ def compare(n, gates, contracts=(3,), degrees=0.0, **options):
 @pytest.fixture
 def unit_draws(monkeypatch):
     """Every error is one standard deviation: up in one scenario and down in the other."""
-    draws = forecast_errors.Errors.draws
-    monkeypatch.setattr(
-        forecast_errors.Errors,
-        "draws",
-        lambda self, *a: (d := draws(self, *a)).copy(
-            data=np.outer([0, 1, -1], np.ones(d.shape[1]))
-        ),
-    )
+    set_draws(monkeypatch, lambda pair: 1.0)
 
 
+def set_draws(monkeypatch, fresh):
+    """Errors that last: one standard deviation in the plan, and `fresh(pair)` in the score."""
+
+    def normal(self, *_):
+        sizes = [fresh(pair) for pair in self.fresh] if self.fresh else [1.0]
+        return np.outer(sizes, np.ones(len(self.n.snapshots)))
+
+    monkeypatch.setattr(forecast_errors.Errors, "normal", normal)
+
+
+@pytest.mark.slow
 def test_two_units_by_hand(unit_draws):
     # The manual works this case. It is too warm for any heating.
     n = network([400, 800], hours=12.0)
@@ -72,17 +80,123 @@ def test_two_units_by_hand(unit_draws):
         degrees=30.0,
         notice_hours={"coal": 4},
         forecast_errors={"load": 0.1},
+        fresh_draws=4,
     )
     energy = 12 * (400 + 800)
-    # The slow unit runs at the lowest load, and the fast one on average at the error.
-    early, middle = (20 * energy + (30 + 10) * error * energy for error in (0.1, 0.05))
-    held = 24 * 400 * (1 - 0.025)
+    # The slow unit runs at the lowest possible load, which is three errors below the forecast.
+    early, middle = (20 * energy + (3 * 30 + 10) * error * energy for error in (0.1, 0.05))
+    held = 24 * 400 * (1 - 3 * 0.025)
     late = 20 * held + 50 * (energy - held) + 10 * 0.025 * energy
-    assert [early, middle, late] == pytest.approx([345_600, 316_800, 442_800])
+    assert [early, middle, late] == pytest.approx([432_000, 360_000, 457_200])
+    assert list(table["is_best"]) == [False, True, False]
     assert list(table["system_cost_eur"]) == pytest.approx([early, middle, late], rel=1e-7)
     assert list(table["deviation_cost_eur"]) == pytest.approx([14_400, 7_200, 3_600], rel=1e-6)
     assert list(table["mean_lead_hours"]) == [24, 6, 1.5]
     assert [unit["component"] for unit in table.attrs["units"] if unit["error"]] == ["Load"]
+
+
+def steps(rise, **options):
+    """A day whose load steps up at noon. Coal can follow that at 8 hours' notice, but not at 1."""
+    n = network([600 - rise / 2] * 12 + [600 + rise / 2] * 12)
+    stock, options = STOCK.select("SE3").scaled(1), LEAN | {"zero_mean": "none"} | options
+    return tcl.compare_timing(n, stock, weather(n, -5.0), ["8h", "1h"], [1], **options)
+
+
+@pytest.mark.parametrize(
+    ("rise", "scenarios", "seed"),
+    [
+        pytest.param(*case, marks=[pytest.mark.slow] * (case != (10, 2, 0)))
+        for case in [*product([10], [2, 4, 20], range(3)), (40, 2, 0), (40, 20, 1)]
+    ],
+)
+def test_the_best_timing_does_not_depend_on_the_sample(rise, scenarios, seed):
+    table = steps(rise, scenarios=scenarios, seed=seed)
+    # A surplus costs 10,000 EUR/MWh, so coal stays three standard deviations below the load. At one
+    # hour it stays below the morning's all day. Gas, 30 EUR/MWh dearer, has the rest.
+    sigma = 0.015 * np.sqrt(np.array([8, 1]) / 24)
+    by_gas = [3 * sigma[0] * 14_400, 14_400 - 24 * (600 - rise / 2) * (1 - 3 * sigma[1])]
+    premium = 10 * np.sqrt(2 / np.pi) * sigma * 14_400
+    true = 20 * 14_400 + 30 * np.array(by_gas) + premium
+    assert list(table["is_best"]) == list(true == true.min()) == [rise == 40, rise == 10]
+    # Only the premium is left to chance. Even if errors lasted all day, ten pairs would give it a
+    # standard error of 24 %. The one dwelling adds some 2 EUR.
+    assert (abs(table["system_cost_eur"] - true) < 2 * 0.24 * premium + 3).all()
+    difference = np.diff(table["system_cost_eur"] - true).item()
+    assert abs(difference) < 4 * table["system_cost_error_eur"].max()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scenarios", [2, 20])
+def test_a_winner_that_needs_many_scenarios_is_not_ruled_out_by_few(scenarios):
+    # At this price coal's best margin is 1.34 standard deviations, which two scenarios cannot find.
+    # By the newsvendor's formula, errors then cost (330 × 0.164 + 8) EUR per MW of standard
+    # deviation and hour: 7,700 EUR at 8 hours, and 2,700 at 1 hour, plus 7,200 for the held level.
+    assert steps(20, scenarios=scenarios, shedding_price=300)["is_best"][0]
+
+
+def test_the_score_and_its_error_by_hand(monkeypatch):
+    # One step of 1,000 MWh, with a standard deviation of 100 MWh at 24 hours and of 50 at 6 hours.
+    set_draws(monkeypatch, [0.5, 1.0, 4.5].__getitem__)
+    monkeypatch.setattr("pypsa_tcl.system.compare_timing._BATCH", 16)  # two pairs, then one
+    n, slow = network([1000]), {"notice_hours": {"coal": 4}, "forecast_errors": {"load": 0.1}}
+    totals = []
+    slow["progress"] = lambda task, done, total: totals.append(total)
+    table = compare(n, ["24h", "6h"], [1], 30.0, fresh_draws=6, **slow)
+    assert totals[-1] == 2 * 3  # a plan and two batches for each timing
+    sigma, sizes = np.array([100, 50]), np.array([0.5, 1.0, 3.0])  # no error exceeds three
+    fixed = 20 * 1000 + 30 * 3 * sigma
+    assert list(table["system_cost_eur"]) == pytest.approx(fixed + 10 * sigma * sizes.mean())
+    assert list(table["planned_cost_eur"]) == pytest.approx(fixed + 10 * sigma * (0.96 + 0.04 * 3))
+    error = 10 * 50 * sizes.std(ddof=1) / np.sqrt(3)
+    assert list(table["system_cost_error_eur"]) == pytest.approx([error, 0])
+
+
+def test_a_timing_is_ruled_out_only_beyond_chance_and_with_its_plan():
+    # The differences from the second row have a standard error of 1. For four pairs, Student's t at
+    # 99 % is 4.541.
+    noise, shared = np.sqrt(3) * np.array([1, -1, 1, -1]), np.array([900, 1100, 1300, 700])
+    rows = [
+        {"system_cost_eur": pairs.mean(), "planned_cost_eur": planned, "by_pair": pairs}
+        for pairs, planned in [
+            (shared + 4.5 + noise, 1001),
+            (shared, 1000),
+            (shared + 4.6 + noise, 1001),
+            (shared + 50 + noise, 999),
+        ]
+    ]
+    table = scoring.ranked(rows)
+    assert list(table["system_cost_error_eur"]) == pytest.approx([1, 0, 1, 1])
+    assert list(table["is_best"]) == [True, True, False, True]
+
+
+def test_fresh_draws_are_new_and_the_same_for_any_lead_scenarios_or_batch():
+    n = network([1] * 6)
+
+    def draws(scenarios, lead, fresh, seed=0):
+        assumed = Options(scenarios=scenarios, seed=seed)
+        return forecast_errors.Errors(n, assumed, np.full(6, lead), fresh).normal("load", 0.9)
+
+    fresh = draws(2, 1.0, range(4))
+    assert (fresh == np.vstack([draws(20, 8.0, part) for part in (range(3), range(3, 4))])).all()
+    for other in (draws(8, 1.0, None), draws(2, 1.0, range(4), seed=1)):
+        assert np.ptp(other / fresh) > 0.1  # nor merely scaled
+
+
+@pytest.mark.slow
+def test_reserve_is_sold_before_the_draws_and_wind_can_keep_it_in_all_of_them():
+    # The park has 100 MW, or at worst 100 - 3 × 20. So it can hold 20 MW both ways, and no more.
+    n = network([500, 500], hours=12.0)
+    n.add("Generator", "park", bus="SE3", carrier="wind", p_nom=400, p_max_pu=0.25)
+    options = {"providers": "wind", "notice_hours": {}, "forecast_errors": {"wind": 0.05}}
+    table = compare(n, ["24h"], [12], 30.0, reserve_demand=20.0, premium=0, **options)
+    assert table["system_cost_eur"].item() == pytest.approx(20 * 24 * (500 - 100 + 20))
+    with pytest.raises(tcl.SolveError, match="demand for fcr_n"):
+        compare(n, ["24h"], [12], 30.0, reserve_demand=21.0, **options)
+
+
+def test_the_function_has_the_defaults_of_the_options():
+    parameters = inspect.signature(tcl.compare_timing).parameters
+    assert {name: parameters[name].default for name in Options.model_fields} == dict(Options())
 
 
 @pytest.mark.slow
@@ -202,6 +316,8 @@ def test_networks_that_cannot_be_treated(change, message):
         ({"gate_closures": ["noon"]}, "clock time"),
         ({"contract_hours": []}, "contract_hours"),
         ({"scenarios": 3}, "multiple of 2"),
+        ({"fresh_draws": 2}, "fresh_draws"),
+        ({"solver_name": "none"}, "solver_name.*highs"),
         ({"notice_hours": {"col": 3}}, "'col'.*'coal', 'gas'"),
         ({"notice_hours": {"gas": 3}, "forecast_errors": {"gas": 0.1}}, "cannot follow"),
         ({"providers": "gas"}, "either a price or a demand"),
