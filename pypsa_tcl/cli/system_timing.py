@@ -13,7 +13,7 @@ from pypsa_tcl.cli.options import RESULTS, End, Out, Scheduler, Start, Workers, 
 from pypsa_tcl.cli.terminal import progress_bar, say, say_written, show_table
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import collect_notices, notice
-from pypsa_tcl.system.options import Flag, Options
+from pypsa_tcl.system.timing_options import Flag, Options
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -19,7 +19,7 @@ from pypsa_tcl.plugin.host.timeline import ContractHours
 from pypsa_tcl.plugin.host.versions import assets, model_of
 from pypsa_tcl.plugin.record.metadata import Record, read_record
 from pypsa_tcl.stock.chance import Uncertainty
-from pypsa_tcl.system.options import PREMIUM, Options
+from pypsa_tcl.system.timing_options import PREMIUM, Options
 
 # All are our assumptions. The first pattern that is found in a carrier's name counts.
 NOTICE_HOURS = {

@@ -25,7 +25,7 @@ from pypsa_tcl.system import scoring
 from pypsa_tcl.system.assumptions import Assumptions, treatable_copy, unit_table
 from pypsa_tcl.system.clearing import Schedule, System, Timing
 from pypsa_tcl.system.forecast_errors import headroom
-from pypsa_tcl.system.options import PREMIUM, Options
+from pypsa_tcl.system.timing_options import PREMIUM, Options
 
 FORMAT_VERSION = 2
 """Of timing.csv. Version 1 lacks the last three columns, and has the costs of the plan."""

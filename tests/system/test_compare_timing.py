@@ -9,7 +9,7 @@ import pytest
 import pypsa_tcl as tcl
 from pypsa_tcl.plugin.host.timeline import lead_hours
 from pypsa_tcl.system import equilibrium, forecast_errors, scoring
-from pypsa_tcl.system.options import Options
+from pypsa_tcl.system.timing_options import Options
 
 STOCK = tcl.Stock.sweden(zones="actual").scaled(20_000)
 LEAN = {"scenarios": 2, "time_zone": "UTC"}
