@@ -8,8 +8,8 @@ import numpy as np
 import pypsa
 
 
-def compose(files, target, horizon, foresight):
-    n = pypsa.Network(files.network)
+def compose(files, target, horizon, config):
+    n, foresight = pypsa.Network(files.network), config["foresight"]
     previous = pypsa.Network(files.previous) if files.get("previous") else None
     if foresight == "perfect":
         if previous is not None and "tcl" in previous.stores:
@@ -21,6 +21,11 @@ def compose(files, target, horizon, foresight):
             table = previous.c[component].static
             kept = table[np.isfinite(table["lifetime"])]
             n.add(component, kept.index, **kept)
+    prices = [
+        p for year in (n.periods if n.has_periods else [horizon]) for p in config["prices"][year]
+    ]
+    for name in n.generators_t.marginal_cost:
+        n.generators_t.marginal_cost[name] = np.array(prices, float)
     n.export_to_netcdf(target)
 
 
