@@ -139,6 +139,7 @@ def test_perfect_foresight_gets_the_homes_once_after_the_last_horizon(tmp_path, 
     assert len(n.stores) == 2
     assert [path.name for path in tmp_path.rglob("*_tcl.nc")] == ["composed_2040_tcl.nc"]
     assert n.objective == approx(2 * (BARE_EUR[kind] - 60 * 0.5 * 3 * SWEDISH_MWH[kind]))
+    assert tcl.statistics(n)["shifted_mwh"].sum() == approx(2 * 0.5 * 3 * SWEDISH_MWH[kind])
 
 
 @pytest.mark.slow

@@ -36,6 +36,8 @@ def solve(source, target, params, config, is_fixed=False):
     n.optimize.create_model(
         multi_investment_periods=n.has_periods, include_objective_constant=False
     )
+    if n.has_periods:  # as PyPSA-Eur's constraint on old gas boilers needs
+        assert n.loads.filter(like="heat", axis="index")["bus"].is_unique
     hook = params.custom_extra_functionality
     if hook:
         job = SimpleNamespace(params=params)
