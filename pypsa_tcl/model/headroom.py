@@ -22,6 +22,8 @@ class Decisions(NamedTuple):
     energy: Linear
     start: Linear
     reserve: Linear
+    enrolled: Linear | None = None
+    """The fraction of the dwellings that take part; the others draw their baseline."""
 
 
 def define_stock_rules(m: Model, stock: Decisions, data: xr.Dataset, name: str) -> None:
@@ -37,9 +39,9 @@ def define_limits(m: Model, stock: Decisions, data: xr.Dataset, name: str) -> No
         del limits["power"], limits["energy"]
     for title, pair in limits.items():
         mask = data.get("is_narrowed") if title == "narrow" else None
-        _define_pair(m, stock, pair, f"{name}-{title}", mask)
+        _define_pair(m, stock, pair, data, f"{name}-{title}", mask)
         if title == "energy" and data.attrs["energy_at_start"]:
-            _define_pair(m, stock._replace(energy=stock.start), pair, f"{name}-start")
+            _define_pair(m, stock._replace(energy=stock.start), pair, data, f"{name}-start")
 
 
 def define_stock_contracts(m: Model, stock: Decisions, data: xr.Dataset, name: str) -> None:
@@ -60,13 +62,22 @@ def define_contracts(m: Model, reserve: Linear, same_contract: xr.DataArray, nam
 
 
 def _define_pair(
-    m: Model, stock: Decisions, pair: Sequence[Limit], name: str, mask: xr.DataArray | None = None
+    m: Model,
+    stock: Decisions,
+    pair: Sequence[Limit],
+    data: xr.Dataset,
+    name: str,
+    mask: xr.DataArray | None = None,
 ) -> None:
     for limit, side, sign in zip(pair, ("lower", "upper"), (">=", "<="), strict=True):
         levels = [(stock.power, limit.power), (stock.energy, limit.energy)]
         terms: list[Term] = [term for term in levels if np.ndim(term[1]) or term[1]]
         terms.append((stock.reserve, limit.side * limit.need))
-        add_rows(m, terms, sign, limit.bound, f"{name}-{side}", mask)
+        bound = limit.bound
+        if stock.enrolled is not None:
+            bound = limit.power * data["baseline"]
+            terms.append((stock.enrolled, bound - limit.bound))
+        add_rows(m, terms, sign, bound, f"{name}-{side}", mask)
 
 
 def define_margin(m: Model, limit: Constraint, margin: Sequence[Term], name: str) -> None:

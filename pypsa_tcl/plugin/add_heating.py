@@ -1,36 +1,48 @@
 """`add_heating`: the recommended call, which chooses between a stock and thermal mass."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
+import xarray as xr
+from pydantic import NonNegativeFloat
 from pypsa import Network
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import logger, notice
 from pypsa_tcl.plugin.add_stock import attach_stock, place_stock, stock_envelope
-from pypsa_tcl.plugin.add_thermal_mass import SHARE, MassTerms, attach_mass, find_heat_buses
+from pypsa_tcl.plugin.add_thermal_mass import MassTerms, attach_mass, find_heat_buses
 from pypsa_tcl.plugin.default_stock import area_of, default_stock
+from pypsa_tcl.plugin.enrolment import enrolment
 from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.buses import Buses
 from pypsa_tcl.plugin.host.pypsa_arrays import static
 from pypsa_tcl.plugin.host.weather import Weather, by_scenario, outdoor_temperature
 from pypsa_tcl.plugin.load_offset import NOT_BUILDINGS
 from pypsa_tcl.plugin.planning import planning_envelope
-from pypsa_tcl.plugin.record.metadata import Entry, Record, record_to_extend
+from pypsa_tcl.plugin.record.metadata import Entry, Record, read_record, record_to_extend
 from pypsa_tcl.plugin.retention import with_loss
-from pypsa_tcl.schema import Schema
+from pypsa_tcl.plugin.shares import SHARE, Share, shares
+from pypsa_tcl.schema import checked
+from pypsa_tcl.stock.envelope import Bounds
 from pypsa_tcl.stock.regions import Population
 from pypsa_tcl.stock.stock import Stock
+
+Limits = Literal["planning", "deliverable"]
 
 _HEAT = r"(?i)(?:^|[ _-])heat$"
 
 
-class _Terms(Schema):
-    share: float = Field(ge=0, le=1, strict=True)
-    limits: Literal["planning", "deliverable"]
+class _Request(NamedTuple):
+    """The arguments of `add_heating`."""
+
+    temperature: Weather
+    stock: Stock | None
+    share: Share
+    limits: Limits
+    enrolment_cost: float | None
+    population: Population
 
 
 def add_heating(
@@ -38,8 +50,8 @@ def add_heating(
     temperature: Weather,
     stock: Stock | None = None,
     *,
-    share: float = SHARE,
-    limits: Literal["planning", "deliverable"] = "planning",
+    share: Share = SHARE,
+    limits: Limits = "planning",
     enrolment_cost: float | None = None,
     population: Population = None,
     buses: Buses | Sequence[str] = None,
@@ -61,12 +73,14 @@ def add_heating(
         All the electrically heated homes. By default the calibrated Swedish stock for the columns
         SE1 to SE4, and `Stock.europe` for the others.
     share
-        Of the homes that can be controlled, from 0 to 1. The default is PyPSA-Eur's for 2030.
+        Of the homes that can be controlled, from 0 to 1. The default is PyPSA-Eur's for 2030. A
+        dict gives it for each country, area or investment period, and may be nested, as in
+        `{2030: {"SE": 0.2, "FI": 0.1}, 2040: 0.4}`. It must not fall from period to period.
     limits
         `"planning"` is a plain store of about the right worth, which any solve of PyPSA's keeps.
         `"deliverable"` gives a schedule that single houses can follow, and needs `optimize`.
     enrolment_cost
-        Must be None: this version cannot let the optimiser choose the share.
+        EUR per dwelling and year. `optimize` then chooses how many homes to enrol, up to `share`.
     population
         As for `Stock.europe`. By default a country's nodes share its homes by their mean load.
     buses
@@ -92,21 +106,23 @@ def add_heating(
     >>> round(tcl.statistics(n).at["SE3", "shifted_mwh"])
     100
     """
-    record, terms = record_to_extend(n), _Terms(share=share, limits=limits)
-    if enrolment_cost is not None:
-        raise InputError(
-            "This version cannot choose the share from an enrolment_cost. Leave it out, and "
-            "compare solves with several values of share."
-        )
+    record = record_to_extend(n)
+    if isinstance(share, bool) or isinstance(enrolment_cost, bool):
+        raise InputError("share and enrolment_cost take numbers, and not True or False.")
+    cost = checked("enrolment_cost", enrolment_cost, NonNegativeFloat | None)
+    asked = _Request(temperature, stock, share, checked("limits", limits, Limits), cost, population)
     heat_buses = _heat_buses(n, record, buses)
     if heat_buses:
-        names, chosen = _add_mass(n, record, temperature, stock, terms, population, heat_buses)
+        names, chosen = _add_mass(n, record, asked, heat_buses)
     else:
-        names, chosen = _add_homes(n, record, temperature, stock, terms, population, buses)
+        names, chosen = _add_homes(n, record, asked, buses)
+    parts = read_record(n).parts.loc[names]
+    homes = parts["dwellings"] @ parts["share"]
     logger.info(
-        "Added %s, with %s limits. Stores: %d, which hold up to %s MWh of %s in all.",
-        *(chosen, limits, len(names), f"{static(n, 'Store').loc[names, 'e_nom'].sum():,.5g}"),
-        "heat" if heat_buses else "electricity",
+        f"Added {'' if cost is None else 'up to '}{homes:,.0f} homes with {limits} limits, which "
+        f"is {100 * homes / max(parts['dwellings'].sum(), 1e-9):.4g} % of {chosen}. Stores: "
+        f"{len(names)}, which hold up to {static(n, 'Store').loc[names, 'e_nom'].sum():,.5g} MWh "
+        f"of {'heat' if heat_buses else 'electricity'} in all."
     )
 
 
@@ -139,76 +155,70 @@ def _heat_buses(n: Network, record: Record, buses: Buses | Sequence[str]) -> lis
 
 
 def _add_mass(
-    n: Network,
-    record: Record,
-    temperature: Weather,
-    stock: Stock | None,
-    terms: _Terms,
-    population: Population,
-    heat_buses: list[str],
+    n: Network, record: Record, asked: _Request, heat_buses: list[str]
 ) -> tuple[list[str], str]:
-    if terms.limits == "deliverable":
+    """The new Stores' names, and what they stand for."""
+    if asked.limits == "deliverable":
         raise InputError(
             "A sector-coupled network chooses its own heaters, so it has no deliverable limits. "
             "Leave out `limits`, or for indoor temperatures use add_thermal_mass(keep_warm=True)."
         )
-    if stock is not None:
+    if asked.stock is not None:
         raise InputError(
             "The network has its heating on heat buses, where a stock would count it twice. Leave "
             "out the stock, or use add_stock with in_load=True and heat_buses."
         )
-    if population is not None:
+    if asked.population is not None:
         notice("population is not used, because the heat loads set the size of the thermal mass.")
     names = attach_mass(
-        n, record, temperature, heat_buses, MassTerms(share=terms.share), is_planning=True
+        *(n, record, asked.temperature, heat_buses, MassTerms(), asked.share),
+        enrolment_cost=asked.enrolment_cost,
+        is_planning=True,
     )
-    return names, f"thermal mass for {terms.share * 100:.4g} % of the heat buses' space heating"
+    return names, "the heat buses' space heating, as thermal mass"
 
 
-def _add_homes(
-    n: Network,
-    record: Record,
-    temperature: Weather,
-    stock: Stock | None,
-    terms: _Terms,
-    population: Population,
-    buses: Any,
-) -> tuple[list[str], str]:
+def _add_homes(n: Network, record: Record, asked: _Request, buses: Any) -> tuple[list[str], str]:
+    """The new Stores' names, and what they stand for."""
     timeline.check_weightings(n)
-    outdoor, source = outdoor_temperature(n, temperature), "the given stock"
+    outdoor = outdoor_temperature(n, asked.temperature)
+    stock, source = asked.stock, "the given stock"
     columns: dict[str, str] = {}
     if stock is None:
-        stock, source = default_stock(n, list(by_scenario(n, temperature).values()), population)
+        weathers = list(by_scenario(n, asked.temperature).values())
+        stock, source = default_stock(n, weathers, asked.population)
         columns = {area_of(c): c for c in outdoor.indexes["column"] if area_of(c) in stock.areas}
         outdoor = outdoor.sel(column=list(columns.values())).assign_coords(column=list(columns))
         if isinstance(buses, Mapping):
             buses = {area_of(str(area)): target for area, target in buses.items()}
-    elif population is not None:
+    elif asked.population is not None:
         notice("population is not used, because the given stock has its own dwellings by area.")
 
     parts = place_stock(n, record, stock, outdoor, buses, at_load=True)
     _check_places(n, record, parts)
-    parts[["share", "p_installed"]] *= terms.share
-    envelope = stock_envelope(n, stock, outdoor, parts, has_free_heat=True)
+    share = shares(n, asked.share, parts)
+    envelope = _controlled(stock_envelope(n, stock, outdoor, parts, has_free_heat=True), share)
+    parts["p_installed"] *= share.max("snapshot").to_numpy()
     parts["column"] = parts["column"].replace(columns)  # as `verify` will be given them
-    options: Entry
-    if terms.limits == "planning":
-        envelope, options = planning_envelope(n, envelope, parts["bus"]), {"is_planning": True}
+    options: Entry = {"is_planning": True}
+    if asked.limits == "planning":
+        envelope = planning_envelope(n, envelope, parts["bus"], asked.enrolment_cost is not None)
     else:
         envelope = with_loss(n, envelope, parts["area"].map(stock.standing_loss))
         options = {"deliverable": True, "keep_warm": True, "load_limit": "peak"}
-    attach_stock(
-        n,
-        record,
-        parts,
-        envelope,
-        dict.fromkeys(parts.index, options | {"share": terms.share}),
-        in_load=True,
+    enrolling, settings = enrolment(n, parts, share, asked.enrolment_cost)
+    settings = {name: options | own for name, own in settings.items()}
+    attach_stock(n, record, parts, envelope, settings, in_load=True, further=enrolling)
+    return list(parts.index), f"{source}, taken from the load"
+
+
+def _controlled(envelope: xr.Dataset, share: xr.DataArray) -> xr.Dataset:
+    """The envelope of this share of the homes."""
+    amounts = envelope[list(Bounds._fields)] * share
+    # An empty store has no temperature, but must not divide by zero.
+    return envelope.assign(amounts).assign(
+        tcl_mwh_per_k=envelope["tcl_mwh_per_k"] * share.where(share > 0, 1.0)
     )
-    homes = parts["area"].map(stock.dwellings) @ parts["share"]
-    return list(
-        parts.index
-    ), f"{homes:,.0f} homes from the load, {terms.share * 100:.4g} % of {source}"
 
 
 def _check_places(n: Network, record: Record, parts: pd.DataFrame) -> None:

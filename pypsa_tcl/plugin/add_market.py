@@ -12,6 +12,7 @@ from pypsa import Network
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.model.window_data import check_window_size
 from pypsa_tcl.plugin.add_reserve import IDLE, area_shares, offer_names, product_of, product_terms
+from pypsa_tcl.plugin.enrolment import FIX_THE_SHARE
 from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.pypsa_arrays import hours
 from pypsa_tcl.plugin.record.market_series import FLOWS, pack_market
@@ -163,6 +164,8 @@ def _check_network(n: Network, record: Record, imbalance_price: Scenarios | None
         raise InputError("The network has no stock to bid for. Call add_stock first.")
     if record.market:
         raise InputError("The network already has a market. Call remove_stock and start again.")
+    if record.stock_parts["enrolment"].notna().any():
+        raise InputError(f"A market needs a fixed share of the homes. {FIX_THE_SHARE}")
     if imbalance_price is None and not n.has_scenarios:
         raise InputError("The market has no scenarios. Give imbalance_price, a column for each.")
     if imbalance_price is not None and n.has_scenarios:

@@ -14,6 +14,7 @@ from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.market.products import Product, needs, paper_fcr_n, read_products
 from pypsa_tcl.market.timing import TimeZone
+from pypsa_tcl.plugin.heaters import choose_heaters
 from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.buses import countries, zone
 from pypsa_tcl.plugin.host.pypsa_arrays import as_frame, hours, static
@@ -66,7 +67,8 @@ def add_reserve(
     providers
         With `demand`: names or carriers of the host's Generators, StorageUnits, Stores (behind
         Links) and Links that make electricity, which may also serve it. By default only the stock
-        does.
+        does, and the thermal mass of `add_heating`. Any thermal mass takes part, also at a price,
+        if this names it or its heaters; the carrier `"tcl thermal mass"` names all of it.
     limit
         Most MW that each area may sell, in the same forms as `price`.
     rules
@@ -107,19 +109,25 @@ def add_reserve(
     """
     record = record_to_extend(n)
     rule = _rule(product, rules) | {"time_zone": checked("time_zone", time_zone, TimeZone)}
-    _check(record, product, price, demand, providers)
     places = None if within is None else _places(n, within)
     key = _key(record, product, places, name)
     buses = n.c.buses.names if places is None else zone(n, places)
-    found = find_providers(n, providers, record, buses)
-    parts = record.stock_parts
+    labels = [] if providers is None else list(map(str, np.atleast_1d(providers)))
+    heaters, labels = choose_heaters(n, record, labels, buses)
+    _check(record, product, price, demand, labels)
+    found = find_providers(n, labels, record, buses)
+    # Thermal mass lies where its heaters draw their power.
+    masses = record.mass_parts.assign(bus=heaters.groupby("mass")["grid"].first())
+    parts = pd.concat([record.stock_parts, masses])
     parts = parts[parts["bus"].isin(buses)]
     if parts.empty and found.empty:
         where = "" if places is None else f" within {', '.join(places)}"
-        raise InputError(f"Nothing can provide {product}{where}. Call add_stock first.")
+        raise InputError(
+            f"Nothing can provide {product}{where}. Call add_heating or add_stock first."
+        )
     if places is None and demand is not None:
         note_countries(n, product, parts["bus"], found["bus"])
-    elif providers is not None and found.empty:
+    elif labels and found.empty:
         notice(f"None of the providers lies within {places}, so only the stock serves {key}.")
     if rule["is_paper"] and len(parts) and (longest := hours(n).max().item()) > 1:
         notice(
@@ -151,9 +159,10 @@ def add_reserve(
         "has_limit": limit is not None,
         "within": places,
         "hosts": {str(kind): list(own["name"]) for kind, own in found.groupby("component")},
+        "heaters": heaters["mass"].to_dict(),
     }
     settings = {
-        stock: {"offers": record.stocks[stock]["offers"] | {key: offer}}
+        stock: {"offers": (record.stocks | record.masses)[stock]["offers"] | {key: offer}}
         for stock, offer in zip(parts.index, of_stocks.names, strict=True)
     }
     place = market_place(n, key, product, needed, [*parts["bus"], *found["bus"]])
@@ -248,10 +257,10 @@ def _rule(product: str, rules: str | Path) -> Entry:
     return {"product": row.model_dump(), "is_paper": is_paper, "contract_hours": row.contract_hours}
 
 
-def _check(record: Record, product: str, price: Any, demand: Any, providers: Any) -> None:
+def _check(record: Record, product: str, price: Any, demand: Any, providers: list[str]) -> None:
     if (price is None) == (demand is None):
         raise InputError(f"Give {product} either a price or a demand.")
-    if providers is not None and demand is None:
+    if providers and demand is None:
         raise InputError("providers serve a demand. Give a demand in place of the price.")
     if record.market:
         raise InputError("The network already has a market. Call add_reserve before add_market.")

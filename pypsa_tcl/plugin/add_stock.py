@@ -13,8 +13,8 @@ from pypsa_tcl.market.timing import GateClosure, TimeZone
 from pypsa_tcl.plugin import load_offset
 from pypsa_tcl.plugin.add_reserve import note_countries, offers, product_of
 from pypsa_tcl.plugin.host import timeline
-from pypsa_tcl.plugin.host.buses import Buses, place, zone
-from pypsa_tcl.plugin.host.pypsa_arrays import as_frame, by_name, hours, static
+from pypsa_tcl.plugin.host.buses import Buses, place, whereabouts, zone
+from pypsa_tcl.plugin.host.pypsa_arrays import as_frame, by_name, hours
 from pypsa_tcl.plugin.host.weather import Weather, columns_of, outdoor_temperature
 from pypsa_tcl.plugin.record.market_series import generator_name
 from pypsa_tcl.plugin.record.metadata import Addition, Entry, Record, extend, record_to_extend
@@ -160,9 +160,10 @@ def attach_stock(
     options: dict[str, Entry],
     in_load: bool,
     heat_buses: load_offset.HeatBuses = None,
+    further: Sequence[Addition] = (),
 ) -> None:
     """Add each part's components and `options`, and let it join the reserves of its zone."""
-    additions = components(n, parts, envelope)
+    additions = [*components(n, parts, envelope), *further]
     if heat_buses is not None:
         additions.append(
             load_offset.heat_offset(n, record, parts["bus"], envelope["heat"], heat_buses)
@@ -211,7 +212,7 @@ def stock_envelope(
 
 def entries(parts: pd.DataFrame, reserves: Sequence[str] = ()) -> dict[str, Entry]:
     """The settings of these parts, which sell all of `reserves`."""
-    stored = parts.filter(["area", "column", "p_installed"]).to_dict("index")
+    stored = parts.filter(["area", "column", "p_installed", "dwellings"]).to_dict("index")
     return {
         name: entry | {"offers": {key: generator_name(name, key) for key in reserves}}
         for name, entry in stored.items()
@@ -229,9 +230,7 @@ def components(
     per_e_nom = 1 / e_nom.where(e_nom > 0, 1.0)
     loss = envelope["standing_loss"]
 
-    hosts = static(n, "Bus").loc[parts["bus"]]
-    whereabouts = hosts.columns.intersection(["x", "y", "country", "location"])
-    bus = {column: list(hosts[column]) for column in whereabouts}
+    bus = whereabouts(n, parts["bus"])
     link = {
         "bus0": list(parts["bus"]),
         "bus1": names,
@@ -265,7 +264,7 @@ def components(
 def place_stock(
     n: Network, record: Record, stock: Stock, outdoor: xr.DataArray, buses: Buses, at_load: bool
 ) -> pd.DataFrame:
-    """`area`, `bus`, `share`, `p_installed` and the temperature's `column` of each new part."""
+    """Each new part's `area`, `bus`, `share`, `p_installed`, `dwellings` and weather `column`."""
     if not isinstance(stock, Stock):
         raise InputError(f"stock is a {type(stock).__name__}. Give a Stock, as Stock.sweden().")
     columns, nodes = list(outdoor.indexes["column"]), set(n.c.buses.names)
@@ -298,7 +297,10 @@ def place_stock(
             "This stock groups Sweden's counties as the paper does, which puts four of them in "
             'other price areas than their own. For real borders, use Stock.sweden(zones="actual").'
         )
-    return parts.assign(p_installed=parts["area"].map(stock.p_installed) * parts["share"])
+    return parts.assign(
+        p_installed=parts["area"].map(stock.p_installed) * parts["share"],
+        dwellings=parts["area"].map(stock.dwellings) * parts["share"],
+    )
 
 
 def _members(

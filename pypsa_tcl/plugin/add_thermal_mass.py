@@ -12,20 +12,24 @@ from pypsa import Network
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.plugin.add_stock import components, entries
+from pypsa_tcl.plugin.enrolment import enrolment
 from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.buses import check_bus, load_at
 from pypsa_tcl.plugin.host.pypsa_arrays import hours, static
 from pypsa_tcl.plugin.host.weather import Weather, columns_of, outdoor_temperature
 from pypsa_tcl.plugin.load_offset import NOT_BUILDINGS, dsm_stores, offset
 from pypsa_tcl.plugin.record.metadata import Record, extend, record_to_extend
+from pypsa_tcl.plugin.shares import SHARE, Share, home_countries, shares
 from pypsa_tcl.schema import Schema, checked
 from pypsa_tcl.stock.europe import BALANCE_C
+from pypsa_tcl.stock.regions import country_table
 from pypsa_tcl.stock.stock import BAND_K
 
-SHARE, TIME_CONSTANT_HOURS = 0.27, 24.0  # `add_thermal_mass` gives the sources
+TIME_CONSTANT_HOURS = 24.0  # `add_thermal_mass` gives the source
 _HEAT_BUS = r"(?:^| )(?:rural|urban decentral|urban central) heat$"
 # A line through daily means says little about hot water with less than this; our choice.
 _FEWEST_DAYS, _LEAST_SPREAD_K = 5, 3.0
+_NEARLY_A_YEAR_HOURS = 8640
 
 
 class MassTerms(Schema):
@@ -33,7 +37,6 @@ class MassTerms(Schema):
 
     time_constant: float = Field(default=TIME_CONSTANT_HOURS, gt=0, le=1000)
     band: float = Field(default=BAND_K, ge=0, le=20)
-    share: float = Field(ge=0, le=1)
     threshold: float = Field(default=BALANCE_C, ge=0, le=30)
     keep_warm: bool = False
 
@@ -45,7 +48,7 @@ def add_thermal_mass(
     *,
     time_constant: float = TIME_CONSTANT_HOURS,
     band: float = BAND_K,
-    share: float = SHARE,
+    share: Share = SHARE,
     threshold: float = BALANCE_C,
     hot_water: float | Mapping[str, float] | None = None,
     keep_warm: bool = False,
@@ -72,7 +75,8 @@ def add_thermal_mass(
     band
         Whole width of the range of indoor temperatures, K; Herre et al. (2021).
     share
-        Of the space heating that takes part. The default is PyPSA-Eur's for 2030.
+        Of the space heating that takes part. The default is PyPSA-Eur's for 2030. A dict gives it
+        by country, heat bus or investment period, as for `add_heating`.
     threshold
         The daily mean temperature, °C, below which there is space heating; PyPSA-Eur's.
     hot_water
@@ -106,11 +110,10 @@ def add_thermal_mass(
     terms = MassTerms(
         time_constant=time_constant,
         band=band,
-        share=share,
         threshold=threshold,
         keep_warm=keep_warm,
     )
-    attach_mass(n, record, temperature, heat_buses, terms, hot_water=hot_water)
+    attach_mass(n, record, temperature, heat_buses, terms, share, hot_water=hot_water)
 
 
 def attach_mass(
@@ -119,13 +122,18 @@ def attach_mass(
     temperature: Weather,
     heat_buses: str | Sequence[str] | None,
     terms: MassTerms,
+    share: Share,
     *,
+    enrolment_cost: float | None = None,
     hot_water: float | Mapping[str, float] | None = None,
     is_planning: bool = False,
 ) -> list[str]:
     """Add the thermal mass, and give its Stores' names. With planning limits they are lossless."""
     timeline.check_weightings(n)
     buses = _heat_buses(n, record, heat_buses)
+    names = [f"{bus} tcl" for bus in buses]
+    parts = pd.DataFrame({"area": buses, "bus": buses}, names)
+    controlled = shares(n, share, parts).assign_coords(name=buses)
     cold = outdoor_temperature(n, temperature, convert=partial(_daily_cold, n, terms.threshold))
     cold = (
         cold.sel(column=columns_of(n, buses, cold)).rename(column="name").assign_coords(name=buses)
@@ -138,16 +146,16 @@ def attach_mass(
     over_time = [dim for dim in space.dims if dim != "name"]
     period = timeline.periods(n)
     heat, degree_hours = ((x * hours(n)).groupby(period).sum(over_time) for x in (space, cold))
-    heat_loss = (heat / degree_hours.clip(min=1e-9)).sel(period=period).drop_vars("period")
+    by_period = heat / degree_hours.clip(min=1e-9)
+    heat_loss = by_period.sel(period=period).drop_vars("period")
     if idle := [bus for bus in buses if not heat_loss.sel(name=bus).any()]:
         notice(
             f"These buses have no space heating, so their mass holds nothing: {', '.join(idle)}."
         )
-    mwh_per_k = terms.share * terms.time_constant * heat_loss
-    e_max, baseline = mwh_per_k * terms.band / 2 * (space > 0), terms.share * space
+    mwh_per_k = heat_loss * controlled * terms.time_constant
+    e_max, baseline = mwh_per_k * terms.band / 2 * (space > 0), space * controlled
     # The host's heaters limit the charging, so the Link is large enough never to.
     p_installed = (baseline + mwh_per_k * terms.band / hours(n).min()).max(over_time)
-    names = [f"{bus} tcl" for bus in buses]
     loss = 0.0 if is_planning else 1 - np.exp(-1 / terms.time_constant)
     envelope = xr.Dataset(
         {
@@ -160,16 +168,43 @@ def attach_mass(
             "tcl_mwh_per_k": mwh_per_k.clip(min=1e-9),
         }
     ).assign_coords(name=names)
-    parts = pd.DataFrame(
-        {"area": buses, "bus": buses, "p_installed": p_installed.to_numpy()}, names
-    )
+    parts["p_installed"] = p_installed.to_numpy()
+    parts["dwellings"] = _dwellings(n, parts, by_period, cold, enrolment_cost is not None)
+    enrolling, settings = enrolment(n, parts, controlled, enrolment_cost)
     additions = [
         *components(n, parts, envelope, "tcl thermal mass"),
         offset(n, parts["bus"], envelope["baseline"]),
+        *enrolling,
     ]
     options = {"is_heat": True, "keep_warm": terms.keep_warm, "is_planning": is_planning}
-    extend(n, additions, {name: entry | options for name, entry in entries(parts).items()})
+    extend(n, additions, {k: entry | options | settings[k] for k, entry in entries(parts).items()})
+    if record.reserves:
+        notice("The new thermal mass holds no reserve. For that, add it before add_reserve.")
     return names
+
+
+def _dwellings(
+    n: Network, parts: pd.DataFrame, heat_loss: xr.DataArray, cold: xr.DataArray, is_paid: bool
+) -> np.ndarray:
+    """Each bus's space heating in a year, over that of its country's average household.
+
+    `heat_loss` is in MW/K by period, and the period with the most homes counts.
+    """
+    table, home = country_table(), home_countries(n, parts)
+    figures = table[["heat_per_dwelling_kwh", "degree_days_15"]]
+    figures = figures.reindex(home).fillna(figures.median())
+    if is_paid and len(unknown := parts["bus"][~home.isin(table.index)]):
+        notice(
+            f"Buses such as {unknown.iloc[0]!r} lie in no country that we have figures for, so "
+            "their dwellings are counted by Europe's median household. Set the buses' country."
+        )
+    period = timeline.periods(n)
+    length = hours(n).groupby(period).sum()
+    own = (cold * hours(n)).groupby(period).sum() / length * 8760
+    shipped = xr.DataArray(24 * figures["degree_days_15"].to_numpy(), dims="name")
+    yearly_mwh = heat_loss * own.where(length >= _NEARLY_A_YEAR_HOURS, shipped)
+    most = yearly_mwh.max([dim for dim in yearly_mwh.dims if dim != "name"]).to_numpy()
+    return most * 1000 / figures["heat_per_dwelling_kwh"].to_numpy()
 
 
 def find_heat_buses(n: Network, record: Record) -> list[str]:

@@ -15,12 +15,14 @@ from pypsa_tcl.model.headroom import (
     Decisions,
     define_contracts,
     define_equal_bids,
+    define_limits,
     define_stock_rules,
 )
 from pypsa_tcl.model.linopy_rows import Linear
 from pypsa_tcl.model.two_stage import define_market
 from pypsa_tcl.plugin import provider_constraints
 from pypsa_tcl.plugin.add_reserve import product_terms
+from pypsa_tcl.plugin.enrolment import define_enrolled, enrolment_stores
 from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, by_name, hours, read, static
 from pypsa_tcl.plugin.host.versions import allowing_periods
 from pypsa_tcl.plugin.idle_generators import exempt_from_host_rules, open_generators
@@ -42,7 +44,7 @@ from pypsa_tcl.stock.deliverable import narrowing
 
 
 def extra_functionality(n: Network, snapshots: pd.Index) -> None:
-    """Add the plug-in's constraints to `n.model`: reserve, market, and the options of `add_stock`.
+    """Add the plug-in's constraints to `n.model`: reserve, market, enrolment and all options.
 
     Pass it to `n.optimize`, or call it last in your own `extra_functionality`. `optimize` does so.
 
@@ -103,9 +105,10 @@ def define_constraints(
         open_generators(horizon, record)
         correct_retention(horizon, list(record.stocks))
         if record.stocks:
-            power, reserve = (_define_market if has_copies else _define_stock)(horizon, record)
-            define_load_limits(horizon, record, power, reserve)
-            define_reserve_room(horizon, record, reserve)
+            stock = (_define_market if has_copies else _define_stock)(horizon, record)
+            define_load_limits(horizon, record, stock.power, stock.reserve)
+            define_reserve_room(horizon, record, stock, "tcl")
+        _define_masses(horizon, record)
         if record.market and not has_copies:
             define_equal_bids(n.model, n.model["Link-p"].sel(name=list(record.stocks)), "tcl-bid")
         if any(entry["hosts"] for entry in record.reserves.values()):
@@ -127,7 +130,8 @@ def _check(n: Network, record: Record) -> None:
         )
     for component, variable in (("Generator", "p"), ("Link", "p"), ("Store", "e")):
         table, ours = n.c[component], set(record.added[component])
-        usable = table.active_assets.difference(table.extendables)
+        growing = table.extendables.difference(enrolment_stores(record.parts))
+        usable = table.active_assets.difference(growing)
         if component != "Store":
             usable = usable.difference(table.committables)
         if changed := sorted(ours - set(usable)):
@@ -178,10 +182,9 @@ def _flow(horizon: Horizon, record: Record, flow: str) -> Variable:
     return power.assign_coords(name=list(record.stocks))
 
 
-def _stock_data(horizon: Horizon, record: Record) -> xr.Dataset:
-    """What PyPSA's tables say of the stock, as the variables of a window."""
-    n, names = horizon.n, list(record.stocks)
-    parts = record.stock_parts
+def _stock_data(horizon: Horizon, parts: pd.DataFrame) -> xr.Dataset:
+    """What PyPSA's tables say of these parts, as the variables of a window."""
+    n, names = horizon.n, list(parts.index)
     data: dict[Any, Any] = {
         "baseline": horizon.read("Load", "p_set", names),
         "p_installed": by_name(parts["p_installed"]),
@@ -201,44 +204,86 @@ def _stock_data(horizon: Horizon, record: Record) -> xr.Dataset:
     return xr.Dataset(data)
 
 
+def _without_reserve(horizon: Horizon, data: xr.Dataset) -> tuple[Linear, xr.Dataset]:
+    """Nothing is sold of one product, as the rules sum over them."""
+    nothing = xr.DataArray([0.0], {"product": ["none"]})
+    power = horizon.m["Link-p"].sel(name=list(data.indexes["name"]))
+    return power * nothing, data.assign(dict.fromkeys(NEEDS, nothing))
+
+
 def _with_reserve(horizon: Horizon, record: Record, data: xr.Dataset) -> tuple[Linear, xr.Dataset]:
-    """The stock's reserve. Without any, nothing is sold of one product, as rules sum over them."""
-    names = list(record.stocks)
+    """The stock's reserve, and `data` with the contracts of the model's snapshots."""
     if not record.reserves:
-        nothing = xr.DataArray([0.0], {"product": ["none"]})
-        return horizon.m["Link-p"].sel(name=names) * nothing, data.assign(
-            dict.fromkeys(NEEDS, nothing)
-        )
+        return _without_reserve(horizon, data)
     if "same_contract" in data:
         data = data.assign(same_contract=_in_contract(horizon, data["same_contract"]).variable)
     return horizon.reserve(record.offers(list(data.indexes["product"]))), data
 
 
-def _define_stock(horizon: Horizon, record: Record) -> tuple[Linear, Linear]:
-    """The stock's rules on PyPSA's own variables. Returns its power and reserve."""
-    n, m, names = horizon.n, horizon.m, list(record.stocks)
-    data = _stock_data(horizon, record)
+def _with_products(horizon: Horizon, record: Record, data: xr.Dataset) -> xr.Dataset:
+    terms = horizon.take(product_terms(horizon.n, record.reserves))
+    return data.merge(terms, compat="override", join="exact")
+
+
+def _define_stock(horizon: Horizon, record: Record) -> Decisions:
+    """The stock's rules on PyPSA's own variables."""
+    data = _stock_data(horizon, record.stock_parts)
     if record.reserves:
-        data = data.merge(
-            horizon.take(product_terms(n, record.reserves)), compat="override", join="exact"
+        data = _with_products(horizon, record, data)
+    return _define_rules(horizon, record, *_with_reserve(horizon, record, data), "tcl")
+
+
+def _define_masses(horizon: Horizon, record: Record) -> None:
+    """The same rules in MW of heat, for the masses that hold reserve or choose their share."""
+    masses = record.mass_parts
+    sells = record.offers(parts=list(masses.index)).notna().any()
+    if sells.any():
+        data = _with_products(horizon, record, _stock_data(horizon, masses[sells]))
+        heat = provider_constraints.define_heater_headroom(
+            horizon, record, list(sells.index[sells])
         )
-    data.attrs = {
-        "energy_at_start": bool(np.any(data.get("at_start"))),
-        "is_bounded": not record.reserves and "tcl_p_min" not in n.c.stores.dynamic,
-    }
-    reserve, data = _with_reserve(horizon, record, data)
+        # A contract fixes the electric MW, whose heat follows the COP.
+        _define_rules(horizon, record, heat, data.drop_vars("same_contract"), "tcl-mass")
+    if len(others := masses[~sells & masses["enrolment"].notna()]):
+        nothing, data = _without_reserve(horizon, _stock_data(horizon, others))
+        _define_rules(horizon, record, nothing, data, "tcl-idle-mass")
+
+
+def _define_rules(
+    horizon: Horizon, record: Record, reserve: Linear, data: xr.Dataset, name: str
+) -> Decisions:
+    """The rules of the parts in `data` at their full size, and again at any enrolled size."""
+    m, names = horizon.m, list(data.indexes["name"])
     power, energy = m["Link-p"].sel(name=names), m["Store-e"].sel(name=names)
     start = start_from_flow(energy, m["Store-p"].sel(name=names), data["step_hours"])
-    define_stock_rules(m, Decisions(power, energy, start, reserve), data, "tcl")
-    return power, reserve
+    stock = Decisions(power, energy, start, reserve)
+    is_bounded = "at_start" not in data and "tcl_p_min" not in horizon.n.c.stores.dynamic
+    data = data.assign_attrs(energy_at_start=bool(np.any(data.get("at_start"))))
+    choosing = record.parts.loc[names].dropna(subset="enrolment")
+    whole = data.assign_attrs(is_bounded=is_bounded)
+    if "is_narrowed" in data:  # the rows at the enrolled size are tighter
+        whole["is_narrowed"] = data["is_narrowed"] & ~data["name"].isin(choosing.index)
+    define_stock_rules(m, stock, whole, name)
+    if len(choosing):
+        own, name = {"name": list(choosing.index)}, f"{name}-enrolled"
+        fraction = define_enrolled(horizon, choosing, name)
+        enrolled = Decisions(
+            power.sel(own), energy.sel(own), start.sel(own), reserve.sel(own), fraction
+        )
+        free = horizon.read("Store", "tcl_p_free", own["name"], default=0.0)
+        data = data.sel(own).assign(p_max=lambda own: own["p_max"].clip(min=free))
+        define_limits(m, enrolled, data, f"{name}-limit")
+        define_reserve_room(horizon, record, enrolled, name)
+    return stock
 
 
 def _define_reserve_bids(horizon: Horizon, record: Record) -> None:
-    """Providers keep to their contracts, and each offer is the same in all of PyPSA's scenarios."""
+    """Providers and masses keep to their contracts. Each offer is the same in all scenarios."""
     n, m = horizon.n, horizon.m
     of_providers = provider_constraints.provider_offers(record.reserves)
     for product, entry in record.reserves.items():
-        if names := list(of_providers.index[of_providers["product"] == product]):
+        names = list(of_providers.index[of_providers["product"] == product])
+        if names := names + list(record.offers([product], list(record.masses)).iloc[0].dropna()):
             same = horizon.take(product_terms(n, {product: entry})["same_contract"])
             same = _in_contract(horizon, same).squeeze("product", drop=True)
             define_contracts(m, m["Generator-p"].sel(name=names), same, f"tcl-contract-{product}")
@@ -253,15 +298,17 @@ def _in_contract(horizon: Horizon, same_contract: xr.DataArray) -> xr.DataArray:
     return same_contract * xr.DataArray(follows, dims="snapshot")
 
 
-def _define_market(horizon: Horizon, record: Record) -> tuple[Linear, Linear]:
-    """The stock's rules on a copy per scenario. Returns the copies' power, and the reserve."""
+def _define_market(horizon: Horizon, record: Record) -> Decisions:
+    """The stock's rules on a copy per scenario."""
     n, m, names = horizon.n, horizon.m, list(record.stocks)
     if n.has_scenarios or n.has_periods:
         raise InputError(
             "The network got scenarios or investment periods after add_market. Set them first."
         )
     window = unpack_market(horizon, {name: part["market"] for name, part in record.stocks.items()})
-    reserve, window = _with_reserve(horizon, record, window.assign(_stock_data(horizon, record)))
+    reserve, window = _with_reserve(
+        horizon, record, window.assign(_stock_data(horizon, record.stock_parts))
+    )
     if "activation" not in window:
         window["activation"] = xr.zeros_like(window["power_up"])
     step_hours, cost_hours, installed = (
@@ -294,4 +341,4 @@ def _define_market(horizon: Horizon, record: Record) -> tuple[Linear, Linear]:
         "settlement": _flow(horizon, record, "settlement") * cost_hours.sum().item() - total,
     }.items():
         m.add_constraints(gap == 0, name=f"tcl-expected-{name}")
-    return copies.power, reserve
+    return Decisions(copies.power, copies.energy, copies.start, reserve)

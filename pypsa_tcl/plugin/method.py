@@ -24,7 +24,7 @@ _BROKE_DOWN = ("unknown", "internal_solver_error")
 
 def solve_model(m: Model, solver_name: str, options: dict[str, Any], buses: int) -> str:
     """`m.solve` and its termination condition. The user's `options` win over our choice."""
-    chains = [name for name in m.constraints if name.startswith("tcl-limit-narrow")]
+    chains = [name for name in m.constraints if re.match("tcl-.*limit-narrow", name)]
     is_ours = solver_name == "highs" and not any(map(_CHOOSES_A_METHOD.search, options))
     if not (chains and is_ours and m.type == "LP"):
         return m.solve(solver_name=solver_name, **options)[1]

@@ -9,7 +9,7 @@ import xarray as xr
 from pypsa import Network
 
 from pypsa_tcl.market.products import NEEDS
-from pypsa_tcl.model.linopy_rows import Linear
+from pypsa_tcl.model.headroom import Decisions
 from pypsa_tcl.plugin.add_reserve import product_terms
 from pypsa_tcl.plugin.host.buses import load_at
 from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, sum_by
@@ -21,13 +21,17 @@ from pypsa_tcl.stock.limits import stock_limits
 DERATING = 0.76  # of the room for power and energy; benchmarks/heating.py repeats the fit
 
 
-def planning_envelope(n: Network, envelope: xr.Dataset, buses: pd.Series) -> xr.Dataset:
+def planning_envelope(
+    n: Network, envelope: xr.Dataset, buses: pd.Series, is_enrolling: bool
+) -> xr.Dataset:
     """A stock's `envelope`, derated, lossless, and within the peak of the load that holds it."""
     baseline = envelope["baseline"]
     terms: dict = dict(envelope.rename(tcl_free_heat="free_heat"))
     terms |= narrowing(terms)
     added = DERATING * (envelope["p_max"] - baseline)
     envelope = envelope.drop_vars("tcl_free_heat").assign(_reserve_room(terms))
+    if is_enrolling:  # the room below the peak does not shrink with the enrolled share
+        envelope["tcl_p_free"] = baseline + added
     return envelope.assign(
         p_min=baseline - DERATING * (baseline - envelope["p_min"]),
         p_max=baseline + _below_peak(n, added, buses),
@@ -37,16 +41,19 @@ def planning_envelope(n: Network, envelope: xr.Dataset, buses: pd.Series) -> xr.
     )
 
 
-def define_reserve_room(horizon: Horizon, record: Record, reserve: Linear) -> None:
+def define_reserve_room(horizon: Horizon, record: Record, stock: Decisions, name: str) -> None:
     """The reserve of planning limits must also fit the deliverable stock as it rests."""
-    names = list(record.stock_parts.query("is_planning").index)
+    planned = record.stock_parts.query("is_planning").index
+    names = list(planned.intersection(stock.power.indexes["name"]))
     if not (names and record.reserves):
         return
     needs = horizon.take(product_terms(horizon.n, record.reserves))
     for need in NEEDS:
-        taken = (reserve.sel(name=names) * needs[need]).sum("product")
+        taken = (stock.reserve.sel(name=names) * needs[need]).sum("product")
         room = horizon.read("Store", f"tcl_room_{need}", names)
-        horizon.m.add_constraints(taken <= room, name=f"tcl-room-{need}")
+        if stock.enrolled is not None:
+            room = stock.enrolled.sel(name=names) * room
+        horizon.m.add_constraints(taken - room <= 0, name=f"{name}-room-{need}")
 
 
 def _reserve_room(terms: dict) -> dict[str, xr.DataArray]:

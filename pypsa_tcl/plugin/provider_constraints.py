@@ -20,7 +20,7 @@ from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, by_name, read, static, s
 from pypsa_tcl.plugin.host.versions import rows_of
 from pypsa_tcl.plugin.providers import efficiency_at, electric_ports, grid_links, seller_name
 from pypsa_tcl.plugin.record.market_series import generator_name
-from pypsa_tcl.plugin.record.metadata import Entry, Record
+from pypsa_tcl.plugin.record.metadata import REDO, Entry, Record
 
 _DISPATCH = {"Generator": "p", "Link": "p", "StorageUnit": "p_dispatch", "Store": "e"}
 _UNLIMITED_HOURS = 2.0  # the Nordic rules for limited energy reservoirs apply below this endurance
@@ -84,6 +84,43 @@ def define_provider_headroom(horizon: Horizon, record: Record) -> None:
     for component, offers in all_offers.groupby("component"):
         room = _room(horizon, offers, terms, record.products)
         define[str(component)](horizon, room)
+
+
+def define_heater_headroom(horizon: Horizon, record: Record, masses: list[str]) -> Linear:
+    """Keep the power free that the masses' reserve needs in their heaters. Gives it as heat."""
+    n, m, products = horizon.n, horizon.m, list(record.reserves)
+    served = pd.DataFrame({key: entry.get("heaters", {}) for key, entry in record.reserves.items()})
+    mass = served.astype(object).ffill(axis="columns").iloc[:, -1]
+    names = list(mass.index)
+    if lost := sorted(set(names) - set(n.c.links.active_assets)):
+        raise InputError(f"The Link {lost[0]!r} holds reserve, but is gone or inactive. {REDO}")
+    stores = [
+        name for entry in record.reserves.values() for name in entry["hosts"].get("Store", [])
+    ]
+    if stores and len(twice := grid_links(n, list(set(stores))).index.intersection(names)):
+        raise InputError(
+            f"The Link {twice[0]!r} holds reserve for a Store and for thermal mass, which would "
+            "count its power twice. Call remove_stock, and name only one of them in providers."
+        )
+    labels = {"name": by_name(mass)["name"], "product": products}
+    exists = m["Link-p"].labels.sel(name=names) >= 0
+    most = xr.where(exists & xr.DataArray(served.notna().to_numpy(), labels), np.inf, 0.0)
+    held = m.add_variables(0, most, name="tcl-heater-reserve")
+
+    def by_mass(values: Linear) -> Linear:
+        summed = values.groupby(by_name(mass).rename("mass")).sum()
+        return summed.sel(mass=masses).rename(mass="name")
+
+    sold = horizon.reserve(record.offers(parts=masses))
+    m.add_constraints(by_mass(1.0 * held) - sold == 0, name="tcl-heater-offer")
+    needs = horizon.take(product_terms(n, record.reserves))
+    efficiency = horizon.read("Link", "efficiency", names).clip(min=1e-6)
+    is_backward = by_name(static(n, "Link").loc[names, "bus0"] == mass.map(record.parts["bus"]))
+    flow = xr.where(is_backward, 1 / efficiency, 1.0)  # MW of the Link's flow per electric MW
+    less, more = (needs[key] * flow for key in ("power_up", "power_down"))
+    _keep(horizon, "Link", "p", "upper", (held, xr.where(is_backward, less, more)))
+    _keep(horizon, "Link", "p", "lower", (held, xr.where(is_backward, more, less)))
+    return by_mass(held * xr.where(is_backward, flow, efficiency))
 
 
 def _is_limited(horizon: Horizon, component: str, names: list[str]) -> xr.DataArray | bool:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 
-import numpy as np
 import pandas as pd
 from pypsa import Network
 
@@ -12,11 +11,8 @@ from pypsa_tcl.plugin.host.pypsa_arrays import static
 from pypsa_tcl.plugin.record.metadata import Record
 
 
-def find_providers(
-    n: Network, wanted: str | list[str] | None, record: Record, zone: pd.Index
-) -> pd.DataFrame:
-    """`component`, `name` and `bus` of what has a `wanted` name or carrier and feeds the `zone`."""
-    labels = [] if wanted is None else [str(label) for label in np.atleast_1d(wanted)]
+def find_providers(n: Network, labels: list[str], record: Record, zone: pd.Index) -> pd.DataFrame:
+    """`component`, `name` and `bus` of what has such a name or carrier and feeds the `zone`."""
     found: list[tuple] = []
     matched: set[str] = set()
     faults: dict[str, str] = {}

@@ -8,6 +8,7 @@ from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.market.products import Product
 from pypsa_tcl.plugin.add_reserve import area_shares
+from pypsa_tcl.plugin.enrolment import FIX_THE_SHARE
 from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.pypsa_arrays import by_name, hours, read
 from pypsa_tcl.plugin.host.weather import Weather, outdoor_temperature
@@ -38,6 +39,8 @@ def dispatch(n: Network, temperature: Weather | None) -> tuple[xr.Dataset, list[
             "A network with scenarios or investment periods has no single schedule to follow. "
             "Solve one of them as a network of its own."
         )
+    if record.stock_parts["enrolment"].notna().any():
+        raise InputError(f"Single houses are checked at a fixed share. {FIX_THE_SHARE}")
     if temperature is None:
         raise InputError(NEEDS_INPUTS)
     parts = record.stock_parts

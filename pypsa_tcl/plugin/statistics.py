@@ -7,10 +7,11 @@ from pypsa import Network
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
-from pypsa_tcl.plugin.add_reserve import product_of
+from pypsa_tcl.plugin.add_reserve import area_shares, product_of
 from pypsa_tcl.plugin.constraints import idle_generators
+from pypsa_tcl.plugin.enrolment import solved_enrolment
 from pypsa_tcl.plugin.host import timeline
-from pypsa_tcl.plugin.host.pypsa_arrays import hours, read, static, sum_by
+from pypsa_tcl.plugin.host.pypsa_arrays import by_name, hours, read, static, sum_by
 from pypsa_tcl.plugin.host.versions import assets, model_of
 from pypsa_tcl.plugin.idle_generators import host_terms
 from pypsa_tcl.plugin.record.metadata import KEY, Record, bus_name, read_record
@@ -37,7 +38,8 @@ def statistics(n: Network) -> pd.DataFrame:
     Parameters
     ----------
     n
-        A solved network. Thermal mass has a row per heat bus, in MW and MWh of heat.
+        A solved network. Thermal mass has a row per heat bus, in MW and MWh of heat; its
+        reserve is electric.
 
     Returns
     -------
@@ -52,10 +54,13 @@ def statistics(n: Network) -> pd.DataFrame:
         - `reserve_mean_mw` and `reserve_peak_mw` count all products together. Each product also
           has a column such as `fcr_n_mean_mw`.
         - `baseline_cost_eur` is the baseline at the solved prices.
-        - `cost_eur` is `energy_cost_eur` + `settlement_cost_eur` + `operating_cost_eur` -
-          `reserve_income_eur`. Settlement is the second stage of `add_market`, with its end
-          penalty and its weight on risk. Operating costs are any marginal costs of the stock's
-          Link and Store.
+        - `cost_eur` is `energy_cost_eur` + `settlement_cost_eur` + `operating_cost_eur` +
+          `enrolment_cost_eur` - `reserve_income_eur`. Settlement is the second stage of
+          `add_market`, with its end penalty and its weight on risk. Operating costs are any
+          marginal costs of the stock's Link and Store.
+        - `dwellings` are all those of the area, and `enrolled_share` of them are controlled, in the
+          last of any investment periods. The energy and its cost include all that could be.
+        - `carrier` tells a stock from thermal mass. It is the only column of text.
 
     Raises
     ------
@@ -90,7 +95,7 @@ def statistics(n: Network) -> pd.DataFrame:
 
     def generators(kind: str, key: str) -> list[str]:
         """One Generator per part, or a name that reads as zero where it has none."""
-        return [record.stocks.get(name, {}).get(kind, {}).get(key, "") for name in names]
+        return [(record.stocks | record.masses)[name].get(kind, {}).get(key, "") for name in names]
 
     def by_area(values: xr.DataArray) -> xr.DataArray:
         return sum_by(values, parts["area"]).rename(name="area")
@@ -123,6 +128,7 @@ def statistics(n: Network) -> pd.DataFrame:
     for component, attribute, key, exponent in _OPERATING_COSTS:
         operating = operating + result(component, attribute) * result(component, key) ** exponent
     offset = indoor_offset(n, parts, solved).rename(name="area") * _probability(n)
+    enrolled, enrolment_cost = solved_enrolment(n, parts)
 
     columns = {
         "baseline_energy_mwh": total(baseline),
@@ -141,8 +147,17 @@ def statistics(n: Network) -> pd.DataFrame:
         "reserve_income_eur": total(income, discounted),
     }
     table = pd.DataFrame({key: values.to_series() for key, values in columns.items()})
+    enrolling = by_area(enrolment_cost).to_series()
     spent = table["energy_cost_eur"] + table["settlement_cost_eur"] + table["operating_cost_eur"]
-    return table.assign(cost_eur=spent - table["reserve_income_eur"]) + 0.0  # no -0.0
+    table["cost_eur"] = spent + enrolling - table["reserve_income_eur"]
+    # All of a stock from `add_stock` is controlled.
+    share = parts["share"].fillna(dict.fromkeys(record.stocks, 1.0)) * area_shares(parts)
+    return (table + 0.0).assign(  # no -0.0
+        enrolment_cost_eur=enrolling,
+        dwellings=by_area(by_name(parts["dwellings"])).to_series(),
+        enrolled_share=by_area(by_name(share) * enrolled[solved[-1]]).to_series(),
+        carrier=static(n, "Store").loc[names, "carrier"].groupby(parts["area"]).first(),
+    )
 
 
 def solved_snapshots(n: Network, names: list[str]) -> np.ndarray:
@@ -192,8 +207,8 @@ def _note_doubts(n: Network, record: Record, solved: np.ndarray) -> None:
     elif has_rules and KEY not in m.parameters:
         notice(
             "The last solve lacked the constraints of pypsa_tcl, so it ignored any reserve, market "
-            "and options of add_stock, or the change of COP from its last step to its first. "
-            "Solve with pypsa_tcl.optimize."
+            "and options of add_stock, or the change of COP from its last step to its first. With "
+            "an enrolment_cost, it enrolled all homes. Solve with pypsa_tcl.optimize."
         )
     elif has_rules and host_terms(m, idle)["is_general"].any():
         notice(

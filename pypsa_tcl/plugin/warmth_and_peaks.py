@@ -13,6 +13,7 @@ from pypsa import Network
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.model.linopy_rows import Linear
+from pypsa_tcl.plugin.enrolment import solved_enrolment
 from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.buses import load_at
 from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, by_name, hours, read, sum_by
@@ -113,7 +114,8 @@ def indoor_offset(n: Network, parts: pd.DataFrame, solved: np.ndarray) -> xr.Dat
     """
     names, years = list(parts.index), timeline.period_weights(n, "years")[solved]
     energy = read(n, "Store", "e", names, 0.0)[solved] * held_hours(n, names, solved)
-    mwh_per_k = read(n, "Store", "tcl_mwh_per_k", names)[solved]
+    enrolled = solved_enrolment(n, parts)[0].clip(min=1e-6)
+    mwh_per_k = (read(n, "Store", "tcl_mwh_per_k", names) * enrolled)[solved]
     mwh_per_k = mwh_per_k.where(~by_name(parts["is_planning"]))
     kelvin_hours = sum_by(energy, parts["area"]) / sum_by(mwh_per_k, parts["area"])
     return (kelvin_hours * years).sum("snapshot", skipna=False) / (hours(n)[solved] * years).sum()

@@ -91,6 +91,12 @@ def countries(n: Network) -> pd.Series:
     return own.where(own != "", table["location"].map(own).fillna(""))
 
 
+def whereabouts(n: Network, buses: pd.Series) -> dict[str, list]:
+    """The attributes that put new buses where these are, on maps and in slices by country."""
+    hosts = static(n, "Bus").loc[buses]
+    return {key: list(hosts[key]) for key in ("x", "y", "country", "location") if key in hosts}
+
+
 def zone(n: Network, within: Sequence[str]) -> pd.Index:
     """The buses that lie in any of these countries, or are or lie at any of these buses."""
     table = static(n, "Bus")

@@ -42,10 +42,11 @@ _COLOURS = {
     "tcl thermal mass": "#9c4f96",
     "tcl baseline": "#edae49",
     "tcl offset": "#8d96a3",
+    "tcl enrolment": "#66a182",
 }
 _OTHER_COLOUR = "#00798c"
 # `n.statistics` labels its rows by these, so a carrier that a release left without one gets none.
-_NICE_NAMES = {"tcl thermal mass": "Thermal mass of buildings"}
+_NICE_NAMES = {"tcl thermal mass": "Thermal mass of buildings", "tcl enrolment": "Enrolled homes"}
 
 
 class Addition(NamedTuple):
@@ -63,13 +64,14 @@ class Record:
 
     stocks: dict[str, Entry]
     """By the name that Bus, Link, Store and Load share: `area`, `bus`, `p_installed`, the options
-    of `add_stock`, `is_planning` and `share` from `add_heating`, its Generators as `offers` by
-    reserve and `flows`, and any `market`."""
+    of `add_stock`, all its `dwellings`, its Generators as `offers` by reserve and `flows`, and any
+    `market`. `add_heating` adds `is_planning`, the last period's `share`, and as `enrolment` the
+    full size of the Store that counts each period's enrolled homes."""
     masses: dict[str, Entry]
-    """Likewise for `add_thermal_mass`. They hold heat, and take no part in reserve or market."""
+    """Likewise for `add_thermal_mass`. They hold heat, and take no part in a market."""
     reserves: dict[str, Entry]
-    """By name: the product's `rule`, `has_demand`, `has_limit`, `within`, and the providers as
-    `hosts` by component."""
+    """By name: the product's `rule`, `has_demand`, `has_limit`, `within`, the providers as
+    `hosts` by component, and the mass of each of the host's `heaters`."""
     added: dict[str, list[str]]
     """The names of our components, by component."""
     risk: Entry | None
@@ -79,16 +81,22 @@ class Record:
     def parts(self) -> pd.DataFrame:
         """Stocks and masses, a row each."""
         flags = ["deliverable", "keep_warm", "is_planning"]
-        columns = ["area", "bus", "p_installed", "load_limit", *flags]
+        numbers = ["p_installed", "dwellings", "share"]
+        columns = ["area", "bus", "load_limit", "enrolment", *numbers, *flags]
         entries = self.stocks | self.masses
         rows = [[entry.get(column) for column in columns] for entry in entries.values()]
         table = pd.DataFrame(rows, pd.Index(list(entries), dtype=object), columns, dtype=object)
-        return table.astype({"p_installed": float} | dict.fromkeys(flags, bool))
+        return table.astype(dict.fromkeys(numbers, float) | dict.fromkeys(flags, bool))
 
     @property
     def stock_parts(self) -> pd.DataFrame:
         """`parts` without the masses."""
         return self.parts.loc[list(self.stocks)]
+
+    @property
+    def mass_parts(self) -> pd.DataFrame:
+        """`parts` without the stocks."""
+        return self.parts.loc[list(self.masses)]
 
     @property
     def market(self) -> Entry | None:
@@ -100,11 +108,17 @@ class Record:
         """The product of each reserve."""
         return [Product(**entry["rule"]["product"]) for entry in self.reserves.values()]
 
-    def offers(self, reserves: Sequence[str] | None = None) -> pd.DataFrame:
-        """The Generators by which stocks (columns) sell reserves (rows); empty where none does."""
+    def offers(
+        self, reserves: Sequence[str] | None = None, parts: Sequence[str] | None = None
+    ) -> pd.DataFrame:
+        """The Generators by which parts (columns) sell reserves (rows); empty where none does.
+
+        By default these are the stocks and all reserves.
+        """
         reserves = list(self.reserves if reserves is None else reserves)
-        names = [[part["offers"].get(key) for part in self.stocks.values()] for key in reserves]
-        return pd.DataFrame(names, reserves, list(self.stocks), dtype=object)
+        parts, entries = list(self.stocks if parts is None else parts), self.stocks | self.masses
+        names = [[entries[part]["offers"].get(key) for part in parts] for key in reserves]
+        return pd.DataFrame(names, reserves, parts, dtype=object)
 
 
 def bus_name(reserve: str) -> str:
@@ -335,13 +349,14 @@ def _check_whole(n: Network, marks: Marks) -> None:
                         is_cut and attribute in _VITAL
                     ):
                         refuse(f"lost the series {attribute} of the {component} {name!r}")
+    parts = {name: mark for name, mark in marks["Store"].items() if "settings" in mark}
     for component, port in (("Link", "bus1"), ("Store", "bus"), ("Load", "bus")):
         buses = static(n, component)[port]
-        for name in marks["Store"]:
+        for name in parts:
             if buses.get(name) != name:
                 refuse(f"moved the {component} {name!r} of pypsa_tcl away from its own bus")
     at = static(n, "Generator")["bus"]
-    for stock in marks["Store"].values():
+    for stock in parts.values():
         for key, offer in stock["settings"]["offers"].items():
             if at[offer] != bus_name(key) and not stock["settings"].get("is_held"):
                 refuse(f"moved the Generator {offer!r} of pypsa_tcl away from its reserve's bus")
