@@ -12,7 +12,7 @@ COLOURS = {
     "tcl thermal mass": "#9c4f96",
     "tcl baseline": "#edae49",
     "tcl offset": "#8d96a3",
-    "tcl enrolment": "#30638e",
+    "tcl enrolment": "#66a182",
 }
 RESERVE_COLOUR = "#00798c"
 

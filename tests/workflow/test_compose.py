@@ -36,6 +36,8 @@ HOMES = """area,dwellings,resistance_k_per_kw,capacitance_kwh_per_k,rating_kw,ef
 SE2 0,100000,5,10,8,1,20
 DE0 0,200000,5,10,8,1,20
 """
+SHARES = {2030: 0.2, 2040: {"SE": 0.5, "DE": 0.3}}
+IN_SWEDENS = {2030: 0.2 + 2 * 0.2, 2040: 0.5 + 2 * 0.3}  # the homes that SHARES controls
 both_kinds = pytest.mark.parametrize("kind", ["electricity", "sector"])
 
 
@@ -119,27 +121,63 @@ def test_an_overnight_run_needs_no_hook_and_a_scenario_can_turn_the_homes_off(tm
 @both_kinds
 def test_a_myopic_run_has_each_horizons_homes_once(tmp_path, kind):
     workflow = Workflow(tmp_path, kind, "myopic")
-    first, last = workflow.run(
-        solved(2030), solved(2040), tcl=workflow.homes | {"share": {2030: 0.2, 2040: 0.5}}
-    )
+    first, last = workflow.run(solved(2030), solved(2040), tcl=workflow.homes | {"share": SHARES})
     assert {"plant-2030", "plant-2040"} <= set(last.generators.index)
     for component in ("Bus", "Link", "Store", "Load"):
         assert list(last.c[component].names) == list(first.c[component].names)
     assert len(last.stores) == 2
-    for n, share in (first, 0.2), (last, 0.5):
-        assert n.objective == approx(BARE_EUR[kind] - 60 * share * 3 * SWEDISH_MWH[kind])
+    for n, year in (first, 2030), (last, 2040):
+        assert n.objective == approx(BARE_EUR[kind] - 60 * IN_SWEDENS[year] * SWEDISH_MWH[kind])
 
 
 @pytest.mark.slow
 @both_kinds
 def test_perfect_foresight_gets_the_homes_once_after_the_last_horizon(tmp_path, kind):
     workflow = Workflow(tmp_path, kind, "perfect")
-    (n,) = workflow.run(solved(2040), tcl=workflow.homes | {"share": 0.5})
+    (n,) = workflow.run(solved(2040), tcl=workflow.homes | {"share": SHARES})
     assert list(n.periods) == [2030, 2040]
     assert len(n.stores) == 2
     assert [path.name for path in tmp_path.rglob("*_tcl.nc")] == ["composed_2040_tcl.nc"]
-    assert n.objective == approx(2 * (BARE_EUR[kind] - 60 * 0.5 * 3 * SWEDISH_MWH[kind]))
-    assert tcl.statistics(n)["shifted_mwh"].sum() == approx(2 * 0.5 * 3 * SWEDISH_MWH[kind])
+    moved = sum(IN_SWEDENS.values()) * SWEDISH_MWH[kind]
+    assert n.objective == approx(2 * BARE_EUR[kind] - 60 * moved)
+    assert tcl.statistics(n)["shifted_mwh"].sum() == approx(moved)
+
+
+@pytest.mark.slow
+def test_in_a_myopic_run_homes_stay_enrolled_when_they_no_longer_pay(tmp_path):
+    # 438 EUR a year are 0.10 EUR in two hours. A home saves 3.04 kWh × 60 EUR/MWh = 0.18 EUR in
+    # 2030, and half of that in 2040. So 60,000 homes enrol in 2030, and no more in 2040.
+    workflow = Workflow(tmp_path, "electricity", "myopic")
+    first, last = workflow.run(
+        solved(2030),
+        solved(2040),
+        tcl=workflow.homes | {"share": SHARES, "enrolment_cost": 438},
+        prices={2030: [20, 80], 2040: [50, 80]},
+    )
+    assert list(last.stores.index) == list(first.stores.index)
+    for n, cheap in (first, 20), (last, 50):
+        assert tcl.statistics(n)["enrolled_share"].to_list() == approx([0.2, 0.2])
+        bare, saving = 2 * (1000 * cheap + 2000 * 80), 0.00304 * (80 - cheap)
+        assert n.objective == approx(bare + 60_000 * (0.10 - saving))
+    assert_coloured(last)
+
+
+@pytest.mark.slow
+def test_with_perfect_foresight_enrolled_thermal_mass_holds_reserve(tmp_path):
+    # Enrolment is nearly free, so all who may enrol in 2030. In 2040 shifting saves nothing, and
+    # the homes of 2030 can already hold the reserve.
+    reserve = {"fcr_n": {"demand": 5, "within": ["SE"], "rules": "today"}}
+    (n,) = Workflow(tmp_path, "sector", "perfect").run(
+        solved(2040),
+        tcl={"share": SHARES, "enrolment_cost": 1, "reserve": reserve},
+        prices={2030: [20, 80], 2040: [80, 80]},
+    )
+    stores = n.stores[n.stores["carrier"] == "tcl enrolment"].sort_index()
+    assert list(stores["e_nom_opt"] / stores["e_nom_max"]) == approx([1, 0.2 / 0.3, 1, 0.2 / 0.5])
+    assert tcl.statistics(n)["reserve_mean_mw"].to_dict() == approx(
+        {"SE2 0 rural heat": 5, "DE0 0 rural heat": 0}
+    )
+    assert_coloured(n)
 
 
 @pytest.mark.slow
