@@ -7,6 +7,7 @@ Run as `python -m benchmarks.heating FOLDER [PART ...]`; the parts are listed in
 import logging
 import resource
 import sys
+import tempfile
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -19,6 +20,7 @@ import pandas as pd
 import pypsa
 
 import pypsa_tcl as tcl
+from benchmarks.releases import ROOT, call, unpack
 from tests.plugin import large
 
 QUIET: dict[str, Any] = {
@@ -29,6 +31,20 @@ QUIET: dict[str, Any] = {
 INTERIOR_POINT = {"solver_options": {"solver": "ipm", "run_crossover": "off"}}
 SEASONS = ("2016-17", "2023-24", "2024-25", "2025-autumn-se3")
 LIMITS = (None, "planning", "deliverable")
+
+# What `limits="deliverable"` adds to the Sweden network, in calls that the release has too.
+RELEASE = "1efce88"
+SWEDEN = """
+import json, time, pypsa_tcl as tcl
+n, started = tcl.sweden_network("2025-01-01", "2025-03-31"), time.process_time()
+stock = tcl.Stock.sweden(zones="actual", calibrated=True)
+stock = tcl.Stock(stock.classes.assign(dwellings=stock.classes["dwellings"] / 2))
+options = {"deliverable": True, "keep_warm": True, "load_limit": "peak"}
+tcl.add_stock(n, stock, n.buses_t.synthetic_temperature, in_load=True, **options)
+tcl.add_reserve(n, "fcr_n", demand=226.0, providers="hydro")
+tcl.optimize(n, log_to_console=False, include_objective_constant=False, progress=False)
+print(json.dumps({"seconds": time.process_time() - started}))
+"""
 
 Case = tuple[pypsa.Network, pd.DataFrame]
 
@@ -49,10 +65,11 @@ def prices(folder: Path, season: str, area: str, homes: str = "", is_roomy: bool
         .resample("h")
         .mean()
         .interpolate()
+        .dropna()
         for name in ("day_ahead", "temperature")
     )
     year = int(season[:4])
-    price = price[f"{year}-10-01" : f"{year + 1}-05-30"][: outdoor.index[-1]]
+    price = price[f"{year}-10-01" : f"{year + 1}-05-30"][outdoor.index[0] : outdoor.index[-1]]
     stock = tcl.Stock.sweden(zones="actual", calibrated=True)
     load = 3000 + stock.bounds(area, outdoor[price.index].to_numpy()).baseline
     load[0] += 3e4 * is_roomy
@@ -67,11 +84,13 @@ def three_hourly(case: Case) -> Case:
     return case[0].cluster.temporal.resample("3h"), case[1]
 
 
-def solved(case: Case, limits: Any, **solving: Any) -> tuple[float, float]:
+def solved(
+    case: Case, limits: Any, cost: float | None = None, **solving: Any
+) -> tuple[float, float]:
     """The optimum, and the processor seconds of adding the heating and solving."""
     n, started = case[0].copy(), process_time()
     if limits:
-        tcl.add_heating(n, case[1], share=0.5, limits=limits)
+        tcl.add_heating(n, case[1], share=0.5, limits=limits, enrolment_cost=cost)
     tcl.optimize(n, **QUIET, **solving)
     return n.objective, process_time() - started
 
@@ -137,6 +156,24 @@ def sweden(_: Path) -> None:
     print(f"Sweden: {seconds.round(1)} s, {(seconds / seconds[0]).round(2)} times", flush=True)
 
 
+def release(folder: Path) -> None:
+    """The same with deliverable limits, in turns with the release."""
+    with tempfile.TemporaryDirectory() as scratch:
+        versions = unpack(RELEASE, Path(scratch)), ROOT
+        rounds = [[call(v, SWEDEN, folder, {})["seconds"] for v in versions] for _ in range(3)]
+    before, now = np.transpose(rounds)
+    print(f"Sweden: {now.round(1)} s, {(now / before).round(2)} times the release's", flush=True)
+
+
+def enrolment(folder: Path) -> None:
+    """A share that the optimiser chooses, at these EUR per dwelling and year, and a fixed one."""
+    case, costs = europe(folder, "expansion", 6), (None, 20, 100)
+    for limits in LIMITS[1:]:
+        seconds = np.array([solved(case, limits, cost)[1] for cost in costs])
+        ratios = (seconds / seconds[0]).round(2)
+        print(f"{limits} at {costs}: {seconds.round(1)} s, {ratios} times", flush=True)
+
+
 def _a_year(folder: Path, limits: str | None) -> str:
     n, outdoor = three_hourly(europe(folder, "operation", 364))
     case = n, pd.concat([outdoor, outdoor.shift(freq="365D")])  # the network starts on 31 January
@@ -152,7 +189,7 @@ def year(folder: Path) -> None:
             print(process.submit(_a_year, folder, limits).result(), flush=True)
 
 
-PARTS = (fit, worth, speed, sweden, year)
+PARTS = (fit, worth, speed, sweden, release, enrolment, year)
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)

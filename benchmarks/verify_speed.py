@@ -5,19 +5,16 @@ clone, on a Unix system. The release makes the schedules, so that both versions 
 """
 
 import argparse
-import io
-import json
-import os
-import subprocess
 import sys
-import tarfile
 import tempfile
 from datetime import date, timedelta
 from pathlib import Path
 from statistics import median
 from typing import Any
 
-ROOT, RELEASE = Path(__file__).resolve().parents[1], "41de311"
+from releases import ROOT, call, unpack
+
+RELEASE = "41de311"
 STOCKS = {"four areas": {}, "20,000 in SE3": {"areas": "SE3", "dwellings": 20_000}}
 FIGURES = ("tracking_error", "largest_excursion_k", "reserve_delivered_share", "switchings_per_day")
 
@@ -40,16 +37,6 @@ summary = verify(result, **json.loads(sys.argv[2])).summary
 times = {"wall": time.perf_counter() - started, "cpu": processor() - imports, "imports": imports}
 print(json.dumps(summary | times))
 """
-
-
-def call(version: Path, program: str, result: Path, arguments: dict[str, Any]) -> dict[str, Any]:
-    """What `program` prints, with the package in the folder `version`."""
-    command = [sys.executable, "-c", program, str(result), json.dumps(arguments, default=str)]
-    environment = os.environ | {"PYTHONPATH": str(version)}
-    done = subprocess.run(command, cwd=version, env=environment, capture_output=True, check=False)
-    if done.returncode:
-        sys.exit(done.stderr.decode())
-    return json.loads(done.stdout.splitlines()[-1])
 
 
 def compare(
@@ -102,9 +89,8 @@ def main() -> None:
     study |= {"data": given.data.resolve()} if given.data else {}
     options = {"frequency": given.frequency.resolve()} if given.frequency else {}
 
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-    with tempfile.TemporaryDirectory() as scratch, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
-        tar.extractall(release := Path(scratch) / "release", filter="data")
+    with tempfile.TemporaryDirectory() as scratch:
+        release = unpack(RELEASE, Path(scratch) / "release")
         for name, stock in STOCKS.items():
             print(f"{name}, {given.days} {'real' if given.data else 'synthetic'} days", flush=True)
             compare(release, Path(scratch), study | stock, options, given.repeats)

@@ -55,6 +55,7 @@ def test_the_code_of_a_page_runs(page, cli, capsys):
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
 def test_an_example_runs_and_shows_figures(example, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [example.name])
+    monkeypatch.syspath_prepend(example.parent)
     runpy.run_path(str(example), run_name="__main__")
     shown = capsys.readouterr().out
     assert re.search(r"\d", shown)

@@ -76,13 +76,14 @@ def test_each_heater_moves_heat_at_its_own_efficiency_and_one_without_capacity_n
 
 def test_a_contract_holds_the_electric_power_in_all_periods_and_scenarios(semantics):
     n = heated([50] * 4, freq="30min")
+    # For an hour, the response must fit into the 10 MWh of half the band at the highest COP.
     n.links_t.efficiency["pump"] = [1 / 2, 1 / 3, 1 / 5, 1 / 2]
     n.set_investment_periods([2030, 2040])
     n.set_scenarios(["a", "b"])
-    tcl.add_reserve(with_mass(n), "fcr_n", price=500.0)
+    tcl.add_reserve(with_mass(n), "fcr_n", price=500.0, rules="today")
     n.stores["e_set"] = 0.0
     tcl.optimize(n, multi_investment_periods=True)
-    assert list(n.generators_t.p["b", f"{MASS} fcr_n"]) == approx([5, 5, 3, 3] * 2)
+    assert list(n.generators_t.p["b", f"{MASS} fcr_n"]) == approx([10 / 3, 10 / 3, 2, 2] * 2)
 
 
 def test_only_the_enrolled_mass_holds_reserve_also_in_a_saved_file(tmp_path):
