@@ -51,9 +51,8 @@ def define_reserve_room(horizon: Horizon, record: Record, stock: Decisions, name
     for need in NEEDS:
         taken = (stock.reserve.sel(name=names) * needs[need]).sum("product")
         room = horizon.read("Store", f"tcl_room_{need}", names)
-        if stock.enrolled is not None:
-            room = stock.enrolled.sel(name=names) * room
-        horizon.m.add_constraints(taken - room <= 0, name=f"{name}-room-{need}")
+        free = room if stock.enrolled is None else stock.enrolled.sel(name=names) * room
+        horizon.m.add_constraints(taken - free <= 0, name=f"{name}-room-{need}")
 
 
 def _reserve_room(terms: dict) -> dict[str, xr.DataArray]:
