@@ -10,7 +10,8 @@ logging.basicConfig(level=logging.WARNING)
 files = globals()["snakemake"]
 
 n = pypsa.Network(files.input.network)
-tcl.add_heating(n, files.input.temperature, population=files.input.population)
+# All the homes are controlled, which is an upper bound. PyPSA-Eur assumes 0.27 for 2030.
+tcl.add_heating(n, files.input.temperature, share=1.0, population=files.input.population)
 
 if "SE" in set(n.buses["country"]):
     # Svenska kraftnät's requirement for 2026.

@@ -1,6 +1,5 @@
 """Add flexible heating to a composed network, as the `tcl:` block says. Snakemake runs it."""
 
-import json
 import logging
 from typing import Any
 
@@ -21,20 +20,6 @@ def keep_enrolled(n: pypsa.Network, previous: pypsa.Network) -> None:
     names = n.stores.index[n.stores["carrier"] == "tcl enrolment"]
     enrolled = previous.stores["e_nom_opt"].reindex(names, fill_value=0.0)
     n.stores.loc[names, "e_nom_min"] = enrolled.clip(0.0, n.stores.loc[names, "e_nom_max"])
-
-
-def rename_offsets(n: pypsa.Network) -> None:
-    """Take "heat" out of the names of our Loads on heat buses.
-
-    With perfect foresight, PyPSA-Eur's constraint on old gas boilers takes every Load with that
-    word in its name for a bus's heat demand, and fails on a bus that has two.
-    """
-    ours = n.loads.index[n.loads["carrier"] == "tcl offset"]
-    names = {name: name.replace(" heat", "") for name in ours if " heat" in name}
-    n.loads.rename(index=names, inplace=True)  # rename_component_names fails in PyPSA 1.2
-    n.loads_t.p_set.rename(columns=names, inplace=True)
-    for old, new in names.items():  # each of our Stores lists the components that belong to it
-        n.stores["tcl"] = n.stores["tcl"].str.replace(json.dumps(old), json.dumps(new))
 
 
 def given(**arguments: Any) -> dict[str, Any]:
@@ -64,6 +49,4 @@ if files.get("previous"):
     keep_enrolled(n, pypsa.Network(files.previous))
 for name, terms in settings["reserve"].items():
     tcl.add_reserve(n, **{"product": name} | given(name=name, **terms))
-if n.has_periods:
-    rename_offsets(n)
 n.export_to_netcdf(job.output.network)

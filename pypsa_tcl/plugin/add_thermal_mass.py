@@ -173,7 +173,7 @@ def attach_mass(
     enrolling, settings = enrolment(n, parts, controlled, enrolment_cost)
     additions = [
         *components(n, parts, envelope, "tcl thermal mass"),
-        offset(n, parts["bus"], envelope["baseline"]),
+        offset(n, parts["bus"], envelope["baseline"], without_heat=is_planning),
         *enrolling,
     ]
     options = {"is_heat": True, "keep_warm": terms.keep_warm, "is_planning": is_planning}
@@ -304,6 +304,6 @@ def _hot_water(
         notice(
             "These days are too few or too alike to tell hot water from space heating, so all load "
             f"at buses such as {buses[is_known.to_numpy().argmin()]!r} counts as space heating. "
-            "Give hot_water to add_thermal_mass, or the thermal mass is too large."
+            "The mass is then too large. Give hot_water to add_thermal_mass, or model more days."
         )
     return by_hour.fillna(fitted * is_fitted)

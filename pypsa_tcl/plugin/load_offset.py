@@ -24,11 +24,17 @@ _TOLERANCE = 1e-9  # relative; a load that is the baseline and nothing else must
 
 
 def offset(
-    n: Network, buses: pd.Series, demand: xr.DataArray, leave_out: str | None = None
+    n: Network,
+    buses: pd.Series,
+    demand: xr.DataArray,
+    leave_out: str | None = None,
+    *,
+    without_heat: bool = False,
 ) -> Addition:
     """Loads of minus `demand` (MW by name) at `buses`, which must each hold that much.
 
-    `buses` is indexed by the owners, which may repeat.
+    `buses` is indexed by the owners, which may repeat. `without_heat` keeps that word out of the
+    Loads' names: under perfect foresight, PyPSA-Eur fails on a bus with two Loads that have it.
     """
     total = sum_by(demand, buses.set_axis(demand.indexes["name"]))
     load, total = xr.broadcast(load_at(n, total.indexes["name"], leave_out), total)
@@ -48,6 +54,8 @@ def offset(
             buses.items(), buses.index.duplicated(False), strict=True
         )
     ]
+    if without_heat:
+        names = [name.replace("heat", "thermal") for name in names]
     attributes = {"bus": list(buses), "carrier": "tcl offset", "p_set": as_frame(n, -demand, names)}
     return Addition("Load", names, attributes, list(buses.index))
 

@@ -1,9 +1,9 @@
-"""The method with which HiGHS solves a network that has deliverable limits.
+"""The method with which HiGHS solves a network that has deliverable limits or enrolment.
 
 Where such a limit binds step after step, each state is a fixed fraction of the one before. A
 simplex basis that solves this chain backwards grows exponentially, so the simplex method stalls or
 breaks down, and so may the crossover. No scaling cures that, and the interior-point method is
-not hurt by it.
+not hurt by it. Enrolment ties all steps to one size, which also slows the simplex method down.
 """
 
 import re
@@ -19,27 +19,29 @@ _SIMPLEX: dict[str, Any] = {"solver": "simplex"}
 # Up to either size the simplex method has solved all our networks, and twice as fast.
 _FEW_BUSES, _FEW_STEPS = 10, 24
 _CHOOSES_A_METHOD = re.compile(r"^solver$|simplex|pdlp|basis_fn|warmstart_fn")
+_HARD_ROWS = re.compile(r"tcl-(limit-narrow|.*enrolled-limit)")
 _BROKE_DOWN = ("unknown", "internal_solver_error")
 
 
 def solve_model(m: Model, solver_name: str, options: dict[str, Any], buses: int) -> str:
     """`m.solve` and its termination condition. The user's `options` win over our choice."""
-    chains = [name for name in m.constraints if re.match("tcl-.*limit-narrow", name)]
+    hard = [name for name in m.constraints if _HARD_ROWS.match(name)]
     is_ours = solver_name == "highs" and not any(map(_CHOOSES_A_METHOD.search, options))
-    if not (chains and is_ours and m.type == "LP"):
+    if not (hard and is_ours and m.type == "LP"):
         return m.solve(solver_name=solver_name, **options)[1]
     first, second = _SIMPLEX, _INTERIOR_POINT
     if buses > _FEW_BUSES and m["Store-e"].sizes["snapshot"] > _FEW_STEPS:
         first, second = second, first
         logger.info(
             "Solving with HiGHS's interior-point method, as its simplex method stalls on "
-            "deliverable limits in large networks. solver_options={'solver': ...} overrides this."
+            "deliverable limits and enrolment in large networks. solver_options={'solver': ...} "
+            "overrides this."
         )
     condition = m.solve(solver_name=solver_name, **first | options)[1]
     if condition in _BROKE_DOWN:
         notice(
-            f"HiGHS's method {first['solver']!r} broke down on the deliverable limits, so the "
-            f"network is solved again with {second['solver']!r}."
+            f"HiGHS's method {first['solver']!r} broke down, so the network is solved again "
+            f"with {second['solver']!r}."
         )
         condition = m.solve(solver_name=solver_name, **second | options)[1]
     return condition

@@ -30,7 +30,7 @@ def optimize(
 ) -> tuple[str, str]:
     """Solve the network with the stock's reserve, market and chance constraints.
 
-    With deliverable limits it chooses HiGHS's method, unless your options do.
+    With deliverable limits or enrolment it chooses HiGHS's method, unless your options do.
 
     Parameters
     ----------

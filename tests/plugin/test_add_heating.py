@@ -95,6 +95,13 @@ def test_a_node_without_a_temperature_keeps_its_part_of_the_country(caplog):
     assert "holds 33.3% of FR" in caplog.text
 
 
+def test_a_heat_bus_keeps_one_load_that_pypsa_eur_takes_for_its_heat_demand():
+    n, outdoor = sector()
+    tcl.add_heating(n, outdoor)
+    at_bus = n.loads.index[n.loads["bus"] == "DE0 0 rural heat"]
+    assert sorted(at_bus) == ["DE0 0 rural thermal tcl offset", "heat"]
+
+
 def test_scenarios_share_their_homes_but_not_their_weather():
     n, outdoor = country(["FI0 0"])
     n.set_scenarios(["cold", "mild"])

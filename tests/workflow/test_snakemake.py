@@ -32,9 +32,7 @@ def test_one_rule_and_the_hook_hold_the_reserve_in_sweden(tmp_path):
     )
     n.export_to_netcdf(resources / "base_s_3_elec.nc")
     axes = {"name": NODES, "time": n.snapshots.to_numpy()}
-    # At the load's peak, 1.34 × 226 MW up and as much down must fit within 76 % of the baseline.
-    # That takes a baseline of 800 MW, and so this much cold.
-    temperature = xr.DataArray([[-9.0, -10, -8, -7]] * 3, axes)
+    temperature = xr.DataArray([[-2.0, -3, -1, 1]] * 3, axes)
     temperature.to_netcdf(resources.parent / "temp_air_total_base_s_3.nc")
     people = {"total": [6e3, 4e3, 8e4], "ct": ["SE", "SE", "DE"], "fraction": [0.6, 0.4, 1]}
     pd.DataFrame(people, pd.Index(NODES, name="name")).to_csv(
