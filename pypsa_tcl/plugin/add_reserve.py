@@ -14,10 +14,10 @@ from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.market.products import Product, needs, paper_fcr_n, read_products
 from pypsa_tcl.market.timing import TimeZone
-from pypsa_tcl.plugin.heaters import choose_heaters
 from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.buses import countries, zone
 from pypsa_tcl.plugin.host.pypsa_arrays import as_frame, hours, static
+from pypsa_tcl.plugin.host_heaters import choose_heaters
 from pypsa_tcl.plugin.providers import find_providers, seller_name
 from pypsa_tcl.plugin.record.market_series import generator_name
 from pypsa_tcl.plugin.record.metadata import (

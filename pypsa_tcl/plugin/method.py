@@ -18,6 +18,8 @@ _INTERIOR_POINT: dict[str, Any] = {"solver": "ipm", "run_crossover": "choose"}
 _SIMPLEX: dict[str, Any] = {"solver": "simplex"}
 # Up to either size the simplex method has solved all our networks, and twice as fast.
 _FEW_BUSES, _FEW_STEPS = 10, 24
+# On 90 days of the Sweden network, Devex pricing saves the simplex method a third of its time.
+_DEVEX, _MANY_STEPS = {"simplex_dual_edge_weight_strategy": 1}, 1000
 _CHOOSES_A_METHOD = re.compile(r"^solver$|simplex|pdlp|basis_fn|warmstart_fn")
 _HARD_ROWS = re.compile(r"tcl-(limit-narrow|.*enrolled-limit)")
 _BROKE_DOWN = ("unknown", "internal_solver_error")
@@ -29,8 +31,9 @@ def solve_model(m: Model, solver_name: str, options: dict[str, Any], buses: int)
     is_ours = solver_name == "highs" and not any(map(_CHOOSES_A_METHOD.search, options))
     if not (hard and is_ours and m.type == "LP"):
         return m.solve(solver_name=solver_name, **options)[1]
-    first, second = _SIMPLEX, _INTERIOR_POINT
-    if buses > _FEW_BUSES and m["Store-e"].sizes["snapshot"] > _FEW_STEPS:
+    steps = m["Store-e"].sizes["snapshot"]
+    first, second = _SIMPLEX | (_DEVEX if steps > _MANY_STEPS else {}), _INTERIOR_POINT
+    if buses > _FEW_BUSES and steps > _FEW_STEPS:
         first, second = second, first
         logger.info(
             "Solving with HiGHS's interior-point method, as its simplex method stalls on "
