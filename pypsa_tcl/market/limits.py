@@ -1,4 +1,4 @@
-"""The plan's limits (`stock.stock_limits`) on plain arrays, for the controller and the shortfall."""
+"""`stock.linear_limits` on plain arrays, for the controller and the shortfall."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Self
@@ -9,7 +9,7 @@ from pypsa_tcl._types import Array
 from pypsa_tcl.market.products import NEEDS, Product, product_attribute, usual_activation
 from pypsa_tcl.stock.deliverable import narrowing
 from pypsa_tcl.stock.envelope import Bounds
-from pypsa_tcl.stock.stock_limits import Limit, stock_limits
+from pypsa_tcl.stock.linear_limits import Limit, stock_limits
 
 # Of the store's capacity, per standard deviation of the weather's error. Our choice.
 _WEATHER_SHARE = 0.025

@@ -12,7 +12,7 @@ import xarray as xr
 from linopy import Constraint, Model
 
 from pypsa_tcl.model.linopy_rows import Linear, Term, add_rows
-from pypsa_tcl.stock.stock_limits import Limit, stock_limits
+from pypsa_tcl.stock.linear_limits import Limit, stock_limits
 
 
 class Decisions(NamedTuple):
@@ -33,7 +33,7 @@ def define_stock_rules(m: Model, stock: Decisions, data: xr.Dataset, name: str) 
 
 
 def define_limits(m: Model, stock: Decisions, data: xr.Dataset, name: str) -> None:
-    """The rows of `stock.stock_limits.stock_limits`."""
+    """The rows of `stock.linear_limits.stock_limits`."""
     limits = stock_limits(data)
     if data.attrs.get("is_bounded"):  # these rows would only repeat PyPSA's own
         del limits["power"], limits["energy"]

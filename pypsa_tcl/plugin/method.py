@@ -19,7 +19,8 @@ _SIMPLEX: dict[str, Any] = {"solver": "simplex"}
 # Up to either size the simplex method has solved all our networks, and twice as fast.
 _FEW_BUSES, _FEW_STEPS = 10, 24
 # On 90 days of the Sweden network, Devex pricing saves the simplex method a third of its time.
-_DEVEX, _MANY_STEPS = {"simplex_dual_edge_weight_strategy": 1}, 1000
+_DEVEX: dict[str, Any] = {"simplex_dual_edge_weight_strategy": 1}
+_MANY_STEPS = 1000
 _CHOOSES_A_METHOD = re.compile(r"^solver$|simplex|pdlp|basis_fn|warmstart_fn")
 _HARD_ROWS = re.compile(r"tcl-(limit-narrow|.*enrolled-limit)")
 _BROKE_DOWN = ("unknown", "internal_solver_error")

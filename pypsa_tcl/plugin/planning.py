@@ -16,7 +16,7 @@ from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, sum_by
 from pypsa_tcl.plugin.record.metadata import Record
 from pypsa_tcl.plugin.warmth_and_peaks import period_peak
 from pypsa_tcl.stock.deliverable import narrowing
-from pypsa_tcl.stock.stock_limits import stock_limits
+from pypsa_tcl.stock.linear_limits import stock_limits
 
 DERATING = 0.76  # of the room for power and energy; benchmarks/heating.py repeats the fit
 
