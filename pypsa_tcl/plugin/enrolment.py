@@ -10,12 +10,13 @@ import xarray as xr
 from linopy import Variable
 from pypsa import Network
 
+from pypsa_tcl.errors import InputError
 from pypsa_tcl.model.linopy_rows import Linear, add_rows
 from pypsa_tcl.plugin.add_reserve import IDLE
 from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.buses import whereabouts
 from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, by_name, hours, static
-from pypsa_tcl.plugin.record.metadata import Addition, Entry
+from pypsa_tcl.plugin.record.metadata import REDO, Addition, Entry
 
 FIX_THE_SHARE = (
     "Call remove_stock, and then add_heating without enrolment_cost. Its share may be the column "
@@ -42,7 +43,7 @@ def enrolment(
     if cost is None:
         return [], settings
 
-    buses = [f"{name} enrolment" for name in names]
+    buses = [_store_name(name) for name in names]
     ours = {"carrier": _CARRIER}
     additions = [
         Addition("Bus", buses, ours | whereabouts(n, parts["bus"]), names),
@@ -50,9 +51,8 @@ def enrolment(
     ]
     years = hours(n, "objective").groupby(timeline.periods(n)).sum().to_numpy() / _YEAR_HOURS
     sizes = by_period * parts["dwellings"].to_numpy() / _UNIT
-    periods = list(n.periods) if n.has_periods else [None]
-    for period, size, length in zip(periods, sizes, years, strict=True):
-        stores = buses if period is None else [f"{bus} {period}" for bus in buses]
+    for period, size, length in zip(_periods(n), sizes, years, strict=True):
+        stores = [_store_name(name, period) for name in names]
         store = {
             "bus": buses,
             "e_nom_extendable": True,
@@ -77,7 +77,7 @@ def enrolment_stores(parts: pd.DataFrame) -> list[str]:
 def define_enrolled(horizon: Horizon, parts: pd.DataFrame, name: str) -> Linear:
     """The enrolled fraction of each part's controllable homes. Those that join, stay."""
     n, m, level = horizon.n, horizon.m, horizon.m["Store-e"]
-    stores, most = _by_period(parts)
+    stores, most = _by_period(n, parts)
     period = timeline.periods(n).to_numpy()[horizon.positions] - 1
     position = level.indexes["name"].get_indexer(stores.ravel()).reshape(stores.shape)
     chosen = level.data.drop_vars("name").isel(
@@ -97,7 +97,7 @@ def solved_enrolment(n: Network, parts: pd.DataFrame) -> tuple[xr.DataArray, xr.
     is_first, is_chosen = timeline.starts_period(n), parts["enrolment"].notna().to_numpy()
     fraction, cost = np.ones((is_first.sum(), len(parts))), np.zeros(len(parts))
     if is_chosen.any():
-        stores, most = _by_period(parts[is_chosen])
+        stores, most = _by_period(n, parts[is_chosen])
         built, price = (
             static(n, "Store").loc[stores.ravel(), key].to_numpy().reshape(stores.shape)
             for key in ("e_nom_opt", "capital_cost")
@@ -110,7 +110,17 @@ def solved_enrolment(n: Network, parts: pd.DataFrame) -> tuple[xr.DataArray, xr.
     return xr.DataArray(over_time, spent.coords, ("snapshot", "name")), spent
 
 
-def _by_period(parts: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+def _periods(n: Network) -> list[int | None]:
+    return list(n.periods) if n.has_periods else [None]
+
+
+def _store_name(part: str, period: int | None = None) -> str:
+    return f"{part} enrolment" if period is None else f"{part} enrolment {period}"
+
+
+def _by_period(n: Network, parts: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """The Stores' names and full sizes, with a row per period and a column per part."""
     own = parts["enrolment"]
+    if any(list(own[name]) != [_store_name(name, p) for p in _periods(n)] for name in own.index):
+        raise InputError(f"The investment periods have changed since enrolment was added. {REDO}")
     return np.array([list(x) for x in own], object).T, np.array([list(x.values()) for x in own]).T

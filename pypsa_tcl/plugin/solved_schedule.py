@@ -43,7 +43,9 @@ def dispatch(n: Network, temperature: Weather | None) -> tuple[xr.Dataset, list[
         raise InputError(f"Single houses are checked at a fixed share. {FIX_THE_SHARE}")
     if temperature is None:
         raise InputError(NEEDS_INPUTS)
-    parts = record.stock_parts
+    parts = record.stock_parts.query("share != 0")  # other areas have no houses to check
+    if parts.empty:
+        raise InputError("No homes are controlled. Give add_heating a share above 0.")
     names = list(parts.index)
 
     def of(component: str, attribute: str, labels: list[str] = names) -> xr.DataArray:
@@ -52,7 +54,8 @@ def dispatch(n: Network, temperature: Weather | None) -> tuple[xr.Dataset, list[
     power, energy = of("Link", "p0"), of("Store", "e")
     retention = table_retention(n, names)
     sold = [
-        of("Generator", "p", list(offers.fillna(""))) for _, offers in record.offers().iterrows()
+        of("Generator", "p", list(offers.fillna("")))
+        for _, offers in record.offers(parts=names).iterrows()
     ]
     by_part = xr.Dataset(
         {
@@ -66,8 +69,9 @@ def dispatch(n: Network, temperature: Weather | None) -> tuple[xr.Dataset, list[
     area = by_name(parts["area"]).rename("area")
     data = by_part.groupby(area).sum()
     outdoor = outdoor_temperature(n, temperature)
-    shares = pd.Series({name: part.get("share", 1.0) for name, part in record.stocks.items()})
-    columns = pd.Series({name: p.get("column", p["area"]) for name, p in record.stocks.items()})
+    columns = pd.Series({name: p.get("column", p["area"]) for name, p in record.stocks.items()})[
+        names
+    ]
     if lacking := sorted(set(columns) - set(outdoor.indexes["column"])):
         raise InputError(f"The temperature has no column {lacking[0]}. Give the one that was used.")
     if (columns.groupby(parts["area"]).nunique() > 1).any():
@@ -75,7 +79,7 @@ def dispatch(n: Network, temperature: Weather | None) -> tuple[xr.Dataset, list[
     outdoor = outdoor.sel(column=by_name(columns)).drop_vars("column") * by_name(area_shares(parts))
     data = data.assign(
         hours=hours(n),
-        share=by_name(shares).groupby(area).first(),
+        share=by_name(parts["share"].fillna(1.0)).groupby(area).first(),
         retention=retention.groupby(area).mean(),
         temperature_c=outdoor.groupby(area).sum(),
     )

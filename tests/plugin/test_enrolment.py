@@ -8,7 +8,7 @@ from pytest import approx
 
 import pypsa_tcl as tcl
 from tests.plugin.cases import fingerprint, host, houses, weather
-from tests.plugin.test_add_heating import country, sector, small
+from tests.plugin.test_add_heating import SWEDEN, country, sector, small
 
 # A thousand homes move 0.76 × 4 MWh from 50 to 10 EUR in two hours, and so 4,380 times a year.
 BARE, SAVING = 20 * 10 + 30 * 50, 0.76 * 4 * 40
@@ -242,3 +242,26 @@ def test_what_needs_a_fixed_share_says_so_and_remove_stock_takes_all_away():
         tcl.add_market(n, pd.DataFrame({"high": 70.0}, n.snapshots))
     tcl.remove_stock(n)
     assert (list(n.buses.index), len(n.stores), len(n.generators)) == (["grid"], 0, 1)
+
+
+def test_other_investment_periods_than_those_of_the_enrolment_are_refused():
+    later = small(enrolment_cost=10)
+    later.set_investment_periods([2030, 2040])
+    fewer = pathway((40, 40), enrolment_cost=10)
+    fewer.set_snapshots(fewer.snapshots[2:].remove_unused_levels())
+    for n in (later, fewer):
+        with pytest.raises(tcl.InputError, match="periods have changed"):
+            tcl.optimize(n, multi_investment_periods=True)
+
+
+def test_verify_leaves_out_an_area_without_controlled_homes():
+    n, outdoor = country(["SE3", "SE4"])
+    tcl.add_heating(n, outdoor, share={"SE3": 0.3, "SE4": 0}, limits="deliverable")
+    tcl.add_reserve(n, "fcr_n", price=20.0)
+    tcl.optimize(n)
+    alone, _ = country(["SE3"])
+    tcl.add_heating(alone, outdoor[["SE3"]], share=0.3, limits="deliverable")
+    tcl.add_reserve(alone, "fcr_n", price=20.0)
+    tcl.optimize(alone)
+    both, one = (tcl.verify(x, SWEDEN, outdoor, houses=400, workers=1) for x in (n, alone))
+    assert both.summary["tracking_error"] == approx(one.summary["tracking_error"], rel=1e-3)
