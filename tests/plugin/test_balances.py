@@ -62,8 +62,9 @@ def test_only_storage_that_lasts_under_two_hours_needs_power_to_recharge(semanti
 def test_a_full_reservoir_without_pumps_may_spill_what_it_holds_back():
     n = uneven([1], 80.0)
     n.add("Load", "demand", bus="SE3", p_set=150.0)
-    full = {"max_hours": 10, "state_of_charge_initial": 1000, "state_of_charge_set": 1000}
+    full = {"max_hours": 10, "state_of_charge_initial": 1000}
     n.add("StorageUnit", "river", bus="SE3", p_nom=100, p_min_pu=0.0, inflow=60.0, **full)
+    n.storage_units_t.state_of_charge_set["river"] = [1000.0]  # PyPSA 1.1 ignores a static one
     tcl.add_reserve(n, "fcr_n", demand=20.0, providers="river", rules="today")
     tcl.optimize(n)
     assert n.storage_units_t.p["river"].item() == approx(60)

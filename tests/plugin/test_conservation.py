@@ -1,5 +1,7 @@
 """Energy and reserve add up, for drawn steps, weather, prices, heaters, weightings and periods."""
 
+from copy import deepcopy
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -129,7 +131,7 @@ def test_splitting_a_step_or_a_stock_leaves_the_offer(random):
     assert offered((lengths / 2).repeat(2), "SE3") == approx(whole, rel=0.02)
 
 
-def test_a_component_without_capacity_changes_nothing(random):
+def drawn_tank(random):
     lengths = drawn_lengths(random)
     n = drawn_network(random, lengths, random.uniform(10, 60, len(lengths)))
     n.add("Bus", "heat", carrier="rural heat")
@@ -138,7 +140,12 @@ def test_a_component_without_capacity_changes_nothing(random):
     n.add("Store", "tank", bus="heat", e_nom=random.uniform(50, 150), e_cyclic_per_period=True)
     n.add("Generator", "dear", bus="SE3", p_nom=1000, marginal_cost=500, carrier="AC")
     n.add("Load", "other", bus="SE3", p_set=100.0)
-    more = n.copy()
+    return n
+
+
+def test_a_component_without_capacity_changes_nothing(random):
+    # Not by n.copy(), which in PyPSA 1.1 cannot solve a StorageUnit over periods.
+    n, more = drawn_tank(deepcopy(random)), drawn_tank(random)
     heaters = {"bus0": "SE3", "bus1": "heat", "efficiency": [random.uniform(0.5, 1), 6]}
     more.add("Link", ["poor", "good"], **heaters)
     more.add("Link", ["poor new", "good new"], p_nom_extendable=True, capital_cost=1e12, **heaters)
