@@ -162,7 +162,7 @@ def add_reserve(
         "heaters": heaters["mass"].to_dict(),
     }
     settings = {
-        stock: {"offers": (record.stocks | record.masses)[stock]["offers"] | {key: offer}}
+        stock: {"offers": record.entries[stock]["offers"] | {key: offer}}
         for stock, offer in zip(parts.index, of_stocks.names, strict=True)
     }
     place = market_place(n, key, product, needed, [*parts["bus"], *found["bus"]])

@@ -21,7 +21,7 @@ from pypsa_tcl.plugin.load_offset import NOT_BUILDINGS, dsm_stores, offset
 from pypsa_tcl.plugin.record.metadata import Record, extend, record_to_extend
 from pypsa_tcl.plugin.shares import SHARE, Share, home_countries, shares
 from pypsa_tcl.schema import Schema, checked
-from pypsa_tcl.stock.europe import BALANCE_C
+from pypsa_tcl.stock.europe import BALANCE_C, NEARLY_HOURS, YEAR_HOURS
 from pypsa_tcl.stock.regions import country_table
 from pypsa_tcl.stock.stock import BAND_K
 
@@ -29,7 +29,6 @@ TIME_CONSTANT_HOURS = 24.0  # `add_thermal_mass` gives the source
 _HEAT_BUS = r"(?:^| )(?:rural|urban decentral|urban central) heat$"
 # A line through daily means says little about hot water with less than this; our choice.
 _FEWEST_DAYS, _LEAST_SPREAD_K = 5, 3.0
-_NEARLY_A_YEAR_HOURS = 8640
 
 
 class MassTerms(Schema):
@@ -200,9 +199,9 @@ def _dwellings(
         )
     period = timeline.periods(n)
     length = hours(n).groupby(period).sum()
-    own = (cold * hours(n)).groupby(period).sum() / length * 8760
+    own = (cold * hours(n)).groupby(period).sum() / length * YEAR_HOURS
     shipped = xr.DataArray(24 * figures["degree_days_15"].to_numpy(), dims="name")
-    yearly_mwh = heat_loss * own.where(length >= _NEARLY_A_YEAR_HOURS, shipped)
+    yearly_mwh = heat_loss * own.where(length >= YEAR_HOURS - NEARLY_HOURS, shipped)
     most = yearly_mwh.max([dim for dim in yearly_mwh.dims if dim != "name"]).to_numpy()
     return most * 1000 / figures["heat_per_dwelling_kwh"].to_numpy()
 

@@ -17,6 +17,7 @@ from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.buses import whereabouts
 from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, by_name, hours, static
 from pypsa_tcl.plugin.record.metadata import REDO, Addition, Entry
+from pypsa_tcl.stock.europe import YEAR_HOURS
 
 FIX_THE_SHARE = (
     "Call remove_stock, and then add_heating without enrolment_cost. Its share may be the column "
@@ -25,7 +26,6 @@ FIX_THE_SHARE = (
 
 _CARRIER = "tcl enrolment"
 _UNIT = 1000  # dwellings, so that the solver sees numbers like those of MW
-_YEAR_HOURS = 8760
 
 
 def enrolment(
@@ -49,7 +49,7 @@ def enrolment(
         Addition("Bus", buses, ours | whereabouts(n, parts["bus"]), names),
         Addition("Generator", buses, ours | {"bus": buses} | IDLE, names),
     ]
-    years = hours(n, "objective").groupby(timeline.periods(n)).sum().to_numpy() / _YEAR_HOURS
+    years = hours(n, "objective").groupby(timeline.periods(n)).sum().to_numpy() / YEAR_HOURS
     sizes = by_period * parts["dwellings"].to_numpy() / _UNIT
     for period, size, length in zip(_periods(n), sizes, years, strict=True):
         stores = [_store_name(name, period) for name in names]

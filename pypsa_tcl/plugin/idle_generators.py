@@ -29,7 +29,7 @@ def open_generators(horizon: Horizon, record: Record) -> None:
         return
     upper = horizon.read("Generator", "tcl_limit", names, default=np.inf)
     lower = xr.full_like(upper, -np.inf)
-    lower.loc[{"name": list(record.offers(parts=list(record.parts.index)).stack().dropna())}] = 0.0
+    lower.loc[{"name": list(record.offers(parts=list(record.entries)).stack().dropna())}] = 0.0
     if buyers := [bus_name(key) for key, entry in record.reserves.items() if entry["has_demand"]]:
         demand = horizon.read("Generator", "tcl_demand", buyers)
         lower.loc[{"name": buyers}] = upper.loc[{"name": buyers}] = -demand

@@ -9,11 +9,7 @@ from linopy import Variable
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.market.products import NEEDS
-from pypsa_tcl.model.headroom import (
-    Decisions,
-    define_limits,
-    define_stock_rules,
-)
+from pypsa_tcl.model.headroom import Decisions, define_limits, define_stock_rules
 from pypsa_tcl.model.linopy_rows import Linear
 from pypsa_tcl.model.two_stage import define_market
 from pypsa_tcl.plugin import provider_constraints
@@ -22,9 +18,7 @@ from pypsa_tcl.plugin.enrolment import define_enrolled
 from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, by_name, hours
 from pypsa_tcl.plugin.planning import define_reserve_room
 from pypsa_tcl.plugin.record.market_series import unpack_market
-from pypsa_tcl.plugin.record.metadata import (
-    Record,
-)
+from pypsa_tcl.plugin.record.metadata import Record
 from pypsa_tcl.plugin.retention import model_retention
 from pypsa_tcl.stock.balance import start_from_flow
 from pypsa_tcl.stock.deliverable import narrowing

@@ -69,9 +69,9 @@ def dispatch(n: Network, temperature: Weather | None) -> tuple[xr.Dataset, list[
     area = by_name(parts["area"]).rename("area")
     data = by_part.groupby(area).sum()
     outdoor = outdoor_temperature(n, temperature)
-    columns = pd.Series({name: p.get("column", p["area"]) for name, p in record.stocks.items()})[
-        names
-    ]
+    columns = pd.Series(
+        {name: record.stocks[name].get("column", area) for name, area in parts["area"].items()}
+    )
     if lacking := sorted(set(columns) - set(outdoor.indexes["column"])):
         raise InputError(f"The temperature has no column {lacking[0]}. Give the one that was used.")
     if (columns.groupby(parts["area"]).nunique() > 1).any():
@@ -79,7 +79,7 @@ def dispatch(n: Network, temperature: Weather | None) -> tuple[xr.Dataset, list[
     outdoor = outdoor.sel(column=by_name(columns)).drop_vars("column") * by_name(area_shares(parts))
     data = data.assign(
         hours=hours(n),
-        share=by_name(parts["share"].fillna(1.0)).groupby(area).first(),
+        share=by_name(parts["share"]).groupby(area).first(),
         retention=retention.groupby(area).mean(),
         temperature_c=outdoor.groupby(area).sum(),
     )

@@ -95,7 +95,7 @@ def statistics(n: Network) -> pd.DataFrame:
 
     def generators(kind: str, key: str) -> list[str]:
         """One Generator per part, or a name that reads as zero where it has none."""
-        return [(record.stocks | record.masses)[name].get(kind, {}).get(key, "") for name in names]
+        return [entry.get(kind, {}).get(key, "") for entry in record.entries.values()]
 
     def by_area(values: xr.DataArray) -> xr.DataArray:
         return sum_by(values, parts["area"]).rename(name="area")
@@ -150,8 +150,7 @@ def statistics(n: Network) -> pd.DataFrame:
     enrolling = by_area(enrolment_cost).to_series()
     spent = table["energy_cost_eur"] + table["settlement_cost_eur"] + table["operating_cost_eur"]
     table["cost_eur"] = spent + enrolling - table["reserve_income_eur"]
-    # All of a stock from `add_stock` is controlled.
-    share = parts["share"].fillna(dict.fromkeys(record.stocks, 1.0)) * area_shares(parts)
+    share = parts["share"] * area_shares(parts)
     return (table + 0.0).assign(  # no -0.0
         enrolment_cost_eur=enrolling,
         dwellings=by_area(by_name(parts["dwellings"])).to_series(),

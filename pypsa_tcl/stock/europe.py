@@ -18,7 +18,7 @@ Electricity: TypeAlias = float | Mapping[str, float] | pd.Series | None
 BALANCE_C = 15.0  # as in PyPSA-Eur's heat demand
 HEAT_PUMP_COP = 3.0  # our assumption, which data/europe/build_countries.py shares
 CAPACITANCE_KWH_PER_K_M2 = 0.045  # TABULA's and PyPSA-Eur's one value for every building
-_YEAR_HOURS, _NEARLY_HOURS = 8760, 120  # a year may lack five days
+YEAR_HOURS, NEARLY_HOURS = 8760, 120  # a year may lack five days
 _MONTH_HOURS = 24 * np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 # Our choice: three days stand for their month, and two months in a row may be interpolated.
 _LEAST_MONTH_HOURS, _MOST_MISSING_MONTHS = 72, 2
@@ -128,11 +128,11 @@ def _hours_per_year(times: pd.Index) -> tuple[Array | None, bool]:
     if not (times.is_monotonic_increasing and times.is_unique):
         raise InputError("The temperature's times do not rise. Sort them, and keep each once.")
     steps, gaps = _steps_and_gaps(times)
-    years = int((steps.sum() + _NEARLY_HOURS) // _YEAR_HOURS)
-    is_used = steps.cumsum() <= years * (_YEAR_HOURS + 24)
+    years = int((steps.sum() + NEARLY_HOURS) // YEAR_HOURS)
+    is_used = steps.cumsum() <= years * (YEAR_HOURS + 24)
     # A gap of whole years leaves out no time of the year.
-    skipped = abs(gaps - _YEAR_HOURS * np.round(gaps / _YEAR_HOURS))
-    if years and skipped[is_used][:-1].sum() <= years * _NEARLY_HOURS:
+    skipped = abs(gaps - YEAR_HOURS * np.round(gaps / YEAR_HOURS))
+    if years and skipped[is_used][:-1].sum() <= years * NEARLY_HOURS:
         if not is_used.all():
             notice(f"The heat loss is fitted to whole years, up to {times[is_used][-1]:%Y-%m-%d}.")
         return steps * is_used / years, True

@@ -78,15 +78,22 @@ class Record:
     """PyPSA's risk preference, which PyPSA itself does not export."""
 
     @property
+    def entries(self) -> dict[str, Entry]:
+        """The settings of stocks and masses, by name."""
+        return self.stocks | self.masses
+
+    @property
     def parts(self) -> pd.DataFrame:
         """Stocks and masses, a row each."""
         flags = ["deliverable", "keep_warm", "is_planning"]
         numbers = ["p_installed", "dwellings", "share"]
         columns = ["area", "bus", "load_limit", "enrolment", *numbers, *flags]
-        entries = self.stocks | self.masses
+        entries = self.entries
         rows = [[entry.get(column) for column in columns] for entry in entries.values()]
         table = pd.DataFrame(rows, pd.Index(list(entries), dtype=object), columns, dtype=object)
-        return table.astype(dict.fromkeys(numbers, float) | dict.fromkeys(flags, bool))
+        table = table.astype(dict.fromkeys(numbers, float) | dict.fromkeys(flags, bool))
+        # All of a stock from `add_stock` is controlled.
+        return table.assign(share=table["share"].fillna(dict.fromkeys(self.stocks, 1.0)))
 
     @property
     def stock_parts(self) -> pd.DataFrame:
@@ -116,7 +123,7 @@ class Record:
         By default these are the stocks and all reserves.
         """
         reserves = list(self.reserves if reserves is None else reserves)
-        parts, entries = list(self.stocks if parts is None else parts), self.stocks | self.masses
+        parts, entries = list(self.stocks if parts is None else parts), self.entries
         names = [[entries[part]["offers"].get(key) for part in parts] for key in reserves]
         return pd.DataFrame(names, reserves, parts, dtype=object)
 
