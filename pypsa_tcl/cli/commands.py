@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from pypsa_tcl import __version__
-from pypsa_tcl.cli import data, studies, sweeps, system_timing, verification
+from pypsa_tcl.cli import bids, data, studies, sweeps, system_timing, verification
 from pypsa_tcl.cli.terminal import say
 
 app = typer.Typer(
@@ -14,7 +14,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (studies.run, sweeps.cases, sweeps.sweep, studies.backtest, studies.bid):
+for command in (studies.run, sweeps.cases, sweeps.sweep, studies.backtest, bids.bid):
     app.command()(command)
 app.command()(verification.verify)
 app.command()(system_timing.timing)
