@@ -1,6 +1,6 @@
 """What the limits of `add_heating` are worth, and how long they take to solve.
 
-Run as `python -m benchmarks.heating FOLDER [PART ...]`; the parts are listed in PARTS. FOLDER holds
+Run as `python -m benchmarks.heating FOLDER [PART ...]`; the last line lists the parts. FOLDER holds
 `networks/eur-35-sweden.nc`, and `data` with the real seasons. Half of the homes are controlled.
 """
 
@@ -9,6 +9,7 @@ import resource
 import sys
 import tempfile
 import warnings
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from time import process_time
@@ -189,12 +190,15 @@ def year(folder: Path) -> None:
             print(process.submit(_a_year, folder, limits).result(), flush=True)
 
 
-PARTS = (fit, worth, speed, sweden, release, enrolment, year)
-
-if __name__ == "__main__":
+def run_parts(*parts: Callable[[Path], None]) -> None:
+    """Those that the command line names, or else all."""
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore", FutureWarning)
     pypsa.options.general.allow_network_requests = False
-    for part in PARTS:
+    for part in parts:
         if part.__name__ in sys.argv[2:] or len(sys.argv) == 2:
             part(Path(sys.argv[1]))
+
+
+if __name__ == "__main__":
+    run_parts(fit, worth, speed, sweden, release, enrolment, year)

@@ -5,6 +5,7 @@ from .errors import SolveError as SolveError
 from .inputs.import_files import import_files as import_files
 from .inputs.services.fetch import fetch as fetch
 from .market.products import Product as Product
+from .plugin.add_envelope import add_envelope as add_envelope
 from .plugin.add_heating import add_heating as add_heating
 from .plugin.add_market import add_market as add_market
 from .plugin.add_reserve import add_reserve as add_reserve
@@ -12,6 +13,8 @@ from .plugin.add_stock import add_stock as add_stock
 from .plugin.add_thermal_mass import add_thermal_mass as add_thermal_mass
 from .plugin.constraints import extra_functionality as extra_functionality
 from .plugin.optimize import optimize as optimize
+from .plugin.other_loads import add_cooling as add_cooling
+from .plugin.other_loads import add_hot_water as add_hot_water
 from .plugin.record.metadata import remove_stock as remove_stock
 from .plugin.rolling_horizon import optimize_with_rolling_horizon as optimize_with_rolling_horizon
 from .plugin.statistics import statistics as statistics

@@ -1,4 +1,4 @@
-"""Write countries.csv from the statistics in a folder; README.md names them.
+"""Write the two tables here from the statistics in a folder; README.md names them.
 
 python data/europe/build_countries.py FOLDER
 """
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
+from pypsa_tcl.stock.cooling import SEASON_SWING_K
 from pypsa_tcl.stock.europe import BALANCE_C, HEAT_PUMP_COP
 
 # Where a figure is missing, a neighbour with a like climate lends it. Our choice.
@@ -21,17 +22,51 @@ IMPLAUSIBLE_SPLIT = 0.5  # our assumption, where ambient heat implies more elect
 SWISS = {"years": "2020-2022", "electricity_gwh": 4389.0}
 # JRC-IDEES lacks Norway: Statistics Norway's survey of 2022, and our assumption on stoves.
 NORWAY_HOUSEHOLDS, NORWAY_M2, STOVE_EFFICIENCY = 2.43e6, 114.0, 0.65
-SEASON_SWING_K = 10.0  # our assumption: half the difference between summer and winter
+SWING = SEASON_SWING_K * np.cos(np.linspace(0, 2 * np.pi, 36_500))
+# One city stands for each of Europe's three clocks.
+CLOCKS = dict.fromkeys(("GB", "IE", "PT"), "Europe/London") | dict.fromkeys(
+    ("BG", "CY", "EE", "FI", "GR", "LT", "LV", "MD", "RO", "UA"), "Europe/Athens"
+)
+NIGHT_SHARES = {"FR": 0.7}  # README.md gives the source
 
 
-def degree_days_15(eurostat: float) -> float:
-    """Degree days below 15 °C of a cosine year with Eurostat's sum of 18 - θ on days below 15."""
-    swing = SEASON_SWING_K * np.cos(np.linspace(0, 2 * np.pi, 36_500))
+def mean_c(eurostat: float) -> float:
+    """The mean of a cosine year that has Eurostat's sum of 18 - θ on days below 15 °C."""
 
     def excess(mean: float) -> float:
-        return 365 * np.mean((18 - mean - swing) * (mean + swing <= 15)) - eurostat
+        return 365 * np.mean((18 - mean - SWING) * (mean + SWING <= 15)) - eurostat
 
-    return 365 * np.mean(np.maximum(BALANCE_C - brentq(excess, -20, 30) - swing, 0))
+    return brentq(excess, -20, 30)
+
+
+def degree_days_15(mean: float) -> float:
+    """Degree days below 15 °C of a cosine year with this mean."""
+    return 365 * np.mean(np.maximum(BALANCE_C - mean - SWING, 0))
+
+
+def other_loads(folder: Path, countries: pd.Index) -> pd.DataFrame:
+    """The columns for hot water and cooling."""
+    given = pd.read_csv(folder / "water_and_cooling.csv", index_col="country").loc[countries]
+    lender = pd.Series(LIKE).reindex(countries).where(given["water_heating_gwh"].isna())
+    taken = given.loc[lender.fillna(countries.to_series())].set_axis(countries)
+    services, lent = taken["idees_services_cooling_gwh"], "the figures of " + lender
+    return pd.DataFrame(
+        {
+            "hot_water_gwh": taken["water_heating_gwh"],
+            "night_share": [NIGHT_SHARES.get(country, 0.0) for country in countries],
+            "cooling_gwh": taken["cooling_gwh"] + services.fillna(0),
+            "time_zone": [CLOCKS.get(country, "Europe/Brussels") for country in countries],
+            "assumed_hot_water": lent,
+            "assumed_cooling": lent.mask(services.isna(), "no cooling in services"),
+        }
+    )
+
+
+def profiles(folder: Path) -> pd.DataFrame:
+    """Each local hour's share of a day's hot water and cooling."""
+    names = {"water_house_share": "hot_water", "cooling_share": "cooling"}
+    table = pd.read_csv(folder / "hourly_profiles.csv", index_col="hour")
+    return table[list(names)].rename(columns=names)
 
 
 def build(folder: Path) -> pd.DataFrame:
@@ -53,11 +88,13 @@ def build(folder: Path) -> pd.DataFrame:
     split = (ambient[ambient > 0] / (HEAT_PUMP_COP - 1) / electricity).combine_first(
         pumps / (pumps + jrc["resistive_electricity_gwh"])
     )
+    mean_year = jrc["degree_days_2011_2015"].map(mean_c)
     table = table.assign(
         heat_pump_share=split.mask(split > 1, IMPLAUSIBLE_SPLIT),
         heat_per_dwelling_kwh=jrc["all_fuels_heat_gwh"] * 1e6 / jrc["households"],
         floor_area_m2=jrc["floor_area_m2"],
-        degree_days_15=jrc["degree_days_2011_2015"].map(degree_days_15),
+        degree_days_15=mean_year.map(degree_days_15),
+        mean_c=mean_year,
         coldest_day_c=systems["coldest_day_c"],
     )
     norway = mean.loc["NO"]
@@ -79,9 +116,11 @@ def build(folder: Path) -> pd.DataFrame:
         f"{IMPLAUSIBLE_SPLIT:.0%} of the electricity in heat pumps"
     )
     lent = table.select_dtypes("number").loc[lender].set_axis(lender.index)
-    digits = {"heat_pump_share": 2, "floor_area_m2": 1, "coldest_day_c": 1}
-    return table.fillna(lent).sort_index().round(dict.fromkeys(lent, 0) | digits)
+    digits = {"heat_pump_share": 2, "floor_area_m2": 1, "mean_c": 1, "coldest_day_c": 1}
+    table = table.fillna(lent).sort_index().round(dict.fromkeys(lent, 0) | digits)
+    return table.join(other_loads(folder, table.index))
 
 
 if __name__ == "__main__":
-    build(Path(sys.argv[1])).to_csv(Path(__file__).with_name("countries.csv"), float_format="%g")
+    for name, make in {"countries.csv": build, "daily_profiles.csv": profiles}.items():
+        make(Path(sys.argv[1])).to_csv(Path(__file__).with_name(name), float_format="%g")

@@ -1,4 +1,4 @@
-"""Add flexible heating to a composed network, as the `tcl:` block says. Snakemake runs it."""
+"""Add flexible loads to a composed network, as the `tcl:` block says. Snakemake runs it."""
 
 import logging
 from typing import Any
@@ -33,18 +33,18 @@ handlers = [logging.FileHandler(job.log[0], "w", "utf-8"), logging.StreamHandler
 logging.basicConfig(level=logging.INFO, handlers=handlers)
 
 n = pypsa.Network(files.network)
-tcl.add_heating(
-    n,
-    files.temperature,
-    tcl.Stock.from_csv(files.stock) if settings["stock"] else None,
-    **given(
-        share=share_for(n, settings["share"], int(job.wildcards.horizon)),
-        limits=settings["limits"],
-        enrolment_cost=settings["enrolment_cost"],
-        population=files.get("population"),
-        buses=settings["buses"],
-    ),
-)
+for load, own in job.params.loads.items():
+    arguments = given(**own | {"share": share_for(n, own["share"], int(job.wildcards.horizon))})
+    if load != "heating" or job.params.sizes_heating:
+        arguments["population"] = files.population
+    if load == "heating":
+        stock = tcl.Stock.from_csv(files.stock) if settings["stock"] else None
+        arguments |= {"limits": settings["limits"], "buses": settings["buses"]}
+        tcl.add_heating(n, files.temperature, stock, **arguments)
+    elif load == "hot_water":
+        tcl.add_hot_water(n, **arguments)
+    else:
+        tcl.add_cooling(n, files.temperature, **arguments)
 if files.get("previous"):
     keep_enrolled(n, pypsa.Network(files.previous))
 for name, terms in settings["reserve"].items():

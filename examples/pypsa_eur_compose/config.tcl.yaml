@@ -1,6 +1,9 @@
 # Copy this block into PyPSA-Eur's config/config.yaml. Every key may be left out.
 tcl:
   enable: true
+  heating: true
+  hot_water: false # true, or a block such as {share: 0.5}; only without a heat sector
+  cooling: false # true, or such a block
   share: # a number, or by country, by year, or by year and then by country
     2030: 0.27
     2040: 0.33

@@ -1,5 +1,5 @@
 # Copy this folder into PyPSA-Eur as `tcl/`, and end its Snakefile with: include: "tcl/tcl.smk"
-# The `tcl:` block of the configuration then adds flexible heating; config.tcl.yaml shows one.
+# The `tcl:` block of the configuration then adds flexible loads; config.tcl.yaml shows one.
 
 import os
 
@@ -22,6 +22,10 @@ def tcl_of(w):
     return tcl_settings.read(get_config(w))
 
 
+def tcl_sizes_heating(w):
+    return not (tcl_of(w).stock or tcl_settings.has_heat_buses(get_config(w)))
+
+
 def tcl_inputs(w):
     cfg, settings = get_config(w), tcl_of(w)
     inputs = {
@@ -30,10 +34,10 @@ def tcl_inputs(w):
     }
     if settings.stock:
         inputs["stock"] = settings.stock
-    elif not (cfg["sector"]["enabled"] and cfg["sector"]["heating"]):
+    if tcl_sizes_heating(w) or set(settings.loads) - {"heating"}:
         inputs["population"] = resources("pop_layout.csv")
     earlier = [year for year in tcl_settings.horizons(cfg) if year < int(w.horizon)]
-    if cfg["foresight"] == "myopic" and earlier and settings.enrolment_cost is not None:
+    if cfg["foresight"] == "myopic" and earlier and settings.is_enrolling:
         inputs["previous"] = RESULTS + f"networks/solved_{earlier[-1]}.nc"
     return inputs
 
@@ -52,8 +56,10 @@ rule add_tcl:
         mem_mb=10000,
     params:
         settings=lambda w: tcl_of(w).model_dump(),
+        loads=lambda w: tcl_of(w).loads,
+        sizes_heating=tcl_sizes_heating,
     message:
-        "Adding flexible heating for horizon {wildcards.horizon}"
+        "Adding flexible loads for horizon {wildcards.horizon}"
     script:
         "add_tcl.py"
 

@@ -10,6 +10,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 COLOURS = {
     "tcl": "#d1495b",
     "tcl thermal mass": "#9c4f96",
+    "tcl hot water": "#f08a4b",
+    "tcl cooling": "#5aa9e6",
     "tcl baseline": "#edae49",
     "tcl offset": "#8d96a3",
     "tcl enrolment": "#66a182",
@@ -64,16 +66,11 @@ class Reserve(Block):
         return self
 
 
-class Settings(Block):
-    """The arguments of `add_heating`, and the reserves by name."""
+class Enrolment(Block):
+    """The arguments that all loads have."""
 
-    enable: bool = True
     share: Any = None
-    limits: Literal["planning", "deliverable"] = "planning"
     enrolment_cost: Amount | None = None
-    stock: str | None = None
-    buses: list[str] | None = None
-    reserve: dict[str, Reserve] = {}
 
     @field_validator("share")
     @classmethod
@@ -81,6 +78,54 @@ class Settings(Block):
         if isinstance(given, Mapping) and given and all(str(key).isdigit() for key in given):
             return {int(year): _by_country(share) for year, share in given.items()}
         return None if given is None else _by_country(given)
+
+
+class Cooling(Enrolment):
+    """The arguments of `add_cooling`."""
+
+    electricity_gwh: dict[str, Amount] | None = None
+
+    @field_validator("electricity_gwh", mode="before")
+    @classmethod
+    def _countries(cls, given: Any) -> Any:
+        return {_name(k): v for k, v in given.items()} if isinstance(given, Mapping) else given
+
+
+class HotWater(Cooling):
+    """The arguments of `add_hot_water`."""
+
+    night_share: Any = None
+
+    @field_validator("night_share")
+    @classmethod
+    def _night_shares(cls, given: Any) -> Any:
+        return None if given is None else _by_country(given)
+
+
+class Settings(Enrolment):
+    """The arguments of `add_heating`, the other loads, and the reserves by name."""
+
+    enable: bool = True
+    heating: bool = True
+    limits: Literal["planning", "deliverable"] = "planning"
+    stock: str | None = None
+    buses: list[str] | None = None
+    hot_water: HotWater | None = None
+    cooling: Cooling | None = None
+    reserve: dict[str, Reserve] = {}
+
+    @field_validator("hot_water", "cooling", mode="before")
+    @classmethod
+    def _switch(cls, given: Any) -> Any:
+        return {} if given is True else None if given is False else given
+
+    @model_validator(mode="after")
+    def _all_is_used(self) -> "Settings":
+        if self.enable and not self.loads:
+            raise ValueError("No load is on. Turn on hot_water or cooling, or set enable: false")
+        if not self.heating and (self.stock or self.buses or self.limits != "planning"):
+            raise ValueError("stock, buses and limits are for heating, which is off. Drop them")
+        return self
 
     @field_validator("reserve", mode="before")
     @classmethod
@@ -91,9 +136,23 @@ class Settings(Block):
         return {} if given is None else given
 
     @property
+    def loads(self) -> dict[str, dict[str, Any]]:
+        """The arguments of each load that is on. A load's own block goes before the common keys."""
+        common = self.model_dump(include=set(Enrolment.model_fields))
+        blocks = {"hot_water": self.hot_water, "cooling": self.cooling}
+        own = {name: b.model_dump(exclude_unset=True) for name, b in blocks.items() if b}
+        own = {"heating": {}} | own if self.heating else own
+        return {name: common | arguments for name, arguments in own.items()}
+
+    @property
+    def is_enrolling(self) -> bool:
+        """Whether the optimiser chooses the share of any load."""
+        return any(load["enrolment_cost"] is not None for load in self.loads.values())
+
+    @property
     def needs_hook(self) -> bool:
         """Whether PyPSA's own components leave out some of the constraints."""
-        has_rows = self.limits == "deliverable" or self.enrolment_cost is not None or self.reserve
+        has_rows = self.limits == "deliverable" or self.is_enrolling or self.reserve
         return self.enable and bool(has_rows)
 
 
@@ -110,9 +169,22 @@ def read(config: Mapping[str, Any], scenario: str | None = None) -> Settings:
             for fault in error.errors()
         ]
         raise ValueError("\n".join([f"Bad settings in {where}.", *faults])) from None
-    if settings.enable and (fault := _pathway_fault(settings.share, horizons(config))):
-        raise ValueError(f"Bad settings in {where}.\ntcl: share: {fault}")
+    loads = settings.loads if settings.enable else {}
+    for name, load in loads.items():
+        if fault := _pathway_fault(load["share"], horizons(config)):
+            key = "share" if load["share"] == settings.share else f"{name}: share"
+            raise ValueError(f"Bad settings in {where}.\ntcl: {key}: {fault}")
+    if "hot_water" in loads and has_heat_buses(config):
+        raise ValueError(
+            f"Bad settings in {where}.\ntcl: hot_water: The heat sector already has the hot water "
+            "and its tanks, so it would count twice. Turn hot_water off"
+        )
     return settings
+
+
+def has_heat_buses(config: Mapping[str, Any]) -> bool:
+    """Whether the run has heating as a sector of its own."""
+    return bool(config["sector"]["enabled"] and config["sector"]["heating"])
 
 
 def horizons(config: Mapping[str, Any]) -> list[int]:

@@ -11,7 +11,7 @@ from pypsa import Network
 from pypsa_tcl.errors import InputError, SolveError
 from pypsa_tcl.market.products import NEEDS
 from pypsa_tcl.model.window_data import VARIABLES
-from pypsa_tcl.plugin import add_reserve, add_stock
+from pypsa_tcl.plugin import add_reserve, attach
 from pypsa_tcl.plugin.add_market import attach_market
 from pypsa_tcl.plugin.host.pypsa_arrays import as_frame, read
 from pypsa_tcl.plugin.host.versions import quiet_libraries
@@ -53,9 +53,9 @@ def window_network(window: xr.Dataset) -> Network:
         tcl_target_low=data["target_low"],
         tcl_target_high=data["target_high"],
     )
-    additions = add_stock.components(n, parts, envelope)
+    additions = attach.components(n, parts, envelope)
     products = [str(product) for product in window.indexes["product"]]
-    settings = add_stock.entries(parts, products)
+    settings = attach.entries(parts, products)
     for position, product in enumerate(products):
         own = data.isel(product=position, drop=True)
         price, limit = own["reserve_price"], own.get("reserve_max")

@@ -3,35 +3,26 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
-import numpy as np
 import pandas as pd
-import xarray as xr
-from pydantic import NonNegativeFloat
 from pypsa import Network
 
 from pypsa_tcl.errors import InputError
-from pypsa_tcl.feedback import logger, notice
-from pypsa_tcl.plugin.add_stock import attach_stock, place_stock, stock_envelope
-from pypsa_tcl.plugin.add_thermal_mass import MassTerms, attach_mass, find_heat_buses
+from pypsa_tcl.feedback import notice
+from pypsa_tcl.plugin import planning
+from pypsa_tcl.plugin.add_stock import place_stock, stock_envelope
+from pypsa_tcl.plugin.add_thermal_mass import MassTerms, attach_mass, heat_demand
+from pypsa_tcl.plugin.controlled_share import attach_share, checked_cost, log_added
 from pypsa_tcl.plugin.default_stock import area_of, default_stock
-from pypsa_tcl.plugin.enrolment import enrolment
 from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.buses import Buses
-from pypsa_tcl.plugin.host.pypsa_arrays import static
 from pypsa_tcl.plugin.host.weather import Weather, by_scenario, outdoor_temperature
-from pypsa_tcl.plugin.load_offset import NOT_BUILDINGS
-from pypsa_tcl.plugin.planning import planning_envelope
-from pypsa_tcl.plugin.record.metadata import Entry, Record, read_record, record_to_extend
-from pypsa_tcl.plugin.retention import with_loss
-from pypsa_tcl.plugin.shares import SHARE, Share, shares
+from pypsa_tcl.plugin.record.metadata import Record, record_to_extend
+from pypsa_tcl.plugin.shares import SHARE, Share
 from pypsa_tcl.schema import checked
-from pypsa_tcl.stock.envelope import Bounds
 from pypsa_tcl.stock.regions import Population
 from pypsa_tcl.stock.stock import Stock
 
 Limits = Literal["planning", "deliverable"]
-
-_HEAT = r"(?i)(?:^|[ _-])heat$"
 
 
 class _Request(NamedTuple):
@@ -107,32 +98,19 @@ def add_heating(
     100
     """
     record = record_to_extend(n)
-    if isinstance(share, bool) or isinstance(enrolment_cost, bool):
-        raise InputError("share and enrolment_cost take numbers, and not True or False.")
-    cost = checked("enrolment_cost", enrolment_cost, NonNegativeFloat | None)
+    cost = checked_cost(share, enrolment_cost)
     asked = _Request(temperature, stock, share, checked("limits", limits, Limits), cost, population)
     heat_buses = _heat_buses(n, record, buses)
     if heat_buses:
         names, chosen = _add_mass(n, record, asked, heat_buses)
     else:
         names, chosen = _add_homes(n, record, asked, buses)
-    parts = read_record(n).parts.loc[names]
-    homes = parts["dwellings"] @ parts["share"]
-    logger.info(
-        f"Added {'' if cost is None else 'up to '}{homes:,.0f} homes with {limits} limits, which "
-        f"is {100 * homes / max(parts['dwellings'].sum(), 1e-9):.4g} % of {chosen}. Stores: "
-        f"{len(names)}, which hold up to {static(n, 'Store').loc[names, 'e_nom'].sum():,.5g} MWh "
-        f"of {'heat' if heat_buses else 'electricity'} in all."
-    )
+    log_added(n, names, f"homes with {limits} limits", chosen)
 
 
 def _heat_buses(n: Network, record: Record, buses: Buses | Sequence[str]) -> list[str]:
     """The buses to give thermal mass; none on an electricity network."""
-    known, loads = find_heat_buses(n, record), static(n, "Load").drop(record.added["Load"])
-    loads = loads[~loads["carrier"].str.contains(NOT_BUILDINGS) & ~loads["bus"].isin(known)]
-    labels = loads["bus"], loads["carrier"], loads["bus"].map(static(n, "Bus")["carrier"])
-    is_heat = np.any([label.astype(str).str.contains(_HEAT) for label in labels], axis=0)
-    others = list(loads.loc[is_heat, "bus"].unique())
+    known, others = heat_demand(n, record)
     if buses is None:
         if others and not known:
             raise InputError(
@@ -195,35 +173,12 @@ def _add_homes(n: Network, record: Record, asked: _Request, buses: Any) -> tuple
         notice("population is not used, because the given stock has its own dwellings by area.")
 
     parts = place_stock(n, record, stock, outdoor, buses, at_load=True)
-    _check_places(n, record, parts)
-    share = shares(n, asked.share, parts)
-    envelope = _controlled(stock_envelope(n, stock, outdoor, parts, has_free_heat=True), share)
-    parts["p_installed"] *= share.max("snapshot").to_numpy()
+    envelope = stock_envelope(n, stock, outdoor, parts, has_free_heat=True)
     parts["column"] = parts["column"].replace(columns)  # as `verify` will be given them
-    options: Entry = {"is_planning": True}
-    if asked.limits == "planning":
-        envelope = planning_envelope(n, envelope, parts["bus"], asked.enrolment_cost is not None)
-    else:
-        envelope = with_loss(n, envelope, parts["area"].map(stock.standing_loss))
-        options = {"deliverable": True, "keep_warm": True, "load_limit": "peak"}
-    enrolling, settings = enrolment(n, parts, share, asked.enrolment_cost)
-    settings = {name: options | own for name, own in settings.items()}
-    attach_stock(n, record, parts, envelope, settings, in_load=True, further=enrolling)
-    return list(parts.index), f"{source}, taken from the load"
-
-
-def _controlled(envelope: xr.Dataset, share: xr.DataArray) -> xr.Dataset:
-    """The envelope of this share of the homes."""
-    amounts = envelope[list(Bounds._fields)] * share
-    # An empty store has no temperature, but must not divide by zero.
-    return envelope.assign(amounts).assign(
-        tcl_mwh_per_k=envelope["tcl_mwh_per_k"] * share.where(share > 0, 1.0)
+    is_planning, loss = asked.limits == "planning", parts["area"].map(stock.standing_loss)
+    attach_share(
+        *(n, record, parts, envelope, asked.share, asked.enrolment_cost),
+        derating=planning.DERATING,
+        standing_loss=None if is_planning else loss,
     )
-
-
-def _check_places(n: Network, record: Record, parts: pd.DataFrame) -> None:
-    if len(shared := parts["bus"][parts["bus"].isin(record.parts["bus"])]):
-        raise InputError(
-            f"The bus {shared.iloc[0]!r} already has a stock, and the two would share one peak. "
-            "Call remove_stock, and add all its areas in one call."
-        )
+    return list(parts.index), f"{source}, taken from the load"

@@ -162,6 +162,11 @@ def attach_market(n: Network, window: xr.Dataset) -> None:
 def _check_network(n: Network, record: Record, imbalance_price: Scenarios | None) -> None:
     if not record.stocks:
         raise InputError("The network has no stock to bid for. Call add_stock first.")
+    if len(others := record.parts.dropna(subset="load")):
+        raise InputError(
+            f"Markets are for space heating only, and the network also has {others.index[0]!r}. "
+            "Leave that load out, or let it sell reserve with add_reserve and no market."
+        )
     if record.market:
         raise InputError("The network already has a market. Call remove_stock and start again.")
     if record.stock_parts["enrolment"].notna().any():

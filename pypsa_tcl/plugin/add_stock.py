@@ -11,13 +11,12 @@ from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.market.timing import GateClosure, TimeZone
 from pypsa_tcl.plugin import load_offset
-from pypsa_tcl.plugin.add_reserve import note_countries, offers, product_of
+from pypsa_tcl.plugin.attach import attach_envelope, check_room
 from pypsa_tcl.plugin.host import timeline
-from pypsa_tcl.plugin.host.buses import Buses, place, whereabouts, zone
-from pypsa_tcl.plugin.host.pypsa_arrays import as_frame, by_name, hours
+from pypsa_tcl.plugin.host.buses import Buses, place
+from pypsa_tcl.plugin.host.pypsa_arrays import by_name, hours
 from pypsa_tcl.plugin.host.weather import Weather, columns_of, outdoor_temperature
-from pypsa_tcl.plugin.record.market_series import generator_name
-from pypsa_tcl.plugin.record.metadata import Addition, Entry, Record, extend, record_to_extend
+from pypsa_tcl.plugin.record.metadata import Record, record_to_extend
 from pypsa_tcl.plugin.retention import with_loss
 from pypsa_tcl.plugin.warmth_and_peaks import LoadLimit, load_limits
 from pypsa_tcl.schema import checked
@@ -149,38 +148,7 @@ def add_stock(
     envelope = stock_envelope(n, stock, outdoor, parts, forecast, **wanted)
     envelope = with_loss(n, envelope, parts["area"].map(stock.standing_loss) * bool(standing_loss))
     by_part = {name: options | limit for name, limit in limits.items()}
-    attach_stock(n, record, parts, envelope, by_part, in_load, heat_buses)
-
-
-def attach_stock(
-    n: Network,
-    record: Record,
-    parts: pd.DataFrame,
-    envelope: xr.Dataset,
-    options: dict[str, Entry],
-    in_load: bool,
-    heat_buses: load_offset.HeatBuses = None,
-    further: Sequence[Addition] = (),
-) -> None:
-    """Add each part's components and `options`, and let it join the reserves of its zone."""
-    additions = [*components(n, parts, envelope), *further]
-    if heat_buses is not None:
-        additions.append(
-            load_offset.heat_offset(n, record, parts["bus"], envelope["heat"], heat_buses)
-        )
-    else:
-        load_offset.note_heat_sector(n)
-        if in_load:
-            additions.append(load_offset.offset(n, parts["bus"], envelope["baseline"]))
-    settings = {name: entry | options[name] for name, entry in entries(parts).items()}
-    for key, reserve in record.reserves.items():
-        if not reserve.get("within"):
-            note_countries(n, key, record.stock_parts["bus"], parts["bus"])
-        is_inside = parts["bus"].isin(zone(n, reserve.get("within") or list(parts["bus"])))
-        additions.append(offers(n, key, product_of(record, key), list(parts.index[is_inside])))
-        for name, offer in zip(additions[-1].owners, additions[-1].names, strict=True):
-            settings[name]["offers"][key] = offer
-    extend(n, additions, settings)
+    attach_envelope(n, record, parts, envelope, by_part, in_load, heat_buses)
 
 
 def stock_envelope(
@@ -210,81 +178,22 @@ def stock_envelope(
     return envelope if forecast is None else envelope.assign(tcl_step_hours=hours(n))
 
 
-def entries(parts: pd.DataFrame, reserves: Sequence[str] = ()) -> dict[str, Entry]:
-    """The settings of these parts, which sell all of `reserves`."""
-    stored = parts.filter(["area", "column", "p_installed", "dwellings"]).to_dict("index")
-    return {
-        name: entry | {"offers": {key: generator_name(name, key) for key in reserves}}
-        for name, entry in stored.items()
-    }
-
-
-def components(
-    n: Network, parts: pd.DataFrame, envelope: xr.Dataset, carrier: str = "tcl"
-) -> list[Addition]:
-    """Bus, Link, Store and Load of each part, from an envelope over `name` and `snapshot`."""
-    names = list(parts.index)
-    p_nom = by_name(parts["p_installed"].where(parts["p_installed"] > 0, 1.0))
-    reach = abs(envelope[["e_min", "e_max"]]).to_dataarray()
-    e_nom = 2 * reach.max([dim for dim in reach.dims if dim != "name"])
-    per_e_nom = 1 / e_nom.where(e_nom > 0, 1.0)
-    loss = envelope["standing_loss"]
-
-    bus = whereabouts(n, parts["bus"])
-    link = {
-        "bus0": list(parts["bus"]),
-        "bus1": names,
-        "p_nom": p_nom.to_numpy(),
-        "p_min_pu": as_frame(n, envelope["p_min"] / p_nom, names),
-        "p_max_pu": as_frame(n, envelope["p_max"] / p_nom, names),
-    }
-    store = {
-        "bus": names,
-        "e_nom": e_nom.to_numpy(),
-        "e_min_pu": as_frame(n, envelope["e_min"] * per_e_nom, names),
-        "e_max_pu": as_frame(n, envelope["e_max"] * per_e_nom, names),
-        "standing_loss": as_frame(n, loss, names) if "snapshot" in loss.dims else loss.to_numpy(),
-        # Ending where it started, the stock gains nothing from its first or last state.
-        "e_cyclic": not n.has_periods,
-        "e_cyclic_per_period": True,
-    } | {
-        str(key): as_frame(n, envelope[key], names)
-        for key in envelope
-        if str(key).startswith("tcl_")
-    }
-    load = {"bus": names, "p_set": as_frame(n, envelope["baseline"], names)}
-    return [
-        Addition("Bus", names, bus | {"carrier": carrier}, names),
-        Addition("Link", names, link | {"carrier": carrier}, names),
-        Addition("Store", names, store | {"carrier": carrier}, names),
-        Addition("Load", names, load | {"carrier": "tcl baseline"}, names),
-    ]
-
-
 def place_stock(
     n: Network, record: Record, stock: Stock, outdoor: xr.DataArray, buses: Buses, at_load: bool
 ) -> pd.DataFrame:
     """Each new part's `area`, `bus`, `share`, `p_installed`, `dwellings` and weather `column`."""
     if not isinstance(stock, Stock):
-        raise InputError(f"stock is a {type(stock).__name__}. Give a Stock, as Stock.sweden().")
+        raise InputError(
+            f"stock is a {type(stock).__name__}. Give a Stock, as Stock.sweden(). Any other load "
+            "goes to add_envelope."
+        )
     columns, nodes = list(outdoor.indexes["column"]), set(n.c.buses.names)
     known = stock.areas
     others = [column for column in columns if column not in known]
     if others and not nodes.intersection(others):
         stock.select(columns)  # refuses a column that is neither an area nor a node
     areas = [area for area in known if area in columns or others == columns]
-    if twice := sorted(set(record.parts["area"]) & set(areas)):
-        raise InputError(
-            f"The network already has a stock in {twice[0]}. Call remove_stock first, or give "
-            "the new stock's area another name."
-        )
-    if record.market or any(
-        r["has_limit"] or not r["has_demand"] for r in record.reserves.values()
-    ):
-        raise InputError(
-            "The network already has prices or limits for its present stock. Add every stock "
-            "before add_reserve with a price or a limit, and before add_market."
-        )
+    check_room(record, areas)
     parts = place(n, areas, buses, known, at_load)
     parts["column"] = columns_of(n, parts["bus"], outdoor) if others == columns else parts["area"]
     if others != columns and others:

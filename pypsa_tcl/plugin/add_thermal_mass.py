@@ -1,7 +1,6 @@
 """`add_thermal_mass`: the buildings' mass as storage on a sector-coupled network's heat buses."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,21 +10,23 @@ from pypsa import Network
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
-from pypsa_tcl.plugin.add_stock import components, entries
+from pypsa_tcl.plugin.attach import components, entries
 from pypsa_tcl.plugin.enrolment import enrolment
 from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.buses import check_bus, load_at
 from pypsa_tcl.plugin.host.pypsa_arrays import hours, static
-from pypsa_tcl.plugin.host.weather import Weather, columns_of, outdoor_temperature
+from pypsa_tcl.plugin.host.weather import Weather, columns_of, daily_means, outdoor_temperature
 from pypsa_tcl.plugin.load_offset import NOT_BUILDINGS, dsm_stores, offset
 from pypsa_tcl.plugin.record.metadata import Record, extend, record_to_extend
 from pypsa_tcl.plugin.shares import SHARE, Share, home_countries, shares
 from pypsa_tcl.schema import Schema, checked
-from pypsa_tcl.stock.europe import BALANCE_C, NEARLY_HOURS, YEAR_HOURS
+from pypsa_tcl.stock.europe import BALANCE_C
+from pypsa_tcl.stock.mean_year import NEARLY_HOURS, YEAR_HOURS
 from pypsa_tcl.stock.regions import country_table
 from pypsa_tcl.stock.stock import BAND_K
 
 TIME_CONSTANT_HOURS = 24.0  # `add_thermal_mass` gives the source
+_HEAT = r"(?i)(?:^|[ _-])heat$"
 _HEAT_BUS = r"(?:^| )(?:rural|urban decentral|urban central) heat$"
 # A line through daily means says little about hot water with less than this; our choice.
 _FEWEST_DAYS, _LEAST_SPREAD_K = 5, 3.0
@@ -133,7 +134,12 @@ def attach_mass(
     names = [f"{bus} tcl" for bus in buses]
     parts = pd.DataFrame({"area": buses, "bus": buses}, names)
     controlled = shares(n, share, parts).assign_coords(name=buses)
-    cold = outdoor_temperature(n, temperature, convert=partial(_daily_cold, n, terms.threshold))
+    # Kelvins by which each day is below the threshold, as in PyPSA-Eur's heat demand.
+    cold = outdoor_temperature(
+        n,
+        temperature,
+        convert=lambda table: (terms.threshold - daily_means(n, table)).clip(lower=0),
+    )
     cold = (
         cold.sel(column=columns_of(n, buses, cold)).rename(column="name").assign_coords(name=buses)
     )
@@ -206,7 +212,16 @@ def _dwellings(
     return most * 1000 / figures["heat_per_dwelling_kwh"].to_numpy()
 
 
-def find_heat_buses(n: Network, record: Record) -> list[str]:
+def heat_demand(n: Network, record: Record) -> tuple[list[str], list[str]]:
+    """PyPSA-Eur's heat buses, and the other buses with a load of heat that may be the homes'."""
+    known, loads = _find_heat_buses(n, record), static(n, "Load").drop(record.added["Load"])
+    loads = loads[~loads["carrier"].str.contains(NOT_BUILDINGS) & ~loads["bus"].isin(known)]
+    labels = loads["bus"], loads["carrier"], loads["bus"].map(static(n, "Bus")["carrier"])
+    is_heat = np.any([label.astype(str).str.contains(_HEAT) for label in labels], axis=0)
+    return known, list(loads.loc[is_heat, "bus"].unique())
+
+
+def _find_heat_buses(n: Network, record: Record) -> list[str]:
     """PyPSA-Eur's rural, urban decentral and urban central heat buses that have a load."""
     table = static(n, "Bus").drop(record.added["Bus"])
     is_heat = table["carrier"].str.contains(_HEAT_BUS) | table.index.str.contains(_HEAT_BUS)
@@ -215,7 +230,7 @@ def find_heat_buses(n: Network, record: Record) -> list[str]:
 
 def _heat_buses(n: Network, record: Record, given: str | Sequence[str] | None) -> list[str]:
     if given is None:
-        buses = find_heat_buses(n, record)
+        buses = _find_heat_buses(n, record)
     else:
         buses = list(dict.fromkeys(map(str, np.atleast_1d(given))))
     if not buses:
@@ -237,31 +252,15 @@ def _heat_buses(n: Network, record: Record, given: str | Sequence[str] | None) -
     return buses
 
 
-def _days(n: Network) -> xr.DataArray:
-    """A number for each snapshot's day."""
-    day = timeline.start_times(n).normalize().asi8
-    if not isinstance(timeline.times(n), pd.DatetimeIndex):
-        day = (hours(n).cumsum() - hours(n)).to_numpy() // 24
-    is_new = (np.diff(day, prepend=day[0]) != 0) | timeline.starts_period(n)
-    return xr.DataArray(is_new.cumsum(), dims="snapshot", name="day")
-
-
-def _daily_cold(n: Network, threshold: float, table: pd.DataFrame) -> pd.DataFrame:
-    """Kelvins by which each row's day is below the threshold, as in PyPSA-Eur's heat demand."""
-    if table.index.equals(n.snapshots):
-        days, length = _days(n).to_numpy(), hours(n).to_numpy()
-    elif isinstance(table.index, pd.DatetimeIndex):
-        days, length = table.index.normalize(), np.ones(len(table))
-    else:
-        days, length = np.arange(len(table)), np.ones(len(table))
-    sums = table.mul(length, axis="index").groupby(days).transform("sum")
-    means = sums.div(pd.Series(length).groupby(days).transform("sum").to_numpy(), axis="index")
-    return (threshold - means).clip(lower=0)
-
-
 def _by_day(n: Network, values: xr.DataArray) -> xr.DataArray:
     """For each step, the sum of `values` × hours over its day."""
-    return (values * hours(n)).groupby(_days(n)).sum().sel(day=_days(n)).drop_vars("day")
+    return (
+        (values * hours(n))
+        .groupby(timeline.days(n))
+        .sum()
+        .sel(day=timeline.days(n))
+        .drop_vars("day")
+    )
 
 
 def _hot_water(
@@ -295,7 +294,7 @@ def _hot_water(
 
     daily, cold = (_by_day(n, values) / day_hours for values in (load, cold))
     is_fitted = (cold.max(over_time) - cold.min(over_time) >= _LEAST_SPREAD_K) & (
-        _days(n).max() >= _FEWEST_DAYS
+        timeline.days(n).max() >= _FEWEST_DAYS
     )
     slope = xr.cov(daily, cold, over_time, ddof=0) / cold.var(over_time).clip(min=1e-9)
     fitted = (daily - slope.clip(min=0) * cold).mean(over_time).clip(0, daily.min(over_time))

@@ -17,7 +17,7 @@ from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.buses import whereabouts
 from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, by_name, hours, static
 from pypsa_tcl.plugin.record.metadata import REDO, Addition, Entry
-from pypsa_tcl.stock.europe import YEAR_HOURS
+from pypsa_tcl.stock.mean_year import YEAR_HOURS
 
 FIX_THE_SHARE = (
     "Call remove_stock, and then add_heating without enrolment_cost. Its share may be the column "

@@ -1,4 +1,4 @@
-"""Counting the heating once: a negative Load takes the baseline out of the host's own demand."""
+"""Counting a load once: a negative Load takes the baseline out of the host's own demand."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -46,7 +46,7 @@ def offset(
             f"{total[worst].item():,.6g} MW at {n.snapshots[worst['snapshot'].item()]}, above the "
             f"{load[worst].item():,.6g} MW of load there, so that load cannot hold it. Spread the "
             "area over more buses, or take fewer dwellings by `share` or stock.scaled(...). If the "
-            "load lacks this heating, use add_stock with in_load=False."
+            "load lacks this demand, use add_stock or add_envelope with in_load=False."
         )
     names = [
         f"{owner} offset {bus}" if is_shared else f"{owner} offset"

@@ -15,7 +15,7 @@ from pypsa_tcl.model.two_stage import define_market
 from pypsa_tcl.plugin import provider_constraints
 from pypsa_tcl.plugin.add_reserve import product_terms
 from pypsa_tcl.plugin.enrolment import define_enrolled
-from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, by_name, hours
+from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, by_name, hours, read
 from pypsa_tcl.plugin.planning import define_reserve_room
 from pypsa_tcl.plugin.record.market_series import unpack_market
 from pypsa_tcl.plugin.record.metadata import Record
@@ -126,7 +126,9 @@ def _stock_data(horizon: Horizon, parts: pd.DataFrame) -> xr.Dataset:
             )
     if parts["deliverable"].any():
         data["free_heat"] = horizon.read("Store", "tcl_free_heat", names, default=0.0)
-        data |= narrowing(data) | {"is_narrowed": by_name(parts["deliverable"])}
+        for key, usual in narrowing(data).items():  # `add_envelope` may have been given others
+            data[key] = horizon.take(read(n, "Store", f"tcl_{key}", names)).fillna(usual)
+        data["is_narrowed"] = by_name(parts["deliverable"])
     return xr.Dataset(data)
 
 

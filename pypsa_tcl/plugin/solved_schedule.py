@@ -27,7 +27,14 @@ def dispatch(n: Network, temperature: Weather | None) -> tuple[xr.Dataset, list[
     The Dataset also has each area's `p_installed`, and the `share` of the stock that was added.
     """
     record = read_record(n)
-    if record.parts["is_planning"].any():
+    is_heating = record.parts["load"].isna()
+    if not is_heating.all():
+        others = ", ".join(map(repr, record.parts["carrier"][~is_heating].unique()))
+        fault = f"verify simulates only space heating, and not the network's loads of {others}."
+        if not is_heating.any():
+            raise InputError(f"{fault} Add heating with add_heating and limits='deliverable'.")
+        notice(fault)
+    if record.parts["is_planning"][is_heating].any():
         raise InputError(
             "A schedule with planning limits is not meant for single houses. On an electricity "
             "network, call remove_stock and then add_heating with limits='deliverable'."
@@ -39,11 +46,12 @@ def dispatch(n: Network, temperature: Weather | None) -> tuple[xr.Dataset, list[
             "A network with scenarios or investment periods has no single schedule to follow. "
             "Solve one of them as a network of its own."
         )
-    if record.stock_parts["enrolment"].notna().any():
+    parts = record.stock_parts.query("load.isna()")
+    if parts["enrolment"].notna().any():
         raise InputError(f"Single houses are checked at a fixed share. {FIX_THE_SHARE}")
     if temperature is None:
         raise InputError(NEEDS_INPUTS)
-    parts = record.stock_parts.query("share != 0")  # other areas have no houses to check
+    parts = parts.query("share != 0")  # other areas have no houses to check
     if parts.empty:
         raise InputError("No homes are controlled. Give add_heating a share above 0.")
     names = list(parts.index)

@@ -44,13 +44,14 @@ def statistics(n: Network) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        A row per area, with these columns.
+        A row per area. With other loads than heating, there is a row for each `area` and `load`,
+        which is its carrier. The columns are these.
 
         - `baseline_energy_mwh` and `energy_mwh` are drawn without control, and as solved.
         - `shifted_mwh` is drawn above the baseline.
         - `baseline_peak_mw` and `peak_mw` are the largest power.
         - `mean_indoor_offset_k` is the mean indoor temperature less the set point. Planning limits
-          give none.
+          and other loads than heating give none.
         - `reserve_mean_mw` and `reserve_peak_mw` count all products together. Each product also
           has a column such as `fcr_n_mean_mw`.
         - `baseline_cost_eur` is the baseline at the solved prices.
@@ -60,7 +61,7 @@ def statistics(n: Network) -> pd.DataFrame:
           marginal costs of the stock's Link and Store.
         - `dwellings` are all those of the area, and `enrolled_share` of them are controlled, in the
           last of any investment periods. The energy and its cost include all that could be.
-        - `carrier` tells a stock from thermal mass. It is the only column of text.
+        - `carrier` tells the kinds of load apart. It is the only column of text.
 
     Raises
     ------
@@ -84,7 +85,10 @@ def statistics(n: Network) -> pd.DataFrame:
     parts = record.parts
     if parts.empty:
         raise InputError("The network has no stock. Call add_heating or add_stock, then optimize.")
-    names = list(parts.index)
+    is_heating = parts["load"].isna() | (parts["carrier"] == "tcl")
+    rows = parts.groupby("area" if is_heating.all() else ["area", "carrier"])
+    carriers = rows["carrier"].first()
+    names, parts = list(parts.index), parts.assign(area=rows.ngroup())
     solved = solved_snapshots(n, names)
     _note_doubts(n, record, solved)
 
@@ -151,12 +155,14 @@ def statistics(n: Network) -> pd.DataFrame:
     spent = table["energy_cost_eur"] + table["settlement_cost_eur"] + table["operating_cost_eur"]
     table["cost_eur"] = spent + enrolling - table["reserve_income_eur"]
     share = parts["share"] * area_shares(parts)
-    return (table + 0.0).assign(  # no -0.0
+    table = (table + 0.0).assign(  # no -0.0
         enrolment_cost_eur=enrolling,
         dwellings=by_area(by_name(parts["dwellings"])).to_series(),
         enrolled_share=by_area(by_name(share) * enrolled[solved[-1]]).to_series(),
-        carrier=static(n, "Store").loc[names, "carrier"].groupby(parts["area"]).first(),
+        carrier=carriers.to_numpy(),
     )
+    # pandas cannot group by a name that both a level and a column have.
+    return table.set_axis(carriers.index.set_names(["area", "load"][: carriers.index.nlevels]))
 
 
 def solved_snapshots(n: Network, names: list[str]) -> np.ndarray:

@@ -56,7 +56,7 @@ def define_load_limits(horizon: Horizon, record: Record, power: Linear, reserve:
     if limited.empty:
         return
     parts = parts[parts["bus"].isin(limited["bus"])]
-    others, uncontrolled = _loads(horizon.n, parts)
+    others, uncontrolled = bus_loads(horizon.n, parts)
     peak = period_peak(horizon.n, uncontrolled)
     limit = xr.full_like(peak, np.inf)
     for bus, given in zip(limited["bus"], limited["load_limit"], strict=True):
@@ -110,13 +110,14 @@ def define_warmth(horizon: Horizon, record: Record, since: int | None) -> None:
 def indoor_offset(n: Network, parts: pd.DataFrame, solved: np.ndarray) -> xr.DataArray:
     """Mean indoor temperature less the set point, K, by area (as `name`) and any scenario.
 
-    It is NaN with planning limits, since the level of a lossless store is free.
+    It is NaN for other loads than heating. So it is with planning limits, since the level of a
+    lossless store is free.
     """
     names, years = list(parts.index), timeline.period_weights(n, "years")[solved]
     energy = read(n, "Store", "e", names, 0.0)[solved] * held_hours(n, names, solved)
     enrolled = solved_enrolment(n, parts)[0].clip(min=1e-6)
     mwh_per_k = (read(n, "Store", "tcl_mwh_per_k", names) * enrolled)[solved]
-    mwh_per_k = mwh_per_k.where(~by_name(parts["is_planning"]))
+    mwh_per_k = mwh_per_k.where(by_name(~parts["is_planning"] & parts["load"].isna()))
     kelvin_hours = sum_by(energy, parts["area"]) / sum_by(mwh_per_k, parts["area"])
     return (kelvin_hours * years).sum("snapshot", skipna=False) / (hours(n)[solved] * years).sum()
 
@@ -142,7 +143,7 @@ def note_side_effects(n: Network, record: Record, solved: np.ndarray) -> None:
     parts = record.stock_parts
     parts = parts[~parts["bus"].isin(parts.dropna(subset="load_limit")["bus"])]
     if len(parts):
-        others, uncontrolled = _loads(n, parts)
+        others, uncontrolled = bus_loads(n, parts)
         power = sum_by(read(n, "Link", "p0", list(parts.index), default=0.0), parts["bus"])
         before, after = (
             load.isel(snapshot=solved).max([dim for dim in load.dims if dim != "name"]).to_series()
@@ -150,13 +151,15 @@ def note_side_effects(n: Network, record: Record, solved: np.ndarray) -> None:
         )
         if len(rise := (after - before)[after > (1 + _NOTABLE_RISE) * before + 1e-6]):
             bus = rise.idxmax()
+            is_own = (parts["load"][parts["bus"] == bus] == "envelope").any()
+            remedy = "Lower the envelope's p_max" if is_own else "Add it with load_limit='peak'"
             notice(
                 f"The stock raises the peak load at {bus!r} from {before[bus]:,.1f} to "
-                f"{after[bus]:,.1f} MW. Add it with load_limit='peak' to rule that out."
+                f"{after[bus]:,.1f} MW. {remedy} to rule that out."
             )
 
 
-def _loads(n: Network, parts: pd.DataFrame) -> tuple[xr.DataArray, xr.DataArray]:
+def bus_loads(n: Network, parts: pd.DataFrame) -> tuple[xr.DataArray, xr.DataArray]:
     """MW by bus: the load apart from these parts, and with them at their baseline."""
     baseline = sum_by(read(n, "Load", "p_set", list(parts.index)), parts["bus"])
     others = load_at(n, baseline.indexes["name"])

@@ -13,7 +13,7 @@ import xarray as xr
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.market.settlement import COST_PARTS
 from pypsa_tcl.plugin.add_reserve import market_place, priced
-from pypsa_tcl.plugin.add_stock import components, entries
+from pypsa_tcl.plugin.attach import components, entries
 from pypsa_tcl.plugin.host.pypsa_arrays import as_frame
 from pypsa_tcl.plugin.optimize import solve
 from pypsa_tcl.plugin.record.market_series import generator_name

@@ -71,3 +71,17 @@ def cycle(time_constant: Array, band: Band, outdoor: Array, lift: Array) -> Cycl
         duty = np.where(period > 0, on / period, (band.lower - outdoor) / lift)
         storage_hours = np.where(is_cycling, on * (1 - duty), 0.0)
     return Cycle(is_heated, is_flat_out, np.where(is_cycling, duty, is_flat_out), storage_hours)
+
+
+def steady_bounds(
+    need: Array, resistance: float, capacitance: float, rating: Array | float, band_k: float
+) -> tuple[Array, Array, Array, Array, Array]:
+    """Baseline, least and most kW, and least and most kWh, of a dwelling that must meet `need`.
+
+    `need` and `rating` are kW of heat. It acts as outdoor air that is resistance × need colder.
+    """
+    band = Band(np.asarray(-band_k / 2), np.asarray(band_k / 2))
+    lift = np.asarray(resistance * rating)
+    run = cycle(np.asarray(resistance * capacitance), band, -resistance * need, lift)
+    is_cycling, half = run.storage_hours > 0, run.storage_hours * rating / 2
+    return need, np.where(is_cycling, 0, need), np.where(is_cycling, rating, need), -half, half

@@ -55,6 +55,12 @@ def _countries() -> frozenset[str]:
 def country_shares(temperature: pd.DataFrame, population: Population) -> pd.Series:
     """Each column's share of its country's people, without the columns that have none."""
     areas = temperature.columns
+    if unknown := [area for area in areas if country_of(area) is None]:
+        raise InputError(
+            f"The temperature's column {unknown[0]!r} names no country that we have figures for. "
+            "Put its country first, as in 'SE', 'SE3' or 'SE north', or drop it. The "
+            f"countries: {', '.join(country_table().index)}."
+        )
     is_empty = (temperature == 0).all() & (len(temperature) > 1)
     # Of the nodes at one place, the dwellings are on the AC one.
     nodes = sorted(areas, key=lambda area: (is_empty[area], area.endswith("DC")))

@@ -254,7 +254,7 @@ def swedish():
         (
             lambda: (small(), weather(host([1, 1]), B=0)),
             {"stock": houses(B=1), "buses": "grid"},
-            "share one peak",
+            "could count twice",
         ),
         (lambda: country(["FR", "FR0 1"]), {}, "'FR0 1' twice"),
         (lambda: country(["SE3", "SE3 heat"]), {}, "'SE3 heat' has a demand for heat"),

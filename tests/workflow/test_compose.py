@@ -210,6 +210,32 @@ def test_a_reserve_sets_the_hook_in_both_solves_and_keeps_the_users_own(tmp_path
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kind", "block", "shares"),
+    [
+        ("electricity", {"hot_water": True}, {"tcl": 0.1, "tcl hot water": 0.1}),
+        ("electricity", {"heating": False, "hot_water": {"share": SHARES}}, {"tcl hot water": 0.5}),
+        ("sector", {}, {"tcl thermal mass": 0.1}),
+    ],
+)
+def test_each_load_is_switched_on_from_the_configuration(tmp_path, kind, block, shares):
+    workflow = Workflow(tmp_path, kind)
+    pd.Series(1.0, pd.Index(NODES, name="name"), name="total").to_csv(
+        tmp_path / "resources/pop_layout.csv"
+    )
+    axes = {"name": NODES, "time": pd.date_range("2024-01-15", periods=2, freq="h")}
+    xr.DataArray(1.0, axes, list(axes)).to_netcdf(tmp_path / "resources" / "temp_air_total.nc")
+    cooling = {"share": 0.2, "electricity_gwh": {"SE": 95}}
+    homes = workflow.homes if block.get("heating", True) else {}
+    (n,) = workflow.run(solved(2040), tcl=homes | {"share": 0.1, "cooling": cooling} | block)
+    table = tcl.statistics(n)
+    swedish = table.filter(like="SE2 0", axis="index").set_index("carrier")
+    assert swedish["enrolled_share"].to_dict() == approx(shares | {"tcl cooling": 0.2})
+    assert swedish.at["tcl cooling", "dwellings"] == approx(95e6 / 950)
+    assert_coloured(n)
+
+
+@pytest.mark.slow
 def test_nothing_is_solved_with_a_bad_block_or_without_the_temperature(tmp_path):
     workflow = Workflow(tmp_path, "sector")
     done = workflow.attempt([solved(2040, "a")], scenarios={"a": {"tcl": {"shares": 0.3}}})
@@ -224,7 +250,8 @@ def test_nothing_is_solved_with_a_bad_block_or_without_the_temperature(tmp_path)
 
 
 def read(text, horizons=(2030, 2040)):
-    config = yaml.safe_load(text) | {"planning_horizons": list(horizons)}
+    config = {"sector": {"enabled": False}, "planning_horizons": list(horizons)}
+    config |= yaml.safe_load(text)
     return runpy.run_path(str(RECIPE / "tcl_settings.py"))["read"](config)
 
 
@@ -232,13 +259,18 @@ def read(text, horizons=(2030, 2040)):
     ("block", "message"),
     [
         ("{enrollment_cost: 5}", "no setting enrollment_cost. Did you mean enrolment_cost?"),
-        ("{colour: red}", "no setting colour. Use: enable, share, limits"),
+        ("{colour: red}", "no setting colour. Use: share, enrolment_cost, enable"),
         ("{reserve: {fcr_n: {demands: 5}}}", "tcl: reserve: fcr_n: There is no setting demands"),
         ("{reserve: {fcr_n: {within: SE}}}", "either a price or a demand"),
         ("{reserve: {fcr_n: 226}}", "226 is no block of settings"),
         ("true", "True is no block of settings"),
         ("{limits: exact}", "tcl: limits: Input should be 'planning' or 'deliverable'"),
         ("{enrolment_cost: -1}", "tcl: enrolment_cost: .* greater than or equal to 0"),
+        ("{hot_water: {share: {2030: 0.2}}}", "tcl: hot_water: share: The planning horizon 2040"),
+        ("{cooling: {night_share: 0.5}}", "tcl: cooling: There is no setting night_share"),
+        ("{heating: false}", "No load is on"),
+        ("{heating: false, cooling: true, stock: a.csv}", "are for heating, which is off"),
+        ("{hot_water: true}\nsector: {enabled: true, heating: true}", "would count twice"),
         ("{share: 27}", "27 is no share"),
         ("{share: yes}", "True is no share"),
         ("{share: {2030: {SE: .nan}}}", "nan is no share"),
@@ -262,6 +294,8 @@ def test_a_bad_block_is_refused(block, message):
         ("tcl: {reserve: {fcr_n: {price: 10}}}", True, True),
         ("tcl: {limits: deliverable}", True, True),
         ("tcl: {enrolment_cost: 0}", True, True),
+        ("tcl: {cooling: {enrolment_cost: 0}}", True, True),
+        ("tcl: {enrolment_cost: 0, heating: false, cooling: {enrolment_cost: null}}", True, False),
         ("tcl: {enrolment_cost: 0, enable: false}", False, False),
         pytest.param((RECIPE / "config.tcl.yaml").read_text(), True, False, id="shipped"),
     ],

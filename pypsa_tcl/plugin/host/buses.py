@@ -21,11 +21,16 @@ Target: TypeAlias = str | Sequence[str] | Mapping[str, float] | pd.Series
 Buses: TypeAlias = str | Mapping[str, Target] | None
 
 # PyPSA's default, and the names that PyPSA-Eur and PyPSA's examples use.
-_ELECTRIC = ("ac", "dc", "low voltage", "electricity", "")
+ELECTRIC = ("ac", "dc", "low voltage", "electricity", "")
 
 
 def place(
-    n: Network, areas: list[str], buses: Buses, known: list[str], at_load: bool
+    n: Network,
+    areas: list[str],
+    buses: Buses,
+    known: list[str],
+    at_load: bool,
+    carrier: str = "tcl",
 ) -> pd.DataFrame:
     """`area`, `bus` and `share` of each part, by its name, for `areas` of the `known` ones.
 
@@ -42,15 +47,16 @@ def place(
         unplaced = [area for area in areas if area not in targets]
         targets = (_by_name(n, known, at_load) or _by_coordinates(n, unplaced)) | targets
     parts, load = {}, cache(lambda: mean_load(n))
+    label = carrier if carrier.split()[0] == "tcl" else f"tcl {carrier}"
     for area in areas:
         if area not in targets:
             raise InputError(
                 f"Found no bus for the area {area}. Name one, as in buses={{{area!r}: 'my bus'}}, "
-                "or leave the area out of the temperatures."
+                "or leave the area out."
             )
         shares = _shares(n, area, targets[area], load)
         for bus, share in shares.items():
-            name = f"{area} tcl" if len(shares) == 1 else f"{area} tcl {bus}"
+            name = f"{area} {label}" if len(shares) == 1 else f"{area} {label} {bus}"
             parts[name] = {"area": area, "bus": bus, "share": share}
     return pd.DataFrame.from_dict(parts, orient="index")
 
@@ -69,7 +75,7 @@ def check_bus(n: Network, bus: str, purpose: str) -> None:
 def electric_buses(n: Network) -> pd.DataFrame:
     """The rows of the buses that carry electricity."""
     table = static(n, "Bus")
-    return table[table["carrier"].str.lower().isin(_ELECTRIC)]
+    return table[table["carrier"].str.lower().isin(ELECTRIC)]
 
 
 def nodes(n: Network, buses: Sequence[str], known: Sequence[str]) -> pd.Series:

@@ -14,6 +14,7 @@ from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.market.timing import contract_starts, gate_closures
 from pypsa_tcl.plugin.host.pypsa_arrays import hours
+from pypsa_tcl.stock.typical_day import Steps
 from pypsa_tcl.timeseries.days import clock_time, midnight
 from pypsa_tcl.timeseries.resample import HOUR_US, intervals, overlaps
 from pypsa_tcl.timeseries.temperature import as_numbers
@@ -195,6 +196,22 @@ def start_times(n: Network) -> pd.DatetimeIndex:
     return _A_MIDNIGHT + pd.to_timedelta(length.cumsum() - length, unit="h").round("s")
 
 
+def local_steps(n: Network, time_zone: str) -> Steps:
+    """The snapshots on a local clock."""
+    clock = clock_time(start_times(n), time_zone)
+    start = (clock - clock.normalize()) / pd.Timedelta("1h")
+    return Steps(start.to_numpy(), _spans(n, times(n)))
+
+
+def days(n: Network) -> xr.DataArray:
+    """A number for each snapshot's day."""
+    day = start_times(n).normalize().asi8
+    if not isinstance(times(n), pd.DatetimeIndex):
+        day = (hours(n).cumsum() - hours(n)).to_numpy() // 24
+    is_new = (np.diff(day, prepend=day[0]) != 0) | starts_period(n)
+    return xr.DataArray(is_new.cumsum(), dims="snapshot", name="day")
+
+
 def _spacing(n: Network, stamps: pd.Index) -> np.ndarray:
     """Hours to the next snapshot; infinite where there is none."""
     spacing = np.full(len(stamps), np.inf)
@@ -202,6 +219,14 @@ def _spacing(n: Network, stamps: pd.Index) -> np.ndarray:
         ahead = np.diff(stamps.as_unit("us").asi8) / HOUR_US
         spacing[:-1] = np.where((ahead > 0) & ~starts_period(n)[1:], ahead, np.inf)
     return spacing
+
+
+def _spans(n: Network, stamps: pd.Index) -> np.ndarray:
+    """Hours that each step covers. A weighting beyond the spacing stands for other days."""
+    length, spacing = hours(n).to_numpy(), _spacing(n, stamps)
+    is_overlapping = np.roll(length > spacing, 1)
+    spacing = np.where(np.isinf(spacing) & is_overlapping, np.roll(spacing, 1), spacing)
+    return np.minimum(length, spacing)
 
 
 def _without_dropped_leap_days(n: Network, data: pd.DataFrame) -> tuple[pd.Index, pd.DataFrame]:
@@ -222,10 +247,6 @@ def _without_dropped_leap_days(n: Network, data: pd.DataFrame) -> tuple[pd.Index
 def _step_means(n: Network, data: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """Means over the steps, and whether the data covers each step."""
     stamps, data = _without_dropped_leap_days(n, data)
-    length, spacing = hours(n).to_numpy(), _spacing(n, stamps)
-    # A weighting beyond the spacing stands for other days, not for a longer step.
-    is_overlapping = np.roll(length > spacing, 1)
-    spacing = np.where(np.isinf(spacing) & is_overlapping, np.roll(spacing, 1), spacing)
     first = stamps.as_unit("us").asi8
     starts, ends = intervals(data.index)
     steps = np.unique(np.diff(starts))
@@ -234,7 +255,7 @@ def _step_means(n: Network, data: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]
     if not len(starts):
         return np.empty(0), np.zeros(len(first), dtype=bool)
     # The data may end within the last step, as when it runs up to the last snapshot.
-    last = np.minimum(first + np.round(np.minimum(length, spacing) * HOUR_US).astype(int), ends[-1])
+    last = np.minimum(first + np.round(_spans(n, stamps) * HOUR_US).astype(int), ends[-1])
     step, row, share = overlaps(starts, ends, first, last)
     means = [np.bincount(step, share * column[row], len(first)) for column in data.to_numpy().T]
     return np.transpose(means), np.bincount(step, share, len(first)) > 1 - 1e-9

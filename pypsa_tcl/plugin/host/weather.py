@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 from pypsa import Network
@@ -11,6 +12,7 @@ from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.buses import countries, nodes
+from pypsa_tcl.plugin.host.pypsa_arrays import hours
 from pypsa_tcl.timeseries.temperature import Temperature, checked_temperature, opened, unpeopled
 
 Weather: TypeAlias = Temperature | Mapping[str, Temperature]
@@ -55,6 +57,27 @@ def by_scenario(
         if set(table.columns) != set(first.columns):
             raise InputError(f"{what} has other columns in the scenario {scenario}. Give the same.")
     return tables
+
+
+def by_period(weathers: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
+    """The tables, of which those with rows by investment period are cut into one for each."""
+    return [
+        own.set_axis(own.index.get_level_values(-1))
+        for weather in weathers
+        for _, own in weather.groupby(lambda row: row[0] if isinstance(row, tuple) else 0)
+    ]
+
+
+def daily_means(n: Network, table: pd.DataFrame) -> pd.DataFrame:
+    """For each row of a table as it was given, the mean of its day."""
+    if table.index.equals(n.snapshots):
+        days, length = timeline.days(n).to_numpy(), hours(n).to_numpy()
+    elif isinstance(table.index, pd.DatetimeIndex):
+        days, length = table.index.normalize(), np.ones(len(table))
+    else:
+        days, length = np.arange(len(table)), np.ones(len(table))
+    sums = table.mul(length, axis="index").groupby(days).transform("sum")
+    return sums.div(pd.Series(length).groupby(days).transform("sum").to_numpy(), axis="index")
 
 
 def columns_of(n: Network, buses: Sequence[str], outdoor: xr.DataArray) -> list[str]:

@@ -40,13 +40,20 @@ _VITAL = ("p_set", "marginal_cost", "p_max_pu", "e_min_pu", "e_max_pu", "standin
 _COLOURS = {
     "tcl": "#d1495b",
     "tcl thermal mass": "#9c4f96",
+    "tcl hot water": "#f08a4b",
+    "tcl cooling": "#5aa9e6",
     "tcl baseline": "#edae49",
     "tcl offset": "#8d96a3",
     "tcl enrolment": "#66a182",
 }
 _OTHER_COLOUR = "#00798c"
 # `n.statistics` labels its rows by these, so a carrier that a release left without one gets none.
-_NICE_NAMES = {"tcl thermal mass": "Thermal mass of buildings", "tcl enrolment": "Enrolled homes"}
+_NICE_NAMES = {
+    "tcl thermal mass": "Thermal mass of buildings",
+    "tcl hot water": "Flexible hot water",
+    "tcl cooling": "Flexible cooling",
+    "tcl enrolment": "Enrolled homes",
+}
 
 
 class Addition(NamedTuple):
@@ -66,7 +73,8 @@ class Record:
     """By the name that Bus, Link, Store and Load share: `area`, `bus`, `p_installed`, the options
     of `add_stock`, all its `dwellings`, its Generators as `offers` by reserve and `flows`, and any
     `market`. `add_heating` adds `is_planning`, the last period's `share`, and as `enrolment` the
-    full size of the Store that counts each period's enrolled homes."""
+    full size of the Store that counts each period's enrolled homes. What is not space heating
+    names itself as `load`. `carrier` is the Store's."""
     masses: dict[str, Entry]
     """Likewise for `add_thermal_mass`. They hold heat, and take no part in a market."""
     reserves: dict[str, Entry]
@@ -87,7 +95,7 @@ class Record:
         """Stocks and masses, a row each."""
         flags = ["deliverable", "keep_warm", "is_planning"]
         numbers = ["p_installed", "dwellings", "share"]
-        columns = ["area", "bus", "load_limit", "enrolment", *numbers, *flags]
+        columns = ["area", "bus", "carrier", "load", "load_limit", "enrolment", *numbers, *flags]
         entries = self.entries
         rows = [[entry.get(column) for column in columns] for entry in entries.values()]
         table = pd.DataFrame(rows, pd.Index(list(entries), dtype=object), columns, dtype=object)
@@ -137,9 +145,9 @@ def read_record(n: Network) -> Record:
     """The record of a network in which all our components are whole and in their places."""
     marks = _marks(n)
     _check_whole(n, marks)
-    host_bus = static(n, "Link")["bus0"]
+    host_bus, carrier = static(n, "Link")["bus0"], static(n, "Store")["carrier"]
     parts = {
-        name: mark["settings"] | {"bus": host_bus[name]}
+        name: mark["settings"] | {"bus": host_bus[name], "carrier": carrier[name]}
         for name, mark in marks["Store"].items()
         if "settings" in mark
     }
@@ -327,7 +335,9 @@ def _unmarked(n: Network, component: str, marks: Marks) -> list[str]:
     if component == "Generator":
         is_ours &= table["p_nom_max"] == 0
     elif component != "Bus":
-        is_ours &= table["carrier"].isin(list(_COLOURS))
+        loads = static(n, "Load")  # they tell a load that has a carrier of the user's
+        has_baseline = table.index.isin(loads.index[loads["carrier"] == "tcl baseline"])
+        is_ours &= table["carrier"].isin(list(_COLOURS)) | has_baseline
     return [name for name in table.index[is_ours] if name not in marks[component]]
 
 

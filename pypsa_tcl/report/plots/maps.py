@@ -67,6 +67,7 @@ def plot_map(
         or by the names in `shapes`. A country such as `DE` covers all its PyPSA-Eur clusters, and
         a country's only cluster covers the country. Heat buses, such as `SE3 rural heat`, count
         for their node: amounts are added up, and temperatures, shares and prices are averaged.
+        So are the loads of one area in a column of `statistics`.
     label
         The text beside the colour scale, which is shown as it is. By default it comes from the
         name of the Series, so that `reserve_mean_mw` gives "Reserve mean".
@@ -106,6 +107,8 @@ def plot_map(
     >>> ax.figure.savefig("reserve.png")
     """
     numbers = _numbers(values)
+    if numbers.index.names == ["area", "load"]:
+        numbers = _joined(numbers, numbers.index.droplevel("load"), unit, "the loads of each area")
     heat_buses = numbers.index[[bool(_HEAT_BUS.search(str(name))) for name in numbers.index]]
     if len(heat_buses) and (
         shapes is None or not heat_buses.isin(_outlines(_regions(shapes, heat_buses)).index).any()
@@ -160,10 +163,17 @@ def _by_node(numbers: pd.Series, unit: str | None) -> pd.Series:
         raise InputError(
             "values has both a node and its heat buses. Map electricity and heat apart."
         )
+    return _joined(numbers, nodes, unit, "the heat buses of each node")
+
+
+def _joined(numbers: pd.Series, places: pd.Index, unit: str | None, rows: str) -> pd.Series:
+    """One number for each of `places`, which the `rows` of `numbers` lie in."""
+    if not places.has_duplicates:
+        return numbers.set_axis(places)
     unit = _legend_text(numbers.name, "", unit)
     is_amount = not re.search("/|%|^K|°C", unit) and not re.search("_per_|share", str(numbers.name))
-    notice(f"The map shows the {'sum' if is_amount else 'mean'} over the heat buses of each node.")
-    groups = numbers.groupby(nodes, sort=False)
+    notice(f"The map shows the {'sum' if is_amount else 'mean'} over {rows}.")
+    groups = numbers.groupby(places, sort=False)
     return groups.sum(min_count=1) if is_amount else groups.mean()
 
 
