@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+import sys
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
@@ -14,6 +15,7 @@ from uuid import uuid4
 import pandas as pd
 
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.feedback import notice
 from pypsa_tcl.interrupts import finally_call, uninterrupted
 
 _SCRATCH = ".writing-"
@@ -33,18 +35,28 @@ def check_writable(folder: str | Path) -> None:
 
 
 @contextmanager
-def staged(folder: str | Path, moves: Mapping[Path, Path] | None = None) -> Iterator[Path]:
+def staged(
+    folder: str | Path, moves: Mapping[Path, Path | None] | None = None, *, exclusive: bool = False
+) -> Iterator[Path]:
     """Yield a scratch folder whose files move into `folder` if the block ends without error.
 
-    Files of the same name are replaced, others stay. Before that, those among `moves` that exist
-    are moved. On any failure `folder` is as it was, but for what others wrote there meanwhile.
+    Files of the same name are replaced, others stay. Before that, the files in `moves`, which the
+    block may still fill, are moved, or removed if their target is None. On any failure `folder` is
+    as it was, but for what others wrote there meanwhile. `exclusive` blocks take turns in a folder.
     """
     folder = Path(folder)
-    scratch = folder / f"{_SCRATCH}{uuid4().hex[:8]}"
+    scratch = folder / f"{_SCRATCH}{'locked' if exclusive else uuid4().hex[:8]}"
     new, old = scratch / "new", scratch / "old"
+    discard = partial(shutil.rmtree, scratch, ignore_errors=True)
     try:
         made = [path for path in (folder, *folder.parents) if not path.exists()]
-        with finally_call(partial(_discard, scratch, made)):
+        with ExitStack() as stack:
+            stack.enter_context(finally_call(partial(_remove_empty, made)))
+            if exclusive:
+                folder.mkdir(parents=True, exist_ok=True)
+                stack.enter_context(_locked(folder))
+                discard()  # what a killed command left
+            stack.enter_context(finally_call(discard))
             new.mkdir(parents=True)
             old.mkdir()
             yield new
@@ -73,25 +85,54 @@ def write_json(values: dict, path: Path) -> None:
     path.write_text(text + "\n", encoding="utf-8")
 
 
+def unguarded(cell: str) -> str:
+    """The text that `write_csv` was given for a cell."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
+
+
 def _as_text(value: object) -> object:
     return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
 
 
-def _discard(scratch: Path, made: list[Path]) -> None:
-    shutil.rmtree(scratch, ignore_errors=True)
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Wait for our turn. The system frees the lock of a killed process, and no file is left."""
+    if sys.platform == "win32":  # which cannot lock a folder
+        from filelock import FileLock
+
+        with FileLock(folder / f"{_SCRATCH}lock"):
+            yield
+    else:
+        import fcntl
+
+        with ExitStack() as stack:
+            try:
+                stack.callback(os.close, handle := os.open(folder, os.O_RDONLY))
+                fcntl.flock(handle, fcntl.LOCK_EX)
+            except OSError:
+                if _SCRATCH not in str(folder):
+                    notice(
+                        f"{folder} cannot be locked. Let only one command at a time write there."
+                    )
+            yield
+
+
+def _remove_empty(made: list[Path]) -> None:
     with suppress(OSError):  # only empty folders go: another command may have finished in one
         for folder in made:
             folder.rmdir()
 
 
-def _swap(new: Path, folder: Path, old: Path, moves: Mapping[Path, Path]) -> None:
-    names = sorted(path.name for path in new.iterdir())
+def _swap(new: Path, folder: Path, old: Path, moves: Mapping[Path, Path | None]) -> None:
+    # Files that replace nothing go first, as they may be copies of those that are replaced.
+    names = sorted((path.name for path in new.iterdir()), key=lambda n: ((folder / n).exists(), n))
     for name in names:
         if (folder / name).is_dir():
             raise InputError(f"{folder / name} is a folder. Move it, or write somewhere else.")
     with ExitStack() as undo:
         for source, target in moves.items():
             if source.exists():
+                target = target or old / source.name
                 if not target.parent.exists():
                     target.parent.mkdir()
                     undo.callback(target.parent.rmdir)
@@ -103,7 +144,7 @@ def _swap(new: Path, folder: Path, old: Path, moves: Mapping[Path, Path]) -> Non
                 try:  # a link leaves the file in its place, should we be killed just now
                     os.link(target, old / name)
                 except OSError:
-                    target.replace(old / name)
+                    shutil.copy2(target, old / name)
                 undo.callback((old / name).replace, target)
             else:
                 undo.callback(target.unlink, missing_ok=True)

@@ -83,10 +83,10 @@ def timing(
     **flags: Any,
 ) -> None:
     """Find the gate closure and contract period that cost the system least."""
-    from pypsa_tcl.cli.out_folder import REPORT, replacing
     from pypsa_tcl.output import check_writable, write_csv
     from pypsa_tcl.report.formatting import number
     from pypsa_tcl.report.html.timing_page import timing_report, title_of, verdict
+    from pypsa_tcl.results.study_folder import REPORT, replacing
     from pypsa_tcl.stock.stock import Stock
     from pypsa_tcl.system.compare_timing import FORMAT_VERSION, compare_timing
 

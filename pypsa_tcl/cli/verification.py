@@ -40,16 +40,18 @@ def verify(
     workers: Workers = None,
 ) -> None:
     """Check that single houses can follow a result's schedule."""
-    from pypsa_tcl.output import check_writable, staged
+    from pypsa_tcl.output import check_writable
     from pypsa_tcl.report.formatting import product_title
     from pypsa_tcl.report.plots.tracking import verification_figure
+    from pypsa_tcl.results.study_folder import checking, find_result
     from pypsa_tcl.verification import verify
 
-    out = out or (result_dir.parent if result_dir.is_file() else result_dir)
+    file = find_result(result_dir)
+    out = out or file.parent
     check_writable(out)
     with progress_bar() as progress:
         check = verify.verify(
-            result_dir,
+            file,
             start=start,
             end=end,
             frequency=frequency,
@@ -62,7 +64,7 @@ def verify(
             noise_k=noise_k,
             seed=seed,
         )
-    with staged(out) as scratch:
+    with checking(file, out) as scratch:
         check.save(scratch)
         verification_figure(check).savefig(scratch / "verify.png", dpi=120)
 
