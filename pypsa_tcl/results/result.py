@@ -1,7 +1,6 @@
 """`Result`: what a run or a backtest found, and its files."""
 
 import json
-import os
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -13,19 +12,18 @@ import xarray as xr
 
 from pypsa_tcl.defaults import NOMINAL_HZ
 from pypsa_tcl.errors import InputError
-from pypsa_tcl.feedback import notice
 from pypsa_tcl.market.products import Product, activation, product_attribute
 from pypsa_tcl.netcdf import read_netcdf, write_netcdf
-from pypsa_tcl.output import staged, write_csv, write_json
+from pypsa_tcl.output import write_csv, write_json
 from pypsa_tcl.results import sources, summary
 from pypsa_tcl.results.packed_stock import PackedStock
+from pypsa_tcl.results.study_folder import RESULT, find_result, replacing
 from pypsa_tcl.stock.stock import Stock
 
 if TYPE_CHECKING:
     import pypsa
 
 FORMAT_VERSION = 2
-_FILE = "results.nc"
 _JSON_ATTRS = ("settings", "products", "sources", "notices", "versions")
 _SCHEDULE = (
     *("power_mw", "energy_mwh", "p_min_mw", "p_max_mw", "e_min_mwh", "e_max_mwh"),
@@ -144,6 +142,8 @@ class Result:
     def save(self, folder: str | Path) -> None:
         """Write summary.json, schedule.csv and results.nc: all of them, or none.
 
+        A study of another kind in the folder is moved into a subfolder, with a notice.
+
         Parameters
         ----------
         folder
@@ -154,12 +154,12 @@ class Result:
         InputError
             If the folder cannot be written to.
         """
-        with staged(folder) as scratch:
+        with replacing(self.kind, Path(folder)) as scratch:
             write_json(self.summary, scratch / "summary.json")
             schedule = self.schedule
             numbers = schedule.select_dtypes("float").round(9) + 0.0  # no "-0.0"
             write_csv(schedule.assign(**numbers), scratch / "schedule.csv")
-            write_netcdf(self.data, scratch / _FILE)
+            write_netcdf(self.data, scratch / RESULT)
 
     def __repr__(self) -> str:
         figures, settings = self.summary, self.settings
@@ -205,11 +205,7 @@ def load_result(path: str | Path) -> Result:
     InputError
         If the file is missing, is no result, or comes from a newer version.
     """
-    file = Path(path) / _FILE if Path(path).is_dir() else Path(path)
-    moved = Path(path).glob(f"earlier-run-*/{_FILE}")
-    if not file.exists() and (last := max(moved, key=os.path.getmtime, default=None)):
-        notice(f"{path} now holds another study, so the result in {last.parent} is read.")
-        file = last
+    file = find_result(Path(path))
     remedy = "Give a folder that `pypsa-tcl run` or `pypsa-tcl backtest` wrote."
     try:
         data = read_netcdf(file)
