@@ -1,14 +1,23 @@
 """The command `bid`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from pypsa_tcl.cli.options import RESULTS, Out, StudyOptions, study_command
-from pypsa_tcl.cli.terminal import say_written, show_table
+from pypsa_tcl.cli.terminal import say, say_written, show_table
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_TONIGHT = {
+    "correction_mwh": "Correction, MWh",
+    "correction_eur": "Its cost, EUR",
+    "start_energy_mwh": "Stored at midnight, MWh",
+}
 
 
 @study_command
@@ -20,7 +29,8 @@ def bid(
         Option(metavar="AREA=MWH", help="Energy stored now, from the middle of the band."),
     ] = None,
     earlier_bids: Annotated[
-        Path | None, Option(metavar="FILE", help="The bids.csv for the day before.")
+        Path | None,
+        Option(metavar="FILE", help="The bids.csv of the day before. It need not exist yet."),
     ] = None,
     peak: Annotated[
         list[str] | None,
@@ -38,6 +48,7 @@ def bid(
     if workers is not None:
         notice("--workers has no effect on `bid`: one day needs only one process.")
     check_writable(out)
+    _check_overlooked(day, earlier_bids, out)
     bids = options.study().bid(
         day,
         state=_by_area("--state", "MWH", state),
@@ -45,10 +56,40 @@ def bid(
         peak=_by_area("--peak", "MW", peak),
     )
     save_bids(bids, out)
-    means = bids.groupby("area")[list(bids.loc[:, "day_ahead_mw":"power_mw"])[:-1]].mean()
-    rows = ([name, *(f"{mean:,.1f}" for mean in means[name])] for name in means)
-    show_table(["Mean bid", *means.index], rows)
+    _show(bids)
     say_written(out, bids["synthetic"].iloc[0].split() if "synthetic" in bids else [])
+
+
+def _check_overlooked(day: str, earlier_bids: Path | None, out: Path) -> None:
+    """If `out` has bids for the day before, this is not the first day."""
+    from pypsa_tcl.schema import checked
+    from pypsa_tcl.study.bid_files import LATEST, of_day
+    from pypsa_tcl.timeseries.days import DAY, Day
+
+    if not (held := out / of_day(checked("day", day, Day) - DAY)).is_file():
+        return
+    remedy = f"To use it, give --earlier-bids {out / LATEST}."
+    if earlier_bids is None:
+        notice(f"{held} is not used, so the dwellings draw their baseline tonight. {remedy}")
+    elif not (earlier_bids.exists() or earlier_bids.with_name(held.name).exists()):
+        raise InputError(f"{earlier_bids} does not exist, but {held} does. {remedy}")
+
+
+def _show(bids: "pd.DataFrame") -> None:
+    from pypsa_tcl.study.bid_files import reserve_columns
+
+    areas = bids.groupby("area")
+    means = areas[["baseline_mw", "day_ahead_mw", *reserve_columns(bids)]].mean()
+    titles = {"baseline_mw": "Forecast baseline, MW"}
+    rows = ([titles.get(name, name), *map(_figure, means[name])] for name in means)
+    show_table(["Mean bid", *means.index], rows)
+    say("")
+    rows = ([title, *map(_figure, areas[name].first())] for name, title in _TONIGHT.items())
+    show_table(["Until midnight", *means.index], rows)
+
+
+def _figure(value: float) -> str:
+    return f"{value:z,.2f}"
 
 
 def _by_area(option: str, unit: str, texts: list[str] | None) -> dict[str, float] | float | None:

@@ -12,16 +12,19 @@ from pypsa_tcl.feedback import notice
 from pypsa_tcl.market.forecasts import FORECAST_DAYS
 from pypsa_tcl.market.peaks import raised
 from pypsa_tcl.schema import checked
-from pypsa_tcl.study.bid_files import FORMAT_VERSION, fingerprint, product_columns, read_bids
+from pypsa_tcl.study.bid_files import FORMAT_VERSION
+from pypsa_tcl.study.earlier_bids import product_columns, read_earlier, stock_marks
 from pypsa_tcl.study.parallel import Job
 from pypsa_tcl.study.planning.area_arrays import BOUND_NAMES, Columns, join
-from pypsa_tcl.study.planning.make_bids import make_bids, predict_state, retention_until
+from pypsa_tcl.study.planning.make_bids import make_bids
 from pypsa_tcl.study.planning.planner import Planner
 from pypsa_tcl.study.planning.prepare import Setup
 from pypsa_tcl.study.planning.window_inputs import Outlook, outlooks
+from pypsa_tcl.study.tonight import Tonight, carry
 
 _PLANNED = {"planned_power_mw": "power_mw", "planned_energy_mwh": "energy_mwh"}
 _STALE_DAYS = 3
+_LEAST_CORRECTION = 0.001  # MWh; less is rounding
 
 
 def bid_job(
@@ -31,31 +34,37 @@ def bid_job(
     peak: Mapping[str, float] | float | None,
 ) -> Job:
     """The job whose result has a row per step and area of the setup's one day."""
-    states = _checked_states(setup, state)
-    earlier = None if earlier_bids is None else read_bids(setup, earlier_bids, _pending(setup))
-    _check_history(setup, outlooks(setup)[0])
-    task = partial(_bid_day, setup, states, _checked_peaks(setup, peak), earlier)
+    states = {} if state is None else _checked_states(setup, state)
+    peaks, outlook = _checked_peaks(setup, peak), outlooks(setup)[0]
+    earlier = read_earlier(setup, earlier_bids, _pending(setup))
+    _check_history(setup, outlook)
+    if state is None:
+        is_planned = any(plan["power_mw"].notna().any() for plan in earlier.values())
+        where = "where the earlier bids planned" if is_planned else "in the middle of their band"
+        notice(f"No state was given, so the dwellings are taken to be {where}.")
+    nights = {
+        area: carry(setup, area, outlook, states.get(area), earlier[area]) for area in earlier
+    }
+    for area, night in nights.items():
+        _name_correction(area, night)
+    task = partial(_bid_day, setup, nights, peaks)
     return Job("Bidding", [[task]], lambda parts: _joined(setup, parts[0][0]))
 
 
 def _bid_day(
-    setup: Setup,
-    states: dict[str, float],
-    peak: dict[str, float],
-    earlier: pd.DataFrame | None,
-    _: None,
+    setup: Setup, nights: dict[str, Tonight], peak: dict[str, float], _: None
 ) -> tuple[dict[str, pd.DataFrame], None]:
     areas, months = setup.areas, setup.calendar.months
     planner, tables = Planner(setup, areas), {}
     for area in areas:
-        e_initial = _state_at_midnight(setup, area, planner.outlooks[0], states[area], earlier)
+        e_initial = nights[area].state
         windows, peaks = [], {months[setup.steps.start]: peak[area]}
         for number in range(len(setup.windows)):
             plan = planner.plan(area, number, e_initial, peaks)
             windows.append(make_bids(setup, plan, e_initial))
             e_initial = windows[-1]["planned_energy_mwh"][-1]
             peaks = raised(peaks, windows[-1]["planned_power_mw"], months[plan.steps])
-        tables[area] = _table(setup, area, join(windows))
+        tables[area] = _table(setup, area, join(windows), nights[area])
     return tables, None
 
 
@@ -101,10 +110,8 @@ def _checked_peaks(setup: Setup, peak: Mapping[str, float] | float | None) -> di
     return peaks
 
 
-def _checked_states(setup: Setup, state: Mapping[str, float] | float | None) -> dict[str, float]:
-    if state is None:
-        notice("No state was given, so the dwellings are taken to be in the middle of their band.")
-    states = _by_area(setup, "state", 0 if state is None else state)
+def _checked_states(setup: Setup, state: Mapping[str, float] | float) -> dict[str, float]:
+    states = _by_area(setup, "state", state)
     for area, energy in states.items():
         full = setup.stock.bounds(area, np.arange(-30.0, 15.0)).e_max.max()
         # Twice the band allows for dwellings that the weather has pushed outside it.
@@ -140,21 +147,30 @@ def _pending(setup: Setup) -> pd.DatetimeIndex:
     return setup.calendar.times[gate : setup.steps.start]
 
 
-def _state_at_midnight(
-    setup: Setup, area: str, outlook: Outlook, state: float, earlier: pd.DataFrame | None
-) -> float:
-    if earlier is None:  # left to their thermostats, the dwellings draw their baseline
-        return state * retention_until(setup, area, outlook, len(_pending(setup))).prod()
-    rows = earlier[earlier.index.get_level_values(0) == area]
-    pending = {name: rows[name].to_numpy() for name in BOUND_NAMES}
-    pending["planned_energy_mwh"] = rows["energy_mwh"].to_numpy()
-    pending["reserve_mw"] = rows[product_columns(setup)].to_numpy().T
-    return predict_state(setup, area, outlook, state, pending)
+def _name_correction(area: str, night: Tonight) -> None:
+    more, less = night.correction.clip(min=0).sum(), -night.correction.clip(max=0).sum()
+    parts = [
+        f"{energy:,.3f} MWh {way}"
+        for energy, way in ((more, "more"), (less, "less"))
+        if energy >= _LEAST_CORRECTION
+    ]
+    if parts:
+        notice(
+            f"The bids assume that {area} draws {' and '.join(parts)} than planned before "
+            f"midnight, which {'costs' if night.cost >= 0 else 'saves'} about "
+            f"{abs(night.cost):,.2f} EUR. Trade that intraday, or it is imbalance."
+        )
 
 
-def _table(setup: Setup, area: str, bids: Columns) -> pd.DataFrame:
+def _table(setup: Setup, area: str, bids: Columns, night: Tonight) -> pd.DataFrame:
     times = setup.calendar.times[setup.steps]
     local = times.tz_localize("UTC").tz_convert(setup.settings.time_zone)
+    is_first = times == times[0]  # so that the correction counts once in a sum
+    tonight = {
+        "start_energy_mwh": np.r_[night.state, bids["planned_energy_mwh"][:-1]].round(9),
+        "correction_mwh": is_first * round(night.correction.sum(), 6),
+        "correction_eur": is_first * round(night.cost, 2),
+    }
     return pd.DataFrame(
         {
             "time": times,
@@ -165,8 +181,9 @@ def _table(setup: Setup, area: str, bids: Columns) -> pd.DataFrame:
             **dict(zip(product_columns(setup), bids["reserve_mw"], strict=True)),
             **{name: bids[planned].round(9) for planned, name in _PLANNED.items()},
             **{name: bids[name].round(9) + 0.0 for name in BOUND_NAMES},
+            **{name: values + 0.0 for name, values in tonight.items()},
             **({"synthetic": " ".join(setup.synthetic)} if setup.synthetic else {}),
-            "stock": fingerprint(setup.stock, area),
+            **stock_marks(setup.stock, area),
             "format_version": FORMAT_VERSION,
         }
     )

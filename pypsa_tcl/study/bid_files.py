@@ -1,133 +1,166 @@
-"""Keeping each day's bids, and reading them back as the same stock's earlier bids."""
+"""The files of bids: bids.csv with each area's latest, and a copy for each day."""
 
 import hashlib
-import re
-from datetime import date
+from collections.abc import Iterable
+from datetime import date, timezone
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
-from pypsa_tcl.output import staged, write_csv
-from pypsa_tcl.stock.chance import tighten
-from pypsa_tcl.stock.stock import Stock
+from pypsa_tcl.output import staged, unguarded, write_csv
 from pypsa_tcl.study.planning.area_arrays import BOUND_NAMES
-from pypsa_tcl.study.planning.prepare import Setup, choose_stock
+from pypsa_tcl.tables.dates import parse_stamps
+from pypsa_tcl.tables.grid import read_grid
 from pypsa_tcl.tables.records import read_records
-from pypsa_tcl.timeseries.days import clock_time
 
-FORMAT_VERSION = 2  # version 1 had no column `stock`
-_LATEST = "bids.csv"
-_LOCAL_TIME = re.compile(rb"(\d{4}-\d\d-\d\d)T[\d:]{8}[+-]")
-_OUTDOOR_C = np.arange(30, -40, -0.25)
-
-
-def save_bids(bids: pd.DataFrame, folder: Path) -> None:
-    """Write bids.csv and a copy under the day's name. The file that it replaces keeps one too."""
-    with staged(folder) as scratch:
-        if (folder / _LATEST).is_file():  # it may have been edited, or have no copy yet
-            content = (folder / _LATEST).read_bytes()
-            found = _LOCAL_TIME.search(content)
-            day = found[1].decode() if found else hashlib.sha256(content).hexdigest()[:8]
-            (scratch / _of_day(day)).write_bytes(content)
-        for name in (_LATEST, _of_day(bids["local_time"].iloc[0][:10])):
-            write_csv(bids, scratch / name)
+# Each row has its own version. 1 had no `stock`, and 2 lacked `SIZES` and what happens tonight.
+FORMAT_VERSION = 3
+LATEST = "bids.csv"
+PLAN = ("power_mw", "energy_mwh", *BOUND_NAMES)
+SIZES = ("dwellings", "stock_mw", "stock_mwh")
+_NEEDED = ("time", "area", *PLAN, "format_version")
 
 
-def read_bids(
-    setup: Setup, bids: pd.DataFrame | str | Path, times: pd.DatetimeIndex
-) -> pd.DataFrame:
-    """Earlier bids at `times`, by area and time. Days that a file lacks may be kept beside it."""
-    table = _read(setup, bids)
-    if not isinstance(bids, pd.DataFrame):
-        absent = times.difference(pd.DatetimeIndex(table["time"]))
-        for day in sorted(set(clock_time(absent, setup.settings.time_zone).date)):
-            if (kept := Path(bids).with_name(_of_day(day))).is_file():
-                notice(f"{bids} has no bids for {day}, so those in {kept} are used.")
-                table = pd.concat([table, _read(setup, kept)]).drop_duplicates(["time", "area"])
-    wanted = pd.MultiIndex.from_product([setup.areas, times])
-    rows = table.set_index(["area", "time"]).reindex(wanted)
-    if (is_absent := rows["energy_mwh"].isna()).any():
-        area, time = is_absent.idxmax()
-        raise InputError(
-            f"The earlier bids lack {area} at {time} UTC. "
-            "Give the bids for the day before, made with the same settings."
-        )
-    return rows
-
-
-def product_columns(setup: Setup) -> list[str]:
-    """The name of each product's column."""
-    return [f"{product.product}_mw" for product in setup.products]
-
-
-def fingerprint(stock: Stock, area: str) -> str:
-    """A name that changes with the area's dwellings, but not with their order or last digits."""
-    classes = stock.select(area).classes.drop(columns="area").sort_index(axis="columns")
-    lines = classes.to_csv(index=False, float_format="%.7g").splitlines()
-    return f"s{hashlib.sha256(repr(sorted(lines)).encode()).hexdigest()[:10]}"
-
-
-def _of_day(day: date | str) -> str:
+def of_day(day: date | str) -> str:
+    """The name of a day's copy."""
     return f"bids-{day}.csv"
 
 
-def _read(setup: Setup, bids: pd.DataFrame | str | Path) -> pd.DataFrame:
-    text = ["time", "area", "stock"]
-    numbers = [*BOUND_NAMES, "energy_mwh", "format_version", *product_columns(setup)]
-    if isinstance(bids, pd.DataFrame):
-        place, table = "The earlier bids", bids
-    else:
-        place = str(bids)
-        table = read_records(bids, text=text, numbers=numbers, optional=["stock"], others="any")
-    table = table.reindex(columns=[*text, *numbers])
-    times = pd.to_datetime(table["time"], utc=True, format="ISO8601", errors="coerce")
-    known = {area.casefold(): area for area in setup.areas}
-    areas = [known.get(str(area).casefold(), area) for area in table["area"]]
-    table = table.assign(time=times.dt.tz_convert(None), area=areas)
-    if (
-        not table["format_version"].isin([1, FORMAT_VERSION]).all()
-        or table.drop(columns="stock").isna().any(axis=None)
-        or table.duplicated(["time", "area"]).any()
-    ):
-        raise InputError(
-            f"{place}: not as this version of `pypsa-tcl bid` writes. Give its file unchanged."
-        )
-    for area, rows in table[table["area"].isin(setup.areas)].groupby("area"):
-        if not _is_same_stock(setup, area, rows):
-            raise InputError(
-                f"{place}: the bids in {area} were made for another stock. Give those made with "
-                "the same dwellings and settings of the stock, or leave the earlier bids out."
-            )
-    return table
+def reserve_columns(bids: pd.DataFrame) -> list[str]:
+    """The names of the products' columns."""
+    others = {"day_ahead_mw", *PLAN, *SIZES}
+    return [name for name in bids if str(name).endswith("_mw") and name not in others]
 
 
-def _is_same_stock(setup: Setup, area: str, rows: pd.DataFrame) -> bool:
-    if rows["stock"].notna().any():
-        return bool((rows["stock"] == fingerprint(setup.stock, area)).all())
-    notice("The earlier bids do not name their stock, so only their limits were compared with it.")
-    if setup.settings.stock or not setup.settings.calibrated:
-        return _limits_fit(setup, setup.stock, area, rows)
-    # When version 1 was written, the same settings meant the uncalibrated stock.
-    before = choose_stock(setup.settings.model_copy(update={"calibrated": False}))
-    if fits := _limits_fit(setup, before, area, rows):
-        notice("The earlier bids fit the uncalibrated stock, so midnight's state is approximate.")
-    return fits
-
-
-def _limits_fit(setup: Setup, stock: Stock, area: str, rows: pd.DataFrame) -> bool:
-    """Whether the limits are about the stock's, in the weather that their baselines imply."""
-    baseline = rows["baseline_mw"].to_numpy()
-    outdoor = np.interp(baseline, stock.bounds(area, _OUTDOOR_C).baseline, _OUTDOOR_C)
-    widest, step_hours = stock.bounds(area, outdoor), setup.calendar.step_hours
-    lead_hours = np.full_like(outdoor, 48)
-    tightest, _ = tighten(stock, area, outdoor, lead_hours, step_hours, setup.settings)
-    # Our margins for other settings of uncertainty. With no heating, the weather is unknown.
-    return not baseline.any() or all(
-        0.85 * getattr(tightest, limit)[baseline > 0].sum()
-        <= rows[column][baseline > 0].sum()
-        <= 1.05 * getattr(widest, limit)[baseline > 0].sum() + 1e-6
-        for limit, column in (("p_max", "p_max_mw"), ("e_max", "e_max_mwh"))
+def load_bids(path: Path) -> pd.DataFrame:
+    """All the columns of a file of any version, also after a spreadsheet has saved it."""
+    cells = read_grid(path).cells
+    header = cells.loc[cells.isin(_NEEDED).sum(axis="columns").idxmax()]
+    names = list(dict.fromkeys([*filter(None, header), *_NEEDED]))
+    units = ("_mw", "_mwh", "_eur", "dwellings", "format_version")
+    text = [name for name in names if not name.endswith(units)]
+    table = read_records(
+        path,
+        text=text,
+        numbers=[name for name in names if name.endswith(units)],
+        optional=[name for name in names if name not in _NEEDED],
+        others="any",
     )
+    table[text] = table[text].map(unguarded).mask(table[text] == "")
+    stamps = parse_stamps(table["time"], None, str(path), None)
+    table["time"] = stamps["clock"] - stamps["offset"].fillna(pd.Timedelta(0))
+    return checked_bids(table[[name for name in names if name in table]], str(path))
+
+
+def checked_bids(bids: pd.DataFrame, place: str) -> pd.DataFrame:
+    """A table of bids with naive UTC times, if it is whole."""
+    table = bids.reindex(columns=list(dict.fromkeys([*bids, *_NEEDED])))
+    times = pd.to_datetime(table["time"], utc=True, format="ISO8601", errors="coerce")
+    table["time"] = times.dt.tz_convert(None)
+    if not table["format_version"].isin(range(1, FORMAT_VERSION + 1)).all():
+        raise InputError(
+            f"{place}: this release reads bids of format_version 1 to {FORMAT_VERSION}. "
+            "Give them unchanged, or upgrade the package."
+        )
+    empty = table[[*_NEEDED, *reserve_columns(table)]].isna().any()
+    if empty.any() or _keys(table).has_duplicates:
+        fault = f"{empty.idxmax()} lacks a value" if empty.any() else "an area has a time twice"
+        raise InputError(f"{place}: {fault}. Give the bids as `pypsa-tcl bid` wrote them.")
+    return table.astype({"format_version": int})
+
+
+def merge_bids(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """The rows of all tables. Of those for one area and time, the first counts."""
+    table = _stacked(tables)
+    return table[~_keys(table).duplicated()].sort_values(["time", "area"], ignore_index=True)
+
+
+def save_bids(bids: pd.DataFrame, folder: Path) -> None:
+    """Add one day's bids to bids.csv and to the day's copy, in place of those for the same areas.
+
+    bids.csv is replaced last, so all its bids are in their days' copies whenever we are killed.
+    """
+    day, areas = _days(bids).iloc[0], set(_areas(bids))
+    with staged(folder, exclusive=True) as scratch:
+        latest, days = _held(folder / LATEST, scratch, bids), {}
+        for each in sorted({day, *_days(latest)}):
+            file = folder / of_day(each)
+            copy = _held(file, scratch, bids)
+            # bids.csv counts: it may have been edited, or be of a release that kept no copy.
+            rows = merge_bids([latest[_days(latest) == each], copy])
+            if _count([rows, copy]) > len(rows):
+                _keep(file, scratch, f"{file} differed from {LATEST}, whose bids count.")
+            if each == day:
+                rows = merge_bids([bids, rows[~_areas(rows).isin(areas) | (_days(rows) != day)]])
+            if each == day or _count([rows, copy]) > len(copy):
+                write_csv(rows, scratch / file.name)
+            days[each] = rows
+        # The day that bids.csv shows for each area; for one that it lacks, this day.
+        shown = dict(zip(_areas(latest), _days(latest), strict=True)) | dict.fromkeys(areas, day)
+        table = merge_bids(
+            rows[[shown.get(area, day) == each for area in _areas(rows)]]
+            for each, rows in days.items()
+        )
+        write_csv(table, scratch / LATEST)
+    for other, rows in table[_days(table) != day].groupby(_days(table)):
+        names = ", ".join(rows["area"].unique())
+        notice(f"{folder / LATEST} also holds the latest bids for {names}, which are for {other}.")
+
+
+def _held(file: Path, scratch: Path, like: pd.DataFrame) -> pd.DataFrame:
+    """The bids in a file that may be replaced. One that cannot be read is kept, and has none."""
+    if file.is_file():
+        try:
+            table = load_bids(file)
+            if "local_time" not in table or table["local_time"].isna().any():
+                raise InputError("A row lacks its local_time.")
+            # A spreadsheet may have spelt it otherwise, and dropped the offset.
+            clock = parse_stamps(table["local_time"], None, str(file), None)["clock"]
+            pairs = zip(clock, clock - table["time"], strict=True)
+            local = [time.tz_localize(timezone(ahead)).isoformat() for time, ahead in pairs]
+            return table.assign(local_time=local)
+        except ValueError as error:
+            _keep(file, scratch, f"No bids were taken over from {file} ({error})")
+    return like.iloc[:0]
+
+
+def _keep(file: Path, scratch: Path, reason: str) -> None:
+    content = file.read_bytes()
+    name = f"kept-{hashlib.sha256(content).hexdigest()[:8]}-{file.name}"
+    (scratch / name).write_bytes(content)
+    notice(f"{reason} It is kept as {file.with_name(name)}.")
+
+
+def _stacked(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """As `concat`. A product that a table lacks was not sold, and its column joins the others."""
+    given = list(tables)
+    # Columns that only other rows of a file had filled are dropped.
+    if not (tables := [table.dropna(axis="columns", how="all") for table in given if len(table)]):
+        return given[0]
+    products = list(dict.fromkeys(name for table in tables for name in reserve_columns(table)))
+    table = pd.concat(
+        [t.assign(**{name: 0.0 for name in products if name not in t}) for t in tables],
+        ignore_index=True,
+    )
+    first = [name for name in ("time", "local_time", "area", "day_ahead_mw") if name in table]
+    order = dict.fromkeys([*first, *products, *max(tables, key=lambda t: t.shape[1]), *table])
+    return table[list(order)]
+
+
+def _count(tables: list[pd.DataFrame]) -> int:
+    """How many different rows the tables have."""
+    return len(_stacked(tables).drop_duplicates())
+
+
+def _days(bids: pd.DataFrame) -> pd.Series:
+    return bids["local_time"].str[:10]
+
+
+def _areas(bids: pd.DataFrame) -> pd.Series:
+    return bids["area"].astype(str).str.casefold()
+
+
+def _keys(bids: pd.DataFrame) -> pd.MultiIndex:
+    return pd.MultiIndex.from_arrays([bids["time"], _areas(bids)])

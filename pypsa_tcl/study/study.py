@@ -162,15 +162,18 @@ class Study:
             The local day of delivery.
         state
             The energy stored at gate closure, MWh from the middle of the band, by area.
+            By default it is the state that the earlier bids planned, or else zero.
         earlier_bids
-            The table or file for the day before, which says what is planned until midnight.
+            The table or file for the day before, which says what is planned until midnight. An
+            area without bids draws its baseline, as do all while bids.csv does not exist yet.
         peak
             The highest power of the month so far, MW by area, which a `peak_price` needs.
 
         Returns
         -------
         pandas.DataFrame
-            A row per step and area, as in bids.csv.
+            A row per step and area, as in bids.csv. An area's first row has the `correction_mwh`
+            and `correction_eur` that its limits force before midnight.
 
         Raises
         ------

@@ -139,6 +139,17 @@ def test_old_bids_are_repeated_and_serve_as_earlier_bids(release):
     np.testing.assert_allclose(with_old[numbers], with_new[numbers], atol=1e-4)
 
 
+def test_old_bids_stay_whole_beside_new_ones(cli):
+    old = pd.read_csv("bids/bids.csv")
+    command = ["bid", "study.toml", "--earlier-bids", "bids/bids.csv", "--out", "bids"]
+    # Its one area keeps the dwellings that it had.
+    assert cli(*command, "--areas=SE3", "--dwellings=15000", "--day=2024-01-12").code == 0
+    pd.testing.assert_frame_equal(pd.read_csv("bids/bids-2024-01-11.csv"), old)
+    kept = pd.read_csv("bids/bids.csv").query("area == 'SE4'")[old.columns]
+    assert kept.to_numpy().tolist() == old.query("area == 'SE4'").to_numpy().tolist()
+    assert cli(*command, "--day=2024-01-12").code == 0
+
+
 def test_an_old_backtest_gets_its_old_verdict():
     old = stored("backtest/verify.json")
     new = tcl.verify("backtest", houses=200, start="2024-01-11").summary

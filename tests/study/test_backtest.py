@@ -204,13 +204,15 @@ def test_cold_houses_buy_more(tomorrow):
     assert 75 < cold["day_ahead_mw"].sum() - warm["day_ahead_mw"].sum() < 100
 
 
-def test_earlier_bids_carry_the_state_to_midnight(tomorrow):
+@pytest.mark.parametrize(("state", "midnight"), [(None, 50), (50, 50), (0, 50 - 50 * 0.984**12)])
+def test_earlier_bids_carry_the_state_to_midnight(tomorrow, state, midnight):
     today = tomorrow.bid("2024-01-14")
     today["energy_mwh"] = 50.0
-    bids = tomorrow.bid("2024-01-15", state=0, earlier_bids=today)
+    today[BIDS[1:]] = 0.0
+    bids = tomorrow.bid("2024-01-15", state=state, earlier_bids=today)
     first = bids.iloc[0]
     start = first["energy_mwh"] - (first["power_mw"] - first["baseline_mw"])
-    assert start == pytest.approx(50 * 0.984, abs=4)  # less one hour of mean activation
+    assert start == pytest.approx(midnight * 0.984, abs=4)  # less one hour of mean activation
     with pytest.raises(tcl.InputError, match="earlier bids lack SE3 at 2024-01-14 11:00"):
         tomorrow.bid("2024-01-15", earlier_bids=bids)
 
