@@ -27,6 +27,7 @@ SWING = SEASON_SWING_K * np.cos(np.linspace(0, 2 * np.pi, 36_500))
 CLOCKS = dict.fromkeys(("GB", "IE", "PT"), "Europe/London") | dict.fromkeys(
     ("BG", "CY", "EE", "FI", "GR", "LT", "LV", "MD", "RO", "UA"), "Europe/Athens"
 )
+TANK_KWH = 2280.0  # a year, in JRC-IDEES's mean household with an electric water heater
 NIGHT_SHARES = {"FR": 0.7}  # README.md gives the source
 
 
@@ -50,9 +51,13 @@ def other_loads(folder: Path, countries: pd.Index) -> pd.DataFrame:
     lender = pd.Series(LIKE).reindex(countries).where(given["water_heating_gwh"].isna())
     taken = given.loc[lender.fillna(countries.to_series())].set_axis(countries)
     services, lent = taken["idees_services_cooling_gwh"], "the figures of " + lender
+    # No country has more tanks than households.
+    households = given["idees_households"].fillna({"NO": NORWAY_HOUSEHOLDS})
+    tank_kwh = np.fmax(TANK_KWH, taken["water_heating_gwh"] * 1e6 / households)
     return pd.DataFrame(
         {
             "hot_water_gwh": taken["water_heating_gwh"],
+            "tank_kwh": tank_kwh.round(),
             "night_share": [NIGHT_SHARES.get(country, 0.0) for country in countries],
             "cooling_gwh": taken["cooling_gwh"] + services.fillna(0),
             "time_zone": [CLOCKS.get(country, "Europe/Brussels") for country in countries],

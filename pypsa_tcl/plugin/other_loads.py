@@ -54,7 +54,7 @@ def add_hot_water(
     n
         An electricity network, which is changed in place. Its snapshots count as UTC.
     share, enrolment_cost, population
-        As for `add_heating`. A dwelling is a tank that uses 2,280 kWh a year.
+        As for `add_heating`. A dwelling is one tank.
     buses
         By default all electricity buses with a load, whose `country` or name tells their country.
         A list takes only those. A dict gives the areas to add, such as `"FR"`, and their buses.
@@ -99,12 +99,8 @@ def add_hot_water(
     tanks = tanks_by_area(
         national_shares(n, areas, population, "The area"), electricity_gwh, night_share
     )
-
-    def bounds(steps: Steps, tank: pd.Series) -> Bounds:
-        return tank_bounds(steps, tank["night_share"])
-
     buses = {area: target for area, target in buses.items() if area in tanks.index}
-    parts, envelope = _envelope(n, record, tanks, bounds, buses, "hot water")
+    parts, envelope = _envelope(n, record, tanks, tank_bounds, buses, "hot water")
     attach_share(
         n, record, parts, envelope, share, cost, derating=TANK_DERATING, carrier="tcl hot water"
     )

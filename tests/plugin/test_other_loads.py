@@ -15,6 +15,7 @@ from tests.plugin import large, tanks
 from tests.plugin.cases import fingerprint, host, houses, weather
 from tests.plugin.test_add_heating import sector
 
+HOUSES = tcl.Stock.sweden(zones="actual").dwellings
 THOUSAND = {"share": 1.0, "electricity_gwh": 2.28}
 
 
@@ -69,6 +70,7 @@ def test_europes_morning_load_and_norways_cut():
     # Norway has 2.43 million households, and its peaks are from 08:00 to 11:00 and 17:00 to 20:00.
     least = n.links_t.p_min_pu["NO tcl hot water"] * n.links.p_nom["NO tcl hot water"]
     cut_kw = (baseline(n)["NO"] - least).to_numpy() / 2430
+    assert n.links.p_nom["NO tcl hot water"] == approx(2 * 2430, rel=1e-3)
     assert cut_kw[7:10].mean() == approx(0.5, rel=0.35)  # Ericson
 
 
@@ -101,10 +103,10 @@ def test_the_draw_follows_each_countrys_clock(start, hours):
 
 
 def test_a_tank_shifts_its_band_into_the_cheapest_hours():
-    n = grid(["NO"], prices=[0.0] * 3 + [100.0] * 21)
+    n = grid(["DK"], prices=[0.0] * 3 + [100.0] * 21)
     tcl.add_hot_water(n, **THOUSAND)
     n.optimize()
-    row = tcl.statistics(n).loc["NO", "tcl hot water"]
+    row = tcl.statistics(n).loc["DK", "tcl hot water"]
     assert row["dwellings"] == approx(1000)
     assert row["energy_mwh"] == approx(2280 / 365)
     assert row["baseline_cost_eur"] - row["cost_eur"] == approx(TANK_DERATING * 233, rel=1e-3)
@@ -165,19 +167,19 @@ def test_a_cool_country_does_not_spend_its_years_cooling_in_a_few_days():
 
 @pytest.mark.parametrize("heating_first", [True, False])
 def test_loads_on_one_bus_share_the_room_below_its_peak(heating_first, semantics):
-    n = host([10, 50], buses=["NO"])
-    n.loads_t.p_set["NO load"] = [29.0, 30.0]
+    n = host([10, 50], buses=["DK"])
+    n.loads_t.p_set["DK load"] = [29.0, 30.0]
     calls = [
-        lambda: tcl.add_heating(n, weather(n, NO=0), houses(NO=100), share=1.0),
+        lambda: tcl.add_heating(n, weather(n, DK=0), houses(DK=100), share=1.0),
         lambda: tcl.add_hot_water(n, **THOUSAND),
     ]
     for call in calls if heating_first else calls[::-1]:
         call()
     room = (n.links_t.p_max_pu * n.links.p_nom - n.loads_t.p_set[n.links.index]).iloc[0]
-    wanted = {"NO tcl": 0.76 * 6, "NO tcl hot water": TANK_DERATING * (2 - 0.107)}
+    wanted = {"DK tcl": 0.76 * 6, "DK tcl hot water": TANK_DERATING * (2 - 0.107)}
     assert room.to_dict() == approx({k: v / sum(wanted.values()) for k, v in wanted.items()}, 1e-3)
     n.optimize()
-    assert 29.8 < n.generators_t.p["NO spot"].iloc[0] <= 30 + 1e-9
+    assert 29.8 < n.generators_t.p["DK spot"].iloc[0] <= 30 + 1e-9
 
 
 def test_all_three_have_rows_hold_reserve_and_open_again(tmp_path, caplog, semantics):
@@ -190,7 +192,9 @@ def test_all_three_have_rows_hold_reserve_and_open_again(tmp_path, caplog, seman
         tcl.add_cooling(n, outdoor[["ES"]])
     lines = [line.message for line in caplog.records if line.levelname == "INFO"]
     assert len(lines) == 2
-    assert f"Added {(0.5 * 5458e6 + 0.25 * 6606e6) / 2280:,.0f} tanks with planning" in lines[0]
+    assert (
+        f"Added {0.5 * 5458e6 / 2280 + 0.25 * 6606e6 / 2719:,.0f} tanks with planning" in lines[0]
+    )
     n.export_to_netcdf(tmp_path / "n.nc")
     n = pypsa.Network(tmp_path / "n.nc")
     tcl.optimize(n)
@@ -207,7 +211,7 @@ def test_all_three_have_rows_hold_reserve_and_open_again(tmp_path, caplog, seman
 
 @pytest.mark.parametrize(("cost", "share"), [(0.99, 1.0), (1.01, 0.0)])
 def test_tanks_enrol_while_they_pay(cost, share, semantics):
-    n = grid(["NO"], prices=[0.0] * 3 + [100.0] * 21)
+    n = grid(["DK"], prices=[0.0] * 3 + [100.0] * 21)
     tcl.add_hot_water(n, **THOUSAND, enrolment_cost=cost * 365 * TANK_DERATING * 0.233)
     tcl.optimize(n)
     assert tcl.statistics(n)["enrolled_share"].item() == approx(share, abs=1e-6)
@@ -232,33 +236,29 @@ def places(buses, /, countries=None, **arguments):
     if countries:
         n.buses["country"] = countries
     tcl.add_hot_water(n, **arguments)
-    parts = n.stores["tcl"].map(lambda text: float(text.split('"dwellings": ')[1].split(",")[0]))
-    return (parts * 2280 / 1e6).set_axis(n.links["bus0"]).to_dict()
+    return (n.links["p_nom"] / 0.27 / 2 * 2.28).set_axis(n.links["bus0"]).to_dict()  # 2 kW a tank
 
 
 @pytest.mark.parametrize(
     ("buses", "arguments", "gwh"),
     [
-        (["DE0 0", "DE0 1", "NO"], {}, {"DE0 0": 15155 / 3, "DE0 1": 15155 / 1.5, "NO": 6606}),
-        (["DE0 0", "DE0 1", "NO"], {"buses": ["DE0 0"]}, {"DE0 0": 15155 / 3}),
-        (["DE0 0", "NO"], {"population": {"DE0 0": 1, "DE0 7": 4, "NO": 1}}, {"DE0 0": 3031}),
+        (["DE0 0", "DE0 1", "FI"], {}, {"DE0 0": 15155 / 3, "DE0 1": 15155 / 1.5, "FI": 2390}),
+        (["DE0 0", "DE0 1", "FI"], {"buses": ["DE0 0"]}, {"DE0 0": 15155 / 3}),
+        (["DE0 0", "FI"], {"population": {"DE0 0": 1, "DE0 7": 4, "FI": 1}}, {"DE0 0": 3031}),
         (["DE0 0 low voltage"], {}, {"DE0 0 low voltage": 15155}),
-        (["a", "b", "c"], {"countries": ["NO", "NO", "US"]}, {"a": 2202, "b": 4404}),
-        (["a", "b"], {"buses": {"NO": "b"}, "electricity_gwh": 100}, {"b": 100}),
+        (["a", "b", "c"], {"countries": ["FI", "FI", "US"]}, {"a": 2390 / 3, "b": 2390 / 1.5}),
+        (["a", "b"], {"buses": {"FI": "b"}, "electricity_gwh": 100}, {"b": 100}),
         # Its part of the electrically heated houses.
         (
             ["SE03"],
             {},
-            {
-                "SE03": 4123
-                * (lambda d: d["SE3"] / d.sum())(tcl.Stock.sweden(zones="actual").dwellings)
-            },
+            {"SE03": 4123 * HOUSES["SE3"] / HOUSES.sum()},
         ),
     ],
 )
 def test_a_countrys_tanks_are_divided_among_its_buses(buses, arguments, gwh):
     found = places(buses, **arguments)
-    assert found == approx(gwh | ({"NO": 6606} if "population" in arguments else {}))
+    assert found == approx(gwh | ({"FI": 2390} if "population" in arguments else {}))
 
 
 def test_a_sector_coupled_network_gets_cooling_but_no_second_hot_water():
@@ -310,15 +310,18 @@ def test_no_load_is_added_twice_and_a_flat_load_gets_a_notice(caplog):
     assert "at its peak in every step" in caplog.text
 
 
-@pytest.mark.parametrize("on_timer", [False, True])
 @pytest.mark.parametrize("end", ["2024-11-14", pytest.param("2025-05-30", marks=pytest.mark.slow)])
-def test_single_tanks_realise_the_plan_on_real_prices(shared, read, on_timer, end):
+def test_single_tanks_realise_the_plan_on_real_prices(shared, read, end):
     price = read(shared / "data" / "2024-25", "day_ahead")["SE3"].resample("h").mean()
-    found = tanks.follow(price["2024-11-01":end], on_timer)
-    assert found.realised_eur >= 0.9 * found.planned_eur > 0
-    assert found.colder[tanks.TAP_C] < 0.01
-    assert found.hot_days[1] > 0.99
-    assert found.uncontrolled_kw.mean() == approx(found.baseline_kw.mean(), rel=0.06)
+    kinds = [tanks.follow(price["2024-11-01":end], on_timer) for on_timer in (False, True)]
+    euros = np.array([[found.realised_eur, found.planned_eur] for found in kinds])
+    for night_share in (0.0, 0.7):  # the defaults
+        realised, planned = [1 - night_share, night_share] @ euros
+        assert realised >= 0.9 * planned > 0
+    for found in kinds:
+        assert found.colder[tanks.TAP_C] < 0.01
+        assert found.hot_days[1] > 0.99
+        assert found.uncontrolled_kw.mean() == approx(found.baseline_kw.mean(), rel=0.06)
 
 
 @pytest.mark.slow
