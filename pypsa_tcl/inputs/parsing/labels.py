@@ -129,6 +129,8 @@ def folder_name(label: str, quantity: str) -> str:
 def is_folder_label(label: str, quantity: str) -> bool:
     """Whether a label is a bare name, without the words that publishers add."""
     plain = label_words(re.sub(_UNIT, "", label))
+    if quantity in BY_AREA and not areas_in(label):  # an area may be called Total or Up town
+        plain = re.sub("|".join(["^total", *_DIRECTIONS.values()]), "", plain).strip()
     if re.search(rf"{_PRICE}|^total|^{_VALUE}$", plain) or any(stated_unit(plain)):
         return False
     if quantity == "regulating":
