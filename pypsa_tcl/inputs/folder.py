@@ -1,7 +1,8 @@
 """The input folder: one table of time series per quantity."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -9,37 +10,60 @@ import pandas as pd
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.inputs.parsing.import_options import Options
-from pypsa_tcl.inputs.parsing.labels import QUANTITIES
+from pypsa_tcl.inputs.parsing.labels import BY_AREA, QUANTITIES, folder_name, is_folder_label
 from pypsa_tcl.inputs.parsing.read_export import read_export
 from pypsa_tcl.output import staged, write_csv
-from pypsa_tcl.tables.grid import read_grid, words
+from pypsa_tcl.tables.grid import HEAD_ROWS, Grid, read_grid, words
+from pypsa_tcl.tables.split_times import time_parts
 from pypsa_tcl.tables.text import read_text
 
 FORMAT_VERSION = 1
 MARKER = "folder.toml"
 
 
-def read_series(path: str | Path, quantity: str) -> pd.DataFrame:
+def read_series(path: str | Path, quantity: str, areas: Collection[str] = ()) -> pd.DataFrame:
     """One file of an input folder, in EUR/MWh, EUR/MW, MW, °C or Hz.
 
     The index, `time`, is the start of each interval: naive UTC, sorted and unique, at the file's
-    own steps. Missing values are NaN.
+    own steps. Missing values are NaN. A column named as one of `areas` is that area's.
     """
-    series = read_export(read_grid(path), Options(quantity=quantity, in_folder=True)).series
+    grid, names = _with_plain_names(read_grid(path), quantity, areas if quantity in BY_AREA else ())
+    series = read_export(grid, Options(quantity=quantity, in_folder=True)).series
     if quantity not in series or series[quantity].empty:
         raise InputError(
             f"{path} holds no {quantity} values. "
             "Read it with `pypsa-tcl import`, which files each quantity under its own name."
         )
-    return series[quantity]
+    return series[quantity].rename(columns=names)
 
 
-def read_folder(path: str | Path) -> dict[str, pd.DataFrame]:
+def _with_plain_names(
+    grid: Grid, quantity: str, areas: Collection[str]
+) -> tuple[Grid, dict[str, str]]:
+    """Stand-ins for areas such as `Spot` or `Town (north)`, which would be misunderstood."""
+    odd = [
+        area
+        for area in areas
+        if folder_name(area, quantity).casefold() != area.casefold()
+        or not is_folder_label(area, quantity)
+        or time_parts([area], abbreviated=False)
+    ]
+    lines, columns = grid.cells.head(HEAD_ROWS).iloc[:, 1:].isin(odd).to_numpy().nonzero()
+    if not len(lines):
+        return grid, {}
+    cells, names = grid.cells.copy(), {}
+    for column in columns[lines == lines[0]] + 1:
+        names[plain := f"area_{column + 1}"] = cells.iat[lines[0], column]
+        cells.iat[lines[0], column] = plain
+    return replace(grid, cells=cells), names
+
+
+def read_folder(path: str | Path, areas: Collection[str] = ()) -> dict[str, pd.DataFrame]:
     """The series in an input folder by quantity, as `read_series` gives them."""
     if not Path(path).is_dir():
         raise InputError(f"{path} is not a folder. Give the folder that holds day_ahead.csv.")
     files = folder_files(Path(path))
-    return {name: read_series(file, name) for name, file in files.items()}
+    return {name: read_series(file, name, areas) for name, file in files.items()}
 
 
 def folder_files(folder: Path) -> dict[str, Path]:

@@ -51,9 +51,11 @@ class Inputs:
     places: dict[str, str]
 
     @classmethod
-    def read(cls, folder: Path, required: Collection[str] = ()) -> Self:
+    def read(
+        cls, folder: Path, required: Collection[str] = (), areas: Collection[str] = ()
+    ) -> Self:
         """The files of an input folder, which must hold the `required` quantities."""
-        frames = read_folder(folder)
+        frames = read_folder(folder, areas)
         for quantity in required:
             if quantity not in frames:
                 raise InputError(f"{folder} has no {quantity}.csv. Add it with `pypsa-tcl import`.")
