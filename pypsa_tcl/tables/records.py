@@ -6,6 +6,7 @@ from difflib import SequenceMatcher
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 
 from pypsa_tcl.errors import InputError
@@ -14,6 +15,7 @@ from pypsa_tcl.tables.grid import HEAD_ROWS, Grid, check_unnamed, read_grid, wor
 from pypsa_tcl.tables.numbers import is_number, parse_numbers
 
 _TOTAL = re.compile(r"(grand )?(totals?|totalt|sum|summa)")
+_GUARD = r"^'(?=\s*[=+\-@])"  # what we write before a name, so that no spreadsheet runs it
 
 
 def read_records(
@@ -27,7 +29,8 @@ def read_records(
     """The named columns of a CSV or xlsx table, indexed by line number.
 
     Names match whatever their case, spacing and punctuation. The `optional` ones may be absent,
-    and are then left out, or have empty cells. Titles, comments, footers and totals are skipped.
+    and are then left out, or have empty cells. Titles, comments, footers and totals are skipped,
+    but an `area` may be called `#1` or `Total`.
     `others` are columns that are expected but not read; any further ones go to `check_columns`.
     """
     grid = read_grid(path)
@@ -37,21 +40,23 @@ def read_records(
         known = {_key(name): name for name in (*names, *others)}
         found = [known.get(_key(cell), cell) for cell in grid.cells.loc[line] if cell]
         check_columns([name for name in found if name not in others], names, grid.place)
-    rows = _rows(grid, line)
+    needed = [positions[name] for name in numbers if name not in optional]
+    rows = _rows(grid, line, positions.get("area"), needed)
     if len(rows) > 1 and numbers and not any(map(is_number, rows.iloc[0])):
         notice(f"{grid.place}, line {rows.index[0]} has no numbers, and was skipped as units.")
         rows = rows.iloc[1:]
     table = rows[list(positions.values())].set_axis(list(positions), axis="columns")
     numeric = [name for name in numbers if name in table]
     parsed = parse_numbers(table[numeric], grid.place, grid.separator)
-    table = table.astype("str").assign(**{name: parsed[name] for name in numeric})
+    table = table.astype("str").replace(_GUARD, "", regex=True)
+    table = table.assign(**{name: parsed[name] for name in numeric})
     for name in table.columns.difference(list(optional), sort=False):
         empty = table[name].isna() if name in numeric else table[name] == ""
         if empty.any():
             raise InputError(
                 f"{grid.place}, line {empty.idxmax()}, column {name!r}: no value. Fill it in."
             )
-    return table
+    return _without_total(table, numeric, grid.place) if "area" in table else table
 
 
 def check_columns(found: Iterable[object], known: Collection[str], place: str) -> None:
@@ -96,15 +101,30 @@ def _header(grid: Grid, names: list[str], required: list[str]) -> tuple[int, dic
     return line, {name: keys.index(_key(name)) for name in names if _key(name) in keys}
 
 
-def _rows(grid: Grid, header_line: int) -> pd.DataFrame:
+def _rows(grid: Grid, header_line: int, area: int | None, needed: list[int]) -> pd.DataFrame:
+    """`area` is the position of that column, and `needed` those of the required numbers."""
+
+    def is_record(row: list[str]) -> bool:
+        return area is not None and bool(row[area]) and all(is_number(row[i]) for i in needed)
+
     header = grid.cells.loc[header_line]
     rows = grid.cells.loc[header_line + 1 :]
-    rows = rows[(rows != header).any(axis="columns") & ~rows[0].str.startswith("#")]
+    rows = rows[(rows != header).any(axis="columns")]
+    comments = []
+    for line, *row in rows[rows[0].str.startswith("#")].itertuples():
+        where, has_figures = f"{grid.place}, line {line}", any(map(is_number, row[1:]))
+        if area == 0 and has_figures and not _is_struck_out(row[0], set(rows[0])):
+            notice(f"{where}: {row[0][:40]!r} was read as an area. A comment begins with '# '.")
+            continue
+        comments.append(line)
+        if has_figures:
+            notice(f"{where} begins with {row[0][:40]!r}, and was skipped as a comment.")
+    rows = rows.drop(comments)
     end = len(rows)
     for line, *row in rows[::-1].itertuples():
         first, *others = (cell for cell in row if cell)
         is_note = not others and (header != "").sum() > 1 and not is_number(first)
-        if end == 1 or not (is_note or _TOTAL.fullmatch(words(first))):
+        if end == 1 or is_record(row) or not (is_note or _TOTAL.fullmatch(words(first))):
             break
         notice(f"{grid.place}, line {line}: {first[:40]!r} was skipped as a footer.")
         end -= 1
@@ -112,3 +132,26 @@ def _rows(grid: Grid, header_line: int) -> pd.DataFrame:
         raise InputError(f"{grid.place} has no rows below its header on line {header_line}.")
     check_unnamed(grid, list(header), rows.iloc[:end])
     return rows.iloc[:end]
+
+
+def _is_struck_out(cell: str, names: Collection[str]) -> bool:
+    """Whether the # before a row's first cell makes the row a comment, and is no part of a name."""
+    rest = cell.lstrip("# ")
+    is_spaced = not cell.lstrip("#")[:1].strip() and not rest[:1].isdigit()
+    return is_spaced or rest in names or bool(re.fullmatch(r"[A-Za-z]{2}\d", rest))
+
+
+def _without_total(table: pd.DataFrame, numeric: list[str], place: str) -> pd.DataFrame:
+    """A last row with every figure and a name such as Total is a footer only if it adds up."""
+    line, name, above = table.index[-1], table["area"].iloc[-1], table.iloc[:-1]
+    if above.empty or not _TOTAL.fullmatch(words(name)) or (above["area"] == name).any():
+        return table
+    sums = above[numeric].sum()
+    if (
+        len(above) > 1
+        and (np.isclose(table.loc[line, numeric].astype(float), sums) & (sums > 0)).any()
+    ):
+        notice(f"{place}, line {line}: {name!r} adds up the rows above, and was skipped.")
+        return above
+    notice(f"{place}, line {line}: {name!r} was read as an area. If it is a total, delete the row.")
+    return table

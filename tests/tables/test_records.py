@@ -99,3 +99,24 @@ def test_unlike_columns_are_only_named():
     with collect_notices() as notices:
         check_columns(["land", "owner", "county", 7], ["set_point_c", "band_k"], "The stock")
     assert notices[0].endswith("not used: land, owner, county, 7.")
+
+
+@pytest.mark.parametrize(
+    ("last", "areas", "said"),
+    [
+        ("#1,5,1", ["#1"], "'#1' was read as an area"),
+        ("# 1,5,1", ["# 1"], "was read as an area"),
+        ("#west,5,1", ["#west"], "was read as an area"),
+        ("# west,5,1", [], "skipped as a comment"),
+        ("#b,5,1", [], "skipped as a comment"),
+        ("#SE4,5,1", [], "skipped as a comment"),
+        ("Total,5,1", ["Total"], "If it is a total, delete the row"),
+        ("Summa,30,2.5", [], "adds up the rows above"),
+        ("Total,30,", [], "skipped as a footer"),
+    ],
+)
+def test_an_area_is_told_from_a_comment_and_a_total(read, last, areas, said):
+    with collect_notices() as notices:
+        table = read(f"area,dwellings,rated_kw\na,10,2\nb,20,3\n{last}\n")
+    assert list(table["area"]) == ["a", "b", *areas]
+    assert len(notices) == 1 and said in notices[0]

@@ -41,7 +41,7 @@ def gather_series(
     if "frequency" in inputs.frames:
         inputs = _at_nominal(inputs, settings.nominal_hz)
     if settings.forecasts and purpose != "run":
-        forecasts = Inputs.read(settings.forecasts)
+        forecasts = Inputs.read(settings.forecasts, areas=areas)
         for quantity in ("day_ahead", "reserve", "temperature"):
             add(f"forecast_{quantity}", forecasts, quantity)
         if not series:
@@ -51,7 +51,7 @@ def gather_series(
             )
     for number, file in enumerate(settings.ensemble):
         member = Inputs(
-            {"temperature": read_series(file, "temperature")}, {"temperature": str(file)}
+            {"temperature": read_series(file, "temperature", areas)}, {"temperature": str(file)}
         )
         add(f"member_{number}", member, "temperature")
     for quantity in columns:
