@@ -1,5 +1,7 @@
 """Kinds of heater, and how their efficiency follows the outdoor temperature."""
 
+import re
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,6 +16,11 @@ _CURVES = {
     "ground_source": (10.29, -0.2084, 0.001322, 1),
 }
 _RISE_AT_ZERO_K, _LEAST_RISE_K = 40.0, 15.0
+
+
+def heater_name(text: object) -> str:
+    """`Air source` as `air_source`."""
+    return re.sub(r"[\s-]", "_", str(text).strip().lower())
 
 
 def efficiencies(heater: NDArray[np.intp], at_zero: Array, outdoor: Array) -> Array:

@@ -16,7 +16,8 @@ from pypsa_tcl.feedback import notice
 from pypsa_tcl.stock.deliverable import free_heat, narrowing
 from pypsa_tcl.stock.envelope import Bounds, aggregate, physics, total_heat, total_storage
 from pypsa_tcl.stock.europe import Electricity, european_dwellings
-from pypsa_tcl.stock.heaters import HEATERS
+from pypsa_tcl.stock.heater_mix import with_heaters
+from pypsa_tcl.stock.heaters import HEATERS, heater_name
 from pypsa_tcl.stock.regions import Population
 from pypsa_tcl.stock.sizing import sized
 from pypsa_tcl.stock.swedish_calibration import calibrate
@@ -67,6 +68,8 @@ class Stock:
         How `Stock.sweden` grouped the counties; None for any other stock.
     fit_report
         What `Stock.fit` found and how well it fits, with a row per area; None for any other stock.
+    fit_points
+        The means that `Stock.fit` compared, by area and time; None for any other stock.
 
     Raises
     ------
@@ -89,6 +92,7 @@ class Stock:
 
     zones: Zones | None = None
     fit_report: pd.DataFrame | None = None
+    fit_points: pd.DataFrame | None = None
     _other_classes = 0  # in the other areas of the stock that this one was split from
 
     def __init__(self, classes: pd.DataFrame) -> None:
@@ -249,6 +253,7 @@ class Stock:
         temperature: pd.Series | Temperature,
         dwellings: float | Mapping[str, float] | pd.Series,
         *,
+        unit: str | None = None,
         efficiency: float = 1.0,
         time_constant_hours: float = TIME_CONSTANT_HOURS,
         band: float = BAND_K,
@@ -261,13 +266,17 @@ class Stock:
         Parameters
         ----------
         load
-            Electric load of all the dwellings, MW, by time: a Series, or a column per area. It may
-            have gaps, and may hold other load than heating if it includes warm days.
+            Readings of all the dwellings, by the time that each starts: a Series, a column per
+            area, or columns `(area, meter)` to add up. They may have any steps and gaps, and may
+            hold other load than heating if they include warm days.
         temperature
             Outdoor temperature, °C, by time: a Series, or a column per area. Times without a zone
-            are UTC.
+            are UTC, unless neither has one.
         dwellings
             The number of dwellings, or one by area.
+        unit
+            `"MW"`, `"kW"` or `"W"` for mean power, and `"MWh"`, `"kWh"` or `"Wh"` for the energy in
+            each reading or in a register. By default MW, unless the fit points to another unit.
         efficiency
             Heat per unit of electricity. It scales the heat loss, but not the envelope.
         time_constant_hours
@@ -283,7 +292,8 @@ class Stock:
         Raises
         ------
         InputError
-            If there are too few cold days, or the load does not follow the temperature.
+            If there are too few cold days, the load does not follow the temperature, or the fit is
+            that of no dwelling.
 
         Examples
         --------
@@ -300,11 +310,11 @@ class Stock:
         band = _number("band", band, *_RANGES["band_k"])
         efficiency = _number("efficiency", efficiency, *_RANGES["efficiency"])
         hours = _number("time_constant_hours", time_constant_hours, 5, 500)
-        report = fit_areas(load, temperature, dwellings, efficiency, hours, band)
+        report, points = fit_areas(load, temperature, dwellings, unit, efficiency, hours, band)
         capacitance = report["heat_loss_kw_per_k"] * hours
         table = report.assign(capacitance_kwh_per_k=capacitance, efficiency=efficiency)
         stock = cls(sized(table.reset_index(), band))
-        stock.fit_report = report
+        stock.fit_report, stock.fit_points = report, points
         return stock
 
     @property
@@ -338,13 +348,18 @@ class Stock:
         """Whether `storage` may change with the weather."""
         return "heater" in self.classes or bool(np.any(self.classes.get("backup_kw", 0)))
 
-    def select(self, areas: Iterable[str]) -> Self:
-        """The part of the stock in `areas`.
+    def select(
+        self, areas: Iterable[str] | None = None, heaters: Iterable[str] | None = None
+    ) -> Self:
+        """The part of the stock in `areas` that has one of `heaters`.
 
         Parameters
         ----------
         areas
-            One area's name, or several.
+            One area's name, or several. By default all that have such heaters.
+        heaters
+            One or more of `"resistive"`, `"air_source"`, `"ground_source"` and `"constant"`, which
+            in Sweden's stock are the exhaust-air heat pumps. By default all.
 
         Returns
         -------
@@ -354,11 +369,16 @@ class Stock:
         Raises
         ------
         InputError
-            If the stock has no such area.
+            If the stock has no such area, or no such heater in one of `areas`.
         """
-        areas = [areas] if isinstance(areas, str) else list(areas)
-        self._check_areas(areas)
-        return self._with(self.classes[self.classes["area"].isin(areas)])
+        classes = self.classes
+        if areas is not None:
+            areas = [areas] if isinstance(areas, str) else list(areas)
+            self._check_areas(areas)
+            classes = classes[classes["area"].isin(areas)]
+        if heaters is not None:
+            classes = with_heaters(classes, heaters, needs_all_areas=areas is not None)
+        return self._with(classes)
 
     def by_area(self) -> dict[str, Self]:
         """The stock split by area, so that hundreds of areas need not each search its table.
@@ -649,8 +669,7 @@ def _checked(classes: pd.DataFrame, place: str) -> pd.DataFrame:
 
 
 def _heaters(given: pd.Series, place: str) -> Array:
-    names = given.astype(str).str.strip().str.lower().str.replace("[ -]", "_", regex=True)
-    names = names.replace("", _OPTIONAL["heater"])
+    names = given.map({text: heater_name(text) or _OPTIONAL["heater"] for text in given.unique()})
     if len(bad := given[~names.isin(HEATERS)]):
         raise InputError(
             f"{place} {bad.index[0]}: heater is {bad.iloc[0]!r}. Use: {', '.join(HEATERS)}."

@@ -1,0 +1,100 @@
+"""An area's meters and its temperature, as means over the periods that a fit compares."""
+
+from collections.abc import Sequence
+from datetime import tzinfo
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pypsa_tcl._types import Array
+from pypsa_tcl.stock.readings import DAY_US, LONG_US, Spans, Times
+
+_LEAST_REPORTING = 0.5  # our assumption: the share of the load that must have readings
+
+
+class Points(NamedTuple):
+    """A period is a local day, or a reading that lasts about a day or longer."""
+
+    table: pd.DataFrame
+    """By the start of each period that has both: `days`, `outdoor_c` and `load_mw`."""
+    period: Times
+    outdoor: Array
+    weight: Array
+    """These three hold each temperature, °C, with its row of `table` and its share of that."""
+    daily_c: Array
+    """The mean temperature of each day in the periods."""
+    skipped_days: int
+    filled_share: float
+    """The share of the load that stands in for meters without readings."""
+
+
+def fit_points(meters: Sequence[Spans], outdoor: Spans, zone: tzinfo | None) -> Points:
+    """The sum of `meters`, MW, beside `outdoor`, °C. The days are those of `zone`."""
+    midnights = _midnights(meters, zone)
+    first, last = _periods(meters, midnights)
+    load, reporting = _total(np.array([meter.means(first, last) for meter in meters]))
+    period, row, weight = outdoor.weights(first, last)
+    degrees, days = outdoor.means(first, last), (last - first) / DAY_US
+    is_used = np.isfinite(load + degrees)
+    if (is_heated := is_used & (load != 0)).any():  # no load at all in the cold is a dead meter
+        is_used &= is_heated | (degrees > np.median(degrees[is_heated]))
+    starts = pd.DatetimeIndex(first.astype("datetime64[us]"), name="time")
+    table = pd.DataFrame(
+        # A day counts as one, whatever the clock does in it.
+        {"days": days.round(), "outdoor_c": degrees, "load_mw": load},
+        starts.tz_localize("UTC").tz_convert(zone),
+    )[is_used]
+    is_long = is_used & (days > 1.5)
+    daily = outdoor.means(midnights[:-1], midnights[1:])
+    daily = daily[_holds(first[is_long], last[is_long], midnights[:-1]) & np.isfinite(daily)]
+    is_paired = is_used[period]
+    return Points(
+        table,
+        (np.cumsum(is_used) - 1)[period[is_paired]],
+        outdoor.values[row[is_paired]],
+        weight[is_paired],
+        np.r_[degrees[is_used & ~is_long], daily],
+        round(days[~is_used].sum()),
+        float((1 - reporting[is_used]).sum() / max(is_used.sum(), 1)),
+    )
+
+
+def _midnights(meters: Sequence[Spans], zone: tzinfo | None) -> Times:
+    edges = [min(m.starts[0] for m in meters), max(m.ends[-1] for m in meters) - 1]
+    clock = pd.to_datetime(edges, unit="us", utc=True).tz_convert(zone).tz_localize(None)
+    days = pd.date_range(clock[0].floor("D"), clock[1].floor("D") + pd.Timedelta(days=1))
+    local = days.tz_localize(zone, ambiguous=np.ones(len(days), bool), nonexistent="shift_forward")
+    return local.as_unit("us").asi8
+
+
+def _periods(meters: Sequence[Spans], midnights: Times) -> tuple[Times, Times]:
+    """The long readings of the meter that has most time in such, and the days outside them."""
+
+    def long_ones(meter: Spans) -> Times:
+        return np.array([meter.starts, meter.ends])[:, meter.ends - meter.starts >= LONG_US]
+
+    long = max(map(long_ones, meters), key=lambda edges: (edges[1] - edges[0]).sum())
+    days = np.array([midnights[:-1], midnights[1:]])
+    is_taken = _holds(long[0], long[1], days[0]) | _holds(long[0], long[1], days[1] - 1)
+    both = np.hstack([long, days[:, ~is_taken]])
+    first, last = both[:, both[0].argsort()]
+    return first, last
+
+
+def _holds(first: Times, last: Times, times: Times) -> NDArray[np.bool_]:
+    """Whether each time lies in one of the periods, which are in order."""
+    return np.searchsorted(first, times, "right") > np.searchsorted(last, times, "right")
+
+
+def _total(loads: Array) -> tuple[Array, Array]:
+    """The sum over meters × periods, scaled up for the absent, and the share that is present."""
+    is_known, known = np.isfinite(loads), np.nan_to_num(loads)
+    if len(loads) == 1:
+        return loads[0], is_known[0] * 1.0
+    # A meter's size is judged against the others while it reports, so the season does not matter.
+    level = np.abs(known).sum(axis=0) / np.maximum(is_known.sum(axis=0), 1)
+    size = np.abs(known).sum(axis=1) / np.maximum(is_known @ level, 1e-30)
+    reporting = size @ is_known / max(size.sum(), 1e-30)
+    return known.sum(axis=0) / np.where(reporting >= _LEAST_REPORTING, reporting, np.nan), reporting
