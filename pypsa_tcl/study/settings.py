@@ -4,13 +4,14 @@ import os
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from pypsa_tcl.defaults import GATE_CLOSURE, NOMINAL_HZ, TIME_ZONE
 from pypsa_tcl.market.timing import MAX_LEAD_HOURS, GateClosure, TimeZone
 from pypsa_tcl.model.window_data import check_window_size
 from pypsa_tcl.results.packed_stock import PackedStock
 from pypsa_tcl.stock.chance import Uncertainty
+from pypsa_tcl.stock.heaters import HEATERS, heater_name
 from pypsa_tcl.stock.stock import BAND_K, SET_POINTS_C, Stock
 from pypsa_tcl.sweden.counties import Zones
 from pypsa_tcl.timeseries.days import Day
@@ -37,6 +38,7 @@ TODAY = {
     "deterministic": True,
 }
 PATHS = ("data", "forecasts", "ensemble", "stock", "product_table")
+_WORDS = ("preset", "zones", "reserve_rules", "engine", "solver_name")  # of fixed lists
 # Only a result's settings, which list every default, give all of these.
 _RECORDED = {"stock", "product_table", "solver_name", "forecasts", "band", "set_points", "zones"}
 
@@ -72,8 +74,10 @@ class Settings(Uncertainty):
         A `Stock`, or the path of its table. By default Sweden's.
     areas
         The areas to study. By default those of the stock that the data has.
+    heaters
+        The kinds of heater to study, as for `Stock.select`. By default all.
     dwellings
-        Scales the chosen areas to this number of dwellings in all.
+        Scales the chosen areas and heaters to this number of dwellings in all.
     zones, calibrated, set_points, band
         As for `Stock.sweden`, with set points in °C and the band's whole width in K.
     usable_mass
@@ -155,6 +159,7 @@ class Settings(Uncertainty):
     # The stock
     stock: Path | PackedStock | None = None
     areas: tuple[str, ...] | None = Field(default=None, min_length=1)
+    heaters: tuple[str, ...] | None = Field(default=None, min_length=1)
     dwellings: float | None = Field(default=None, gt=0, le=1e9)
     zones: Zones = "paper"
     calibrated: bool = False
@@ -279,6 +284,7 @@ class Settings(Uncertainty):
             name: nothing.get(name) if isinstance(value, str) and value.lower() == "none" else value
             for name, value in values.items()
         }
+        values |= {n: values[n].strip().lower() for n in _WORDS if isinstance(values.get(n), str)}
         if isinstance(stock := values.get("stock"), Stock):
             values["stock"] = PackedStock.of(stock)
             values |= {"zones": stock.zones} if stock.zones else {}  # for the report's map
@@ -290,12 +296,30 @@ class Settings(Uncertainty):
             values = {"calibrated": False, "weather_margin": 0} | values
         return TODAY | values if values.get("preset") == "today" else values
 
-    @field_validator("areas", "products", "set_points", "ensemble", mode="before")
+    @field_validator("areas", "heaters", "products", "set_points", "ensemble", mode="before")
     @classmethod
-    def _listed(cls, value: Any) -> Any:
+    def _listed(cls, value: Any, info: ValidationInfo) -> Any:
         if isinstance(value, str):
+            # A shell takes the quotes out of ["a","b"].
+            value = value.strip("[]") if info.field_name in ("heaters", "products") else value
             return [part.strip() for part in value.split(",") if part.strip()]
-        return [value] if isinstance(value, int | float | Path) else value
+        value = [value] if isinstance(value, int | float | Path) else value
+        if info.field_name == "areas" and isinstance(value, list | tuple):
+            return [str(area) if type(area) is int else area for area in value]
+        return value
+
+    @field_validator("products")
+    @classmethod
+    def _lowered(cls, names: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        return names and tuple(name.lower() for name in names)
+
+    @field_validator("heaters")
+    @classmethod
+    def _known_heaters(cls, names: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        names = names and tuple(dict.fromkeys(map(heater_name, names)))
+        if not set(names or ()) <= set(HEATERS):
+            raise ValueError(f"Give one or more of: {', '.join(HEATERS)}")
+        return names
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
