@@ -41,8 +41,8 @@ class Study:
 
         - Data and period: `preset`, `seed`, `data`, `forecasts`, `start`, `end`, `step_minutes`,
           `time_zone`, `nominal_hz`, `max_gap_hours`.
-        - The stock: `stock`, `areas`, `dwellings`, `zones`, `calibrated`, `usable_mass`,
-          `set_points`, `band`, `deliverable`, `standing_loss`.
+        - The stock: `stock`, `areas`, `heaters`, `dwellings`, `zones`, `calibrated`,
+          `usable_mass`, `set_points`, `band`, `deliverable`, `standing_loss`.
         - Chance constraints: `chance_constraints`, `epsilon`, `temperature_error_k`,
           `temperature_error_k_per_hour`, `response_error`, `ensemble`.
         - Timing: `gate_closure`, `contract_hours`, `look_ahead_hours`, `carry_state`,

@@ -139,7 +139,8 @@ def prepare(settings: Settings, stock: Stock | None, purpose: Purpose) -> Setup:
     with collect_notices() as notices:
         for reason in settings.idle(purpose):
             notice(reason)
-        inputs = Inputs.read(settings.data, _required(settings, purpose)) if settings.data else None
+        stock, required = stock or _make_stock(settings), _required(settings, purpose)
+        inputs = Inputs.read(settings.data, required, stock.areas) if settings.data else None
         stock = choose_stock(settings, stock, inputs)
         start, end = _choose_days(settings, inputs, purpose)
         axis = _make_axis(settings, inputs, start, end)
@@ -193,6 +194,8 @@ def choose_stock(
             f"{settings.data} has no data for {', '.join(absent)}, so the study leaves them out."
         )
         stock = stock.select(set(stock.areas) - set(absent))
+    if settings.heaters:
+        stock = stock.select(stock.areas if settings.areas else None, settings.heaters)
     stock = stock.with_usable_mass(settings.usable_mass)
     return stock.scaled(settings.dwellings) if settings.dwellings else stock
 
