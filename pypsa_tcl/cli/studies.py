@@ -62,7 +62,7 @@ def _solve(
     with connect(scheduler, workers) as executor, progress_bar() as progress:
         from pypsa_tcl.cli.out_folder import write_study
         from pypsa_tcl.output import check_writable
-        from pypsa_tcl.report.formatting import area_table, source_table
+        from pypsa_tcl.report.formatting import area_table, heater_mix, source_table
 
         check_writable(out)
         solve = getattr(options.study(), method)
@@ -71,13 +71,14 @@ def _solve(
 
     (_, *columns), *rows = area_table(result.by_area, result.summary, _ROWS)
     settings = result.settings
+    for sentence in result.summary["caveats"]:
+        say(f"Caveat: {sentence}")
     say(f"Preset {settings['preset']}: {_PRESETS[settings['preset']]}.")
+    say(heater_mix(result.summary["dwellings_by_heater"]))
     show_table([f"{settings['start']} to {settings['end']}", *columns], rows)
     say("")
     head, *sources = source_table(result.summary)
     show_table(head, sources)
-    for sentence in result.summary["caveats"]:
-        say(sentence)
     if result.kind == "backtest":
         worst = result.summary["worst_days"][0]
         say(f"Worst day: {worst['day']}, with a saving of {worst['saving_eur']:,.0f} EUR.")

@@ -1,12 +1,16 @@
 """Reading the table that `Study.cases` and `Study.sweep` return."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import pandas as pd
 
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.report.formatting import heater_mix
 
 MOST_BARS = 30
+_MOST_SENTENCES = 10
 _NEEDED = ("case", "description", "synthetic", "cost_per_dwelling_eur", "reserve_per_dwelling_kw")
 
 
@@ -30,6 +34,32 @@ def by_cost(table: pd.DataFrame) -> pd.DataFrame:
 def synthetic_inputs(table: pd.DataFrame) -> list[str]:
     """Names of the inputs that were made up in any case."""
     return sorted({name for names in table["synthetic"].dropna() for name in names.split()})
+
+
+def caveats(table: pd.DataFrame) -> list[str]:
+    """Each caveat once, after the cases that it is about."""
+    return _sentences(table, "caveats", list)
+
+
+def heater_mixes(table: pd.DataFrame) -> list[str]:
+    """Each mix of heaters once, after the cases that have it."""
+    return _sentences(table, "dwellings_by_heater", lambda counts: [heater_mix(counts)])
+
+
+def _sentences(table: pd.DataFrame, column: str, word: Callable[[Any], list[str]]) -> list[str]:
+    cases: dict[str, list[str]] = {}
+    for row in table.to_dict("records"):
+        if isinstance(text := row.get(column), str):  # earlier releases lack the column
+            for sentence in word(json.loads(text)):
+                cases.setdefault(sentence, []).append(str(row["case"]))
+    found = [
+        sentence
+        if len(names) == len(table)
+        else f"Case{'s' * (len(names) > 1)} {', '.join(names)}: {sentence}"
+        for sentence, names in cases.items()
+    ]
+    rest = [f"The column {column} of the table of cases has those of the other cases."]
+    return found[:_MOST_SENTENCES] + rest * (len(found) > _MOST_SENTENCES)
 
 
 def varied_settings(table: pd.DataFrame) -> list[str]:

@@ -79,6 +79,17 @@ def product_title(name: str) -> str:
     return known.get(name, name)
 
 
+def heater_mix(dwellings: Mapping[str, float]) -> str:
+    """A sentence on the share of each kind, under the name that the setting `heaters` takes."""
+    total = sum(dwellings.values())
+    shares = (
+        f"{count / total:.0%} {name}" if count > 0.005 * total else f"under 1% {name}"
+        for name, count in dwellings.items()
+    )
+    remedy = " The setting heaters chooses among them." if len(dwellings) > 1 else ""
+    return f"Heaters: {', '.join(shares)}.{remedy}"
+
+
 def source_table(summary: Mapping[str, Any]) -> list[list[str]]:
     """A head row, a row per source of the saving that is not zero, and their sum."""
     sources = [

@@ -18,6 +18,7 @@ from pypsa_tcl.output import write_csv, write_json
 from pypsa_tcl.results import sources, summary
 from pypsa_tcl.results.packed_stock import PackedStock
 from pypsa_tcl.results.study_folder import RESULT, find_result, replacing
+from pypsa_tcl.stock.heater_mix import dwellings_by_heater
 from pypsa_tcl.stock.stock import Stock
 
 if TYPE_CHECKING:
@@ -87,6 +88,7 @@ class Result:
             "kind": self.kind,
             "synthetic": self.synthetic,
             **figures,
+            "dwellings_by_heater": dwellings_by_heater(self.stock.classes),
             "saving_by_source": sources.saving_by_source(self.data, self.step_hours),
             "caveats": sources.caveats(self.data, self.step_hours, self.products, cost),
             "monthly_peaks": peaks.reset_index().to_dict("records"),

@@ -7,7 +7,8 @@ import xarray as xr
 
 from pypsa_tcl.market.products import Product
 
-_MOST = 0.5  # of the saving; a doubtful source of more than this gets a caveat
+_MOST = 0.5  # of the saving; doubtful sources that add up to more get a caveat
+_LEAST = 0.005  # of their sum; a smaller source is not named
 
 
 def saving_by_source(data: xr.Dataset, step_hours: float) -> dict[str, float]:
@@ -42,7 +43,7 @@ def saving_by_source(data: xr.Dataset, step_hours: float) -> dict[str, float]:
 def caveats(
     data: xr.Dataset, step_hours: float, products: Sequence[Product], cost: float
 ) -> list[str]:
-    """A sentence on a negative `cost`, and one on each doubtful source of most of the saving."""
+    """A sentence on a negative `cost`, and one if doubtful sources make most of the saving."""
     sources = saving_by_source(data, step_hours)
     saving, income = sum(sources.values()), _income(data, step_hours).sum("area")
     found = []
@@ -56,20 +57,26 @@ def caveats(
     sold = data["reserve_paid_mw"].sum("area")
     beyond = (1 - data["volume_mw"] / sold.where(sold > 0)).clip(min=0).fillna(0)
     disturbance = [product.product for product in products if product.is_for_disturbances]
+    unbought = income * beyond
     doubtful = {
         "trading imbalance, which takes no flexibility and which a balance responsible party may "
-        "not plan": sources["imbalance"],
+        "not plan": max(sources["imbalance"], 0),
         "FCR-D, which is seldom activated, and for which we only assume that on/off heaters "
         "qualify": float(income.sel(product=disturbance).sum()),
         "selling more reserve than the whole market buys, at prices that could not hold": float(
-            (income * beyond).sum()
+            unbought.sum()
         ),
     }
-    for source, eur in doubtful.items():
-        if eur > _MOST * saving:
-            share = f"Most of the saving, {eur / saving:.0%}," if eur < saving else "All the saving"
-            found.append(f"{share} comes from {source}.")
-    return found
+    twice = float(unbought.sel(product=disturbance).sum())
+    if (eur := sum(doubtful.values()) - twice) <= _MOST * saving:
+        return found
+    share = f"Most of the saving, {eur / saving:.0%}," if eur < saving else "All the saving"
+    named = [source for source, part in doubtful.items() if part > _LEAST * eur]
+    if len(named) == 1:
+        return [*found, f"{share} comes from {named[0]}."]
+    parts = "; ".join(f"{doubtful[source] / saving:.0%} from {source}" for source in named)
+    overlap = " FCR-D beyond the market's volume counts once in the sum." * (twice > _LEAST * eur)
+    return [*found, f"{share} comes from doubtful sources: {parts}.{overlap}"]
 
 
 def _income(data: xr.Dataset, step_hours: float) -> xr.DataArray:

@@ -7,7 +7,8 @@ import xarray as xr
 from pytest import approx
 
 import pypsa_tcl as tcl
-from pypsa_tcl.results.sources import saving_by_source
+from pypsa_tcl.market.products import read_products
+from pypsa_tcl.results.sources import caveats, saving_by_source
 from tests.study.test_backtest import PORTFOLIO, backtest, settlement
 
 DAYS = {"start": "2024-01-10", "end": "2024-01-12", "scenarios": 3}
@@ -98,9 +99,37 @@ def test_heat_pumps_that_deliver_all_the_heat_save_by_shifting_alone(folder, rew
 def test_a_doubtful_saving_is_said_to_be_so(folder, rewrite, settings, words):
     rewrite(folder, "reserve", lambda t: t.assign(fcr_n=90.0, fcr_d_down=12.0, fcr_n_volume=100))
     rewrite(folder, "day_ahead", lambda t: t.assign(SE3=t["SE3"] / 5 + 55))
-    caveats = run(folder, **settings).summary["caveats"]
-    assert len(caveats) == len(words)
-    assert all(part in sentence for part, sentence in zip(words, caveats, strict=True))
+    found = run(folder, **settings).summary["caveats"]
+    assert len(found) == len(words)
+    assert all(part in sentence for part, sentence in zip(words, found, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("imbalance", "product", "sold", "volume", "words"),
+    [
+        (49, "fcr_n", 51, 21, ["79%, comes from", "49% from trading", "30% from selling more"]),
+        (30, "fcr_d_up", 30, 99, ["60%, comes from", "30% from trading", "30% from FCR-D"]),
+        (20, "fcr_d_up", 40, 10, ["60%, comes from", "30% from selling more", "counts once"]),
+        (-30, "fcr_d_up", 60, 99, ["60%, comes from FCR-D"]),
+        (0, "fcr_d_up", 40, 10, []),
+        (19, "fcr_n", 51, 21, []),
+    ],
+)
+def test_doubtful_sources_add_up(imbalance, product, sold, volume, words):
+    # One hour saves 100 EUR. Reserve earns 1 EUR/MW, and a lower peak makes up the rest.
+    nothing = ["activation_mw", "activation_cost_eur", "imbalance_fee_eur", "peak_cost_eur"]
+    values = dict.fromkeys([*nothing, "terminal_penalty_eur", "day_ahead_price"], 0.0)
+    values |= dict.fromkeys(["baseline_mw", "power_mw", "day_ahead_mw", "step_retention"], 1.0)
+    values |= {"imbalance_cost_eur": -imbalance, "baseline_peak_cost_eur": 100 - imbalance - sold}
+    data = xr.Dataset({n: (("time", "area"), [[v]]) for n, v in values.items()}).assign(
+        retention=1.0,
+        reserve_paid_mw=(("time", "area", "product"), [[[sold]]]),
+        reserve_price=(("time", "product"), [[1.0]]),
+        volume_mw=(("time", "product"), [[volume]]),
+    )
+    found = caveats(data.assign_coords(product=[product]), 1, [read_products(None)[product]], 1)
+    assert len(found) == bool(words)
+    assert [part for part in words if part not in found[0]] == []
 
 
 @pytest.mark.slow

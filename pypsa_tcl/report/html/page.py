@@ -62,7 +62,8 @@ def _of_result(result: Result) -> dict[str, Any]:
         "Saving per dwelling, EUR": by_area["saving_per_dwelling_eur"],
     }
     return {
-        **{name: summary[name] for name in (*_RECORDS, "synthetic", "notices")},
+        **{name: summary[name] for name in (*_RECORDS, "synthetic", "notices", "caveats")},
+        "heaters": [formatting.heater_mix(summary["dwellings_by_heater"])],
         "summary": summary,
         "areas": formatting.area_table(by_area, summary),
         "by_source": formatting.source_table(summary),
@@ -102,24 +103,13 @@ def _of_cases(table: pd.DataFrame) -> dict[str, Any]:
         "synthetic": case_table.synthetic_inputs(table),
         "notices": list(dict.fromkeys(n for text in table["notices"] for n in json.loads(text))),
         "varied": varied,
-        "caveats": _caveats(table) if is_few else [],
+        "caveats": case_table.caveats(table),
+        "heaters": case_table.heater_mixes(table),
         "ranked": ranked.to_dict("records"),
         "rows": formatting.rows_of("Case", figures.map(formatting.number)),
         "charts": drawn,
         "series": None,
     }
-
-
-def _caveats(table: pd.DataFrame) -> list[str]:
-    """Each caveat once, after the cases that it is about."""
-    cases: dict[str, list[str]] = {}
-    for row in table.to_dict("records"):
-        for caveat in json.loads(row.get("caveats", "[]")):
-            cases.setdefault(caveat, []).append(str(row["case"]))
-    return [
-        f"Case{'s' * (len(names) > 1)} {', '.join(names)}: {caveat}"
-        for caveat, names in cases.items()
-    ]
 
 
 def _merged(records: pd.Series) -> dict[str, str]:
