@@ -38,6 +38,7 @@ class StudyOptions:
     start: Start = None
     end: End = None
     preset: Annotated[str | None, Option(metavar="paper|today", help="Market rules.")] = None
+    stock: Annotated[Path | None, Option(metavar="FILE", help="A stock's table.")] = None
     areas: Annotated[str | None, Option(metavar="SE3,SE4", help="Areas to study.")] = None
     dwellings: Annotated[float | None, Option(metavar="N", help="Scale the stock to N.")] = None
     assignments: Annotated[
@@ -52,7 +53,7 @@ class StudyOptions:
 
         if self.data and len(self.data) > 1:
             raise InputError("--data was given more than once. Only `sweep` takes several seasons.")
-        names = ("start", "end", "preset", "areas", "dwellings", "seed")
+        names = ("start", "end", "preset", "stock", "areas", "dwellings", "seed")
         options = {name: getattr(self, name) for name in names}
         options["data"] = self.data[0] if self.data else None
         settings = dict(map(parse_assignment, self.assignments or []))
