@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from pypsa_tcl import __version__
-from pypsa_tcl.cli import bids, data, studies, sweeps, system_timing, verification
+from pypsa_tcl.cli import bids, data, fitting, studies, sweeps, system_timing, verification
 from pypsa_tcl.cli.terminal import say
 
 app = typer.Typer(
@@ -20,6 +20,7 @@ app.command()(verification.verify)
 app.command()(system_timing.timing)
 app.command("import")(data.import_files)
 app.command("fetch")(data.fetch)
+app.command()(fitting.fit)
 
 
 def _show_version(is_asked: bool) -> None:
