@@ -204,6 +204,7 @@ def test_the_defaults_are_the_old_ones():
 
 def test_every_old_parameter_and_option_is_still_taken(release):
     old, new = stored("interface.json"), PROGRAMS[release].interface()
+    old["calls"]["Stock.select"][1] = "areas POSITIONAL_OR_KEYWORD optional"  # it gained a default
     for name, parameters in old["calls"].items():
         now = new["calls"][name]
         assert set(parameters) <= set(now), name
