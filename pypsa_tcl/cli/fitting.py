@@ -64,7 +64,9 @@ def fit(
         with collect_notices():  # so that each is given once, however many meters there are
             readings = read_meters(meters, column or [], area, dialect)
             area = area or readings.area
-            outdoor = read_outdoor(temperature, temperature_column, area, dialect)
+            outdoor = read_outdoor(
+                temperature, temperature_column, area, dialect, temperature == meters
+            )
     except InputError as error:  # the table reader's remedies are options of this command too
         raise InputError(str(error).replace("`pypsa-tcl import`", "`pypsa-tcl fit`")) from None
     if not (area := area or next(iter(areas_in(str(outdoor.name))), None)):

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,10 +14,10 @@ from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.inputs.parsing import labels
 from pypsa_tcl.inputs.parsing.units import label_words
-from pypsa_tcl.stock.readings import once, unit_name
+from pypsa_tcl.stock.readings import once, spans, unit_name
 from pypsa_tcl.tables.dates import is_clock
 from pypsa_tcl.tables.dialect import Dialect, time_zone
-from pypsa_tcl.tables.grid import read_grid, words
+from pypsa_tcl.tables.grid import HEAD_ROWS, read_grid, words
 from pypsa_tcl.tables.layout import find_table
 from pypsa_tcl.tables.numbers import MISSING, is_number
 from pypsa_tcl.tables.timed import TimedTable
@@ -29,19 +31,20 @@ _METER = (
 )
 _FLAG = r"quality|[ck]valit|status|flag|laatu|\btila\b|estimated$"
 _UNIT_COLUMN = r"(\w+ )?(unit|\w*enhe[td]|yksikko\w*|einheit|uom)( of \w+)?"
-_NO_VALUE = r"missing|sakna|mangl|puuttu|fehl|invalid|no data"
+_NO_VALUE = r"missing|sakna|mangl|puuttu|fehl|invalid|no data|unavailable|unknown"
 _TEMPERATURE = r"temperat|lampotila|outdoor|outside|temp\b|\b(ute|t2m|deg ?c|celsius)\b"
 _INDOOR = r"indoor|inside|\binne|inomhus|room|sisa|dew|dagg|apparent|feels|soil|supply|return"
 _NOT_DRAWN = (  # the last are the OBIS codes of export and of reactive energy
     r"produ[ck]|tuotanto|export|inmat|einspeis|generat|\b(solar|pv|feed|sold|sald)\b|rea[ck]tiv|"
     r"\b[km]va(rh?|h)?\b|\b[234] (8|29) \d\b"
 )
-_NOT_ENERGY = r"cost|kost|belopp|hinta|preis|volt|current|\b(amp\w*|co2|m3|wind)\b|humid"
+_NOT_ENERGY = r"cost|kost|belopp|hinta|preis|volt|current|\b(amp\w*|co2|m[23]|wind)\b|humid"
 _REGISTER = r"stallning|stand\b|register|cumul|kumul|lukema|\bindex\b"
 _PEAK = r"\b(max|min|peak|topp)"
 _TOTAL = r"\b(total\w*|sum|summa|yhteensa)\b"
 _UNIT = re.compile(r"\b(?:([km]) ?)?w ?(h)?( (?:per )?h)?\b")
 _UNIT_IN_CELL = r"(?i)(?<=\d)\s*([km]?wh?|°\s*c)$"
+_END = r"(?i)(?<![a-z])(end(e|ing)?|to|till?|bis|slutt?|loppu)(time|tid|zeit|aika|(?![a-z]))"
 _SHOWN = 12
 
 
@@ -79,7 +82,7 @@ def read_meters(
     path: str | Path, chosen: Sequence[str], area: str | None, dialect: Dialect
 ) -> Readings:
     """The load in a meter export. `chosen` names its columns or meters, or is `all`."""
-    table = find_table(read_grid(path))
+    table, has_ends = _read_table(path)
     columns = _columns(table, dialect)
     used = _named(columns, [name for name in chosen if name.lower() != "all"], table, "--column")
     if not used:
@@ -101,25 +104,29 @@ def read_meters(
             )
         notice(f"{table.place}: {len(used)} series were added up: {_listed(used)}.")
     areas = labels.areas_in(" ".join([table.title_text, *(column.name for column in used)]))
-    meters = pd.concat(_timed(table, used, dialect), axis="columns", sort=True)
+    timed = _timed(table, used, dialect)
+    meters = pd.concat(map(_by_start, timed) if has_ends else timed, axis="columns", sort=True)
     return Readings(meters, unit, areas[0] if len(areas) == 1 else None)
 
 
 def read_outdoor(
-    path: str | Path, chosen: str | None, area: str | None, dialect: Dialect
+    path: str | Path, chosen: str | None, area: str | None, dialect: Dialect, has_load: bool = False
 ) -> pd.Series:
-    """The outdoor temperature in a file, °C, under the name of its column."""
-    table = find_table(read_grid(path))
+    """The outdoor temperature in a file, °C, under the name of its column.
+
+    In a file that also `has_load`, that name must say what it is.
+    """
+    table, has_ends = _read_table(path)
     columns = _columns(table, dialect)
     found = _named(columns, [chosen] if chosen else [], table, "--temperature-column")
     if not found:
         found = [c for c in columns if not c.unit and not _says(_INDOOR, c.name)]
-        found = [c for c in found if c.is_temperature] or found
+        found = [c for c in found if c.is_temperature] or found * (not has_load)
         found = _of_area(found, area) or found
     if len(found) != 1:
         raise InputError(
             f"{table.place}: cannot tell which of {_listed(found or columns)} is the outdoor "
-            "temperature. Give a file that has it, or name it with --temperature-column."
+            "temperature. Give a file that has it, or choose with --area or --temperature-column."
         )
     (column,) = found
     if re.search(r"(?i)[(\[°_]\s*(deg ?)?[fk]\b|fahrenheit|kelvin", column.header):
@@ -131,11 +138,39 @@ def read_outdoor(
         )
     if len(columns) > 1 and not chosen:
         notice(f"{table.place}: the temperature was read from {column.name!r}.")
-    return _timed(table, found, dialect)[0]
+    (outdoor,) = _timed(table, found, dialect)
+    return _by_start(outdoor) if has_ends else outdoor
+
+
+def _read_table(path: str | Path) -> tuple[TimedTable, bool]:
+    """The table, and whether its only times are the ends of the readings."""
+    grid = read_grid(path)
+    try:
+        return find_table(grid), False
+    except InputError:
+        cells = grid.cells.copy()
+        cells.iloc[:HEAD_ROWS] = cells.head(HEAD_ROWS).replace(_END, "time", regex=True)
+        with suppress(InputError):
+            table = find_table(replace(grid, cells=cells))
+            notice(f"{path}: each time was taken as the end of its reading.")
+            return table, True
+        raise
+
+
+def _by_start(values: pd.Series) -> pd.Series:
+    if values.is_monotonic_increasing:  # a register is read at its times
+        return values
+    starts, _, amounts = spans(values, "end")
+    times = pd.to_datetime(starts, unit="us", utc=True).tz_convert(values.index.tz)
+    return pd.Series(amounts, times, name=values.name)
 
 
 def _says(pattern: str, text: str) -> bool:
     return any(re.search(pattern, plain) for plain in (words(text), label_words(text)))
+
+
+def _is_empty(cell: str) -> bool:
+    return cell.lower() in MISSING or _says(_NO_VALUE, cell)
 
 
 def _unit_in(text: str) -> str | None:
@@ -160,7 +195,7 @@ def _columns(table: TimedTable, dialect: Dialect) -> list[Column]:
     units = [i for i in cells if re.fullmatch(_UNIT_COLUMN, label_words(names[i]))]
     texts, numeric = {}, {}
     for i in cells.columns.difference(flags):
-        filled = [cell for cell in cells[i].unique()[:50] if cell.lower() not in MISSING]
+        filled = [cell for cell in cells[i].unique()[:50] if not _is_empty(cell)]
         bare = [re.sub(_UNIT_IN_CELL, "", cell) for cell in filled]
         # A column that is headed Meter may hold its number or its readings.
         is_name = all(re.fullmatch(r"\d{10,}([.,]0)?", cell) for cell in filled) or (
@@ -187,7 +222,8 @@ def _columns(table: TimedTable, dialect: Dialect) -> list[Column]:
     for i, sample in numeric.items():
         own = table.cells.iloc[:, [i]]
         own = own.replace(_UNIT_IN_CELL, "", regex=True) if sample else own
-        numbers = table.numbers(own.mask(is_flagged, "", axis=0), dialect).iloc[:, 0]
+        is_empty = cells[i].isin([c for c in cells[i].unique() if c[:1].isalpha() and _is_empty(c)])
+        numbers = table.numbers(own.mask(is_flagged | is_empty, "", axis=0), dialect).iloc[:, 0]
         for (group, about), lines in groups.items():
             stated = (
                 [] if _says(_TEMPERATURE, names[i]) else cells.loc[lines, units].to_numpy().flat
@@ -291,12 +327,12 @@ def _name_the_rest(table: TimedTable, columns: list[Column], used: list[Column])
     names = {column.name for column in used}
     if rest := [column for column in columns if column.name not in names]:
         notice(f"{table.place}: {_listed(rest)} did not count as load.")
-    if texts := [
-        repr(n) for n in table.cells.columns if n and n not in {c.header for c in columns}
-    ]:
+    flags = [name for name in table.cells.columns if _says(_FLAG, name)]
+    known = {"", *flags, *(column.header for column in columns)}
+    if texts := [repr(name) for name in table.cells.columns if name not in known]:
         notice(f"{table.place}: no values were taken from {', '.join(texts[:_SHOWN])}.")
-    if flags := [repr(name) for name in table.cells.columns if _says(_FLAG, name)]:
-        notice(f"{table.place}: all readings count, unless {', '.join(flags)} calls them missing.")
+    for flag in flags:
+        notice(f"{table.place}: all readings count, unless {flag!r} calls them missing.")
 
 
 def _timed(table: TimedTable, columns: list[Column], dialect: Dialect) -> list[pd.Series]:

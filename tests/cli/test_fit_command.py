@@ -77,6 +77,7 @@ LAYOUTS = {  # the text, and the number of houses that its load adds up to
         lines("Fra;Til;KWH 60 Forbruk;Kvalitet", CLOCK + ";{end:%Y-%m-%d %H:%M};{kwh};Målt"),
         1,
     ),
+    "only the end": (lines("Sluttid;kWh", "{end:%Y-%m-%d %H:%M};{kwh}"), 1),
     "a title with the unit": (
         "Anläggning;735999100000000001\nEnhet;kWh\n\n"
         + lines("Datum;Timme;Värde", "{t:%Y-%m-%d};{t:%H:%M};{kwh}"),
@@ -140,7 +141,7 @@ def test_encodings_and_day_first_dates(encoding):
 
 def test_rows_that_are_marked_as_missing_are_gaps():
     text = lines("Tid;kWh;Status", CLOCK + ";{kwh};OK").replace(";0,6;OK", ";0;Saknas", 5)
-    assert len(read(text).meters) == len(TIMES) - 5
+    assert len(read(text.replace(";0,6;OK", ";unavailable;", 2)).meters) == len(TIMES) - 7
 
 
 def test_the_options_settle_what_is_ambiguous():
@@ -173,6 +174,11 @@ def test_a_bad_file_is_refused_with_its_cause(cli, file, text, cause):
     done = fit(cli)
     assert (done.code, cause in done.err) == (2, True), done.err
     assert not Path("stock.csv").exists()
+
+
+def test_the_load_is_not_taken_for_a_missing_temperature(cli):
+    Path("meter.csv").write_text(lines("time,value", ISO + ",{kwh}"))
+    assert "Give a file that has it" in cli("fit", "meter.csv", "--dwellings", 1).err
 
 
 def test_hamelins_heat_pumps_from_one_file(cli, shared):
