@@ -25,7 +25,7 @@ from pypsa_tcl.timeseries.temperature import COLDEST_C, WARMEST_C
 
 # The words of meter exports in English, German and the Nordic languages, as `words` spells them.
 _METER = (
-    r"(meter(ing)?|matar(e|en)?|m[aå]ler|mittari|zahler)( ?(point|id|no|nr|num+er|number))*$|"
+    r"(meter(ing)?|matar(e|en)?|maler|mittari|zahler)( ?(point|id|no|nr|num+er|number))*$|"
     r"\b(id|ean|gsrn|mpan|nmi)\b|anlagg|mat(ar)?punkt|male(r|pun[ck]t)|kayttopaik|zahlpunkt|"
     r"^(customer|kund|house|home|household|dwelling|site|address|adress)\w*$"
 )
@@ -45,6 +45,7 @@ _TOTAL = r"\b(total\w*|sum|summa|yhteensa)\b"
 _UNIT = re.compile(r"\b(?:([km]) ?)?w ?(h)?( (?:per )?h)?\b")
 _UNIT_IN_CELL = r"(?i)(?<=\d)\s*([km]?wh?|°\s*c)$"
 _END = r"(?i)(?<![a-z])(end(e|ing)?|to|till?|bis|slutt?|loppu)(time|tid|zeit|aika|(?![a-z]))"
+_NUMBER_OR_LETTER = r"(?<![^\W_])\d+(?![^\W_])|\d+$|(?<=\w[ _])[A-Za-z](?= |$)"
 _SHOWN = 12
 
 
@@ -187,10 +188,8 @@ def _listed(columns: Sequence[Column]) -> str:
 
 def _columns(table: TimedTable, dialect: Dialect) -> list[Column]:
     """Every series of numbers. Where times repeat, each meter's rows make a series of their own."""
-    names, cells = (
-        list(table.cells.columns),
-        table.cells.set_axis(range(table.cells.shape[1]), axis=1),
-    )
+    names = list(table.cells.columns)
+    cells = table.cells.set_axis(range(len(names)), axis="columns")
     flags = [i for i in cells if _says(_FLAG, names[i])]
     units = [i for i in cells if re.fullmatch(_UNIT_COLUMN, label_words(names[i]))]
     texts, numeric = {}, {}
@@ -224,19 +223,16 @@ def _columns(table: TimedTable, dialect: Dialect) -> list[Column]:
         own = own.replace(_UNIT_IN_CELL, "", regex=True) if sample else own
         is_empty = cells[i].isin([c for c in cells[i].unique() if c[:1].isalpha() and _is_empty(c)])
         numbers = table.numbers(own.mask(is_flagged | is_empty, "", axis=0), dialect).iloc[:, 0]
+        own_units = [] if _says(_TEMPERATURE, names[i]) else units
         for (group, about), lines in groups.items():
-            stated = (
-                [] if _says(_TEMPERATURE, names[i]) else cells.loc[lines, units].to_numpy().flat
-            )
+            stated = cells.loc[lines, own_units].to_numpy().flat
             if len(found := {_unit_in(text) for text in set(stated)} - {None}) > 1:
                 raise InputError(
                     f"{table.place} has rows in {' and '.join(sorted(map(str, found)))}. "
                     "Give them all in one unit."
                 )
             unit = _unit_in(names[i]) or _unit_in(re.sub(r"\d", " ", sample))
-            kind = re.sub(
-                r"\b\d+\b|\d+$|(?<=\w[ _])[A-Za-z](?= |$)", "", f"{names[i]} {about}".strip()
-            )
+            kind = re.sub(_NUMBER_OR_LETTER, "", f"{names[i]} {about}".strip())
             unit = unit or next(iter(found), None)
             columns.append(Column(names[i], group, kind, numbers[lines], unit))
     return [column for column in columns if column.values.notna().any()]

@@ -96,5 +96,7 @@ def _total(loads: Array) -> tuple[Array, Array]:
     # A meter's size is judged against the others while it reports, so the season does not matter.
     level = np.abs(known).sum(axis=0) / np.maximum(is_known.sum(axis=0), 1)
     size = np.abs(known).sum(axis=1) / np.maximum(is_known @ level, 1e-30)
-    reporting = size @ is_known / max(size.sum(), 1e-30)
+    # A meter that replaces another is no further dwelling.
+    is_in_service = (is_known.cumsum(axis=1) > 0) & (is_known[:, ::-1].cumsum(axis=1) > 0)[:, ::-1]
+    reporting = size @ is_known / max((size @ is_in_service).max(), 1e-30)
     return known.sum(axis=0) / np.where(reporting >= _LEAST_REPORTING, reporting, np.nan), reporting

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Collection, Iterable, Sequence
 from difflib import SequenceMatcher
+from math import isclose
 from pathlib import Path
 from typing import Literal
 
-import numpy as np
 import pandas as pd
 
 from pypsa_tcl.errors import InputError
@@ -56,7 +56,7 @@ def read_records(
             raise InputError(
                 f"{grid.place}, line {empty.idxmax()}, column {name!r}: no value. Fill it in."
             )
-    return _without_total(table, numeric, grid.place) if "area" in table else table
+    return _without_total(table, numeric[0], grid.place) if "area" in table else table
 
 
 def check_columns(found: Iterable[object], known: Collection[str], place: str) -> None:
@@ -141,16 +141,12 @@ def _is_struck_out(cell: str, names: Collection[str]) -> bool:
     return is_spaced or rest in names or bool(re.fullmatch(r"[A-Za-z]{2}\d", rest))
 
 
-def _without_total(table: pd.DataFrame, numeric: list[str], place: str) -> pd.DataFrame:
-    """A last row with every figure and a name such as Total is a footer only if it adds up."""
+def _without_total(table: pd.DataFrame, count: str, place: str) -> pd.DataFrame:
+    """A last row with every figure and a name such as Total is a footer only if `count` adds up."""
     line, name, above = table.index[-1], table["area"].iloc[-1], table.iloc[:-1]
     if above.empty or not _TOTAL.fullmatch(words(name)) or (above["area"] == name).any():
         return table
-    sums = above[numeric].sum()
-    if (
-        len(above) > 1
-        and (np.isclose(table.loc[line, numeric].astype(float), sums) & (sums > 0)).any()
-    ):
+    if len(above) > 1 and isclose(table.at[line, count], above[count].sum(), rel_tol=1e-3):
         notice(f"{place}, line {line}: {name!r} adds up the rows above, and was skipped.")
         return above
     notice(f"{place}, line {line}: {name!r} was read as an area. If it is a total, delete the row.")

@@ -140,6 +140,13 @@ def test_meters_with_other_steps_and_gaps_add_up():
     assert outage["load_mw"].item() == approx(6 * kw["2025-01-27"].mean() / 1000, rel=0.01)
 
 
+def test_a_meter_that_replaces_another_is_no_further_dwelling():
+    kw = house(SMOOTH)
+    meters = {"a": kw, "old": kw[:"2025-04-30"], "new": kw["2025-05-01":]}
+    load = pd.concat({("town", name): each for name, each in meters.items()}, axis=1, sort=True)
+    assert heat_loss(load, SMOOTH, 2, unit="kWh") == approx(0.1, rel=0.02)
+
+
 @pytest.mark.parametrize(
     ("load", "unit", "message"),
     [
