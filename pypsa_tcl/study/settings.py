@@ -303,10 +303,7 @@ class Settings(Uncertainty):
             # A shell takes the quotes out of ["a","b"].
             value = value.strip("[]") if info.field_name in ("heaters", "products") else value
             return [part.strip() for part in value.split(",") if part.strip()]
-        value = [value] if isinstance(value, int | float | Path) else value
-        if info.field_name == "areas" and isinstance(value, list | tuple):
-            return [str(area) if type(area) is int else area for area in value]
-        return value
+        return [value] if isinstance(value, int | float | Path) else value
 
     @field_validator("products")
     @classmethod

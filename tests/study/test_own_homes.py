@@ -115,7 +115,6 @@ def test_an_area_may_be_named_as_a_quantity_a_unit_or_a_time(named, read, folder
     setup = prepare(tcl.Settings(**named(names)), None, "run")
     found = setup.series["temperature"].loc["2024-01-10 12:00"]
     assert found.to_dict() == dict.fromkeys(names, approx(expected))
-    assert tcl.Settings(areas=[1]).areas == ("1",)
 
 
 def test_an_input_folder_keeps_total_and_up_town_without_a_stock(named, folder):
