@@ -9,6 +9,7 @@ nav:
       - From meters to a backtest: tutorial-portfolio.md
   - In a PyPSA network:
       - Adding flexible heating: heating.md
+      - Hot water and cooling: other-loads.md
       - How many homes to enrol: enrolment.md
       - The plug-in: plugin.md
       - PyPSA-Eur: pypsa-eur.md

@@ -110,7 +110,7 @@ def _checked(n: Network, envelope: xr.Dataset) -> xr.Dataset:
             f"envelope is a {type(envelope).__name__}. Give an xarray Dataset, as from "
             "stock.envelope(temperature) or table.set_index(['snapshot', 'area']).to_xarray()."
         )
-    if "mwh_per_k" in envelope.coords:
+    if "mwh_per_k" in envelope.coords:  # where `Stock.envelope` has it
         envelope = envelope.reset_coords("mwh_per_k")
     needed = [*Bounds._fields, *(_NARROWING if set(_NARROWING) & set(envelope) else ())]
     if lacking := [key for key in needed if key not in envelope.data_vars]:

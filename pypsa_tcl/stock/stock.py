@@ -455,7 +455,8 @@ class Stock:
         -------
         xarray.Dataset
             `baseline`, `p_min` and `p_max` in MW, and `e_min` and `e_max` in MWh from the middle
-            of the band, over `snapshot` and `area`.
+            of the band, over `snapshot` and `area`. If the efficiency depends on the weather, the
+            coordinate `mwh_per_k` has `storage`.
 
         Raises
         ------
@@ -485,6 +486,9 @@ class Stock:
             },
             coords={"snapshot": temperature.index.to_numpy(), "area": list(temperature.columns)},
         )
+        if self.has_varying_efficiency:  # a coordinate, as programs loop over the variables
+            worth = [parts[a].storage(a, outdoor.to_numpy()) for a, outdoor in temperature.items()]
+            envelope.coords["mwh_per_k"] = ("snapshot", "area"), np.transpose(worth)
         if not deliverable:
             return envelope
         filled = np.zeros(temperature.shape)

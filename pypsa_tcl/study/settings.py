@@ -289,7 +289,10 @@ class Settings(Uncertainty):
             values["stock"] = PackedStock.of(stock)
             values |= {"zones": stock.zones} if stock.zones else {}  # for the report's map
         elif not isinstance(stock, str | os.PathLike | dict | PackedStock | None):
-            raise ValueError("The setting stock takes a table's path, or a Stock. Give one")
+            raise ValueError(
+                "The setting stock takes a table's path, or a Stock. Give one, as studies are for "
+                "space heating only"
+            )
         if stock:  # a given stock is used as it is, whatever the preset
             values = {"calibrated": False} | values
         if values.keys() >= _RECORDED:  # results of version 0.1 lack these two

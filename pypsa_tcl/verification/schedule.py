@@ -66,6 +66,8 @@ def network_schedule(
     data, products = dispatch(n, temperature)
     if stock is None:
         raise InputError(NEEDS_INPUTS)
+    if not isinstance(stock, Stock):
+        raise InputError(f"verify simulates only space heating, and needs a Stock. {NEEDS_INPUTS}")
     stock = stock.select(data.indexes["area"])
     classes = stock.classes
     # `add_heating` took a share of the stock. The user may give that share, or the whole.

@@ -186,5 +186,5 @@ def test_markets_and_verify_say_that_they_are_for_space_heating(caplog):
         tcl.Study(stock=envelope)
     tcl.add_stock(n, stock, weather(n, A=0), "port")
     tcl.optimize(n)
-    assert list(tcl.verify(n, stock, weather(n, A=0), houses=20).data.indexes["area"]) == ["A"]
+    assert tcl.verify(n, stock, weather(n, A=0), houses=20).summary["dwellings"] == approx(1000)
     assert "not the network's loads of 'cold store'" in caplog.text

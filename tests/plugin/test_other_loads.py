@@ -112,14 +112,16 @@ def test_a_tank_shifts_its_band_into_the_cheapest_hours():
     assert row["baseline_cost_eur"] - row["cost_eur"] == approx(TANK_DERATING * 233, rel=1e-3)
 
 
-def test_tanks_on_a_timer_save_nothing_where_their_hours_are_already_the_cheap_ones():
+def test_tanks_on_a_timer_heat_in_its_hours_and_may_wait_only_in_the_night():
     # From 22:00 to 08:00 and from noon to 14:00 on the local clock, rising through each span.
     n = grid(["FR"], "2023-01-15 21:00", prices=np.r_[10:20, [99] * 4, 30, 31, [99] * 8])
     tcl.add_hot_water(n, **THOUSAND, night_share=1.0)
     assert baseline(n)["FR"][n.generators_t.marginal_cost["FR spot"] == 99].sum() == approx(0)
     level = n.stores_t.e_min_pu["FR tcl hot water"].to_numpy()
     assert level[9:] == approx(0)  # from 08:00 on, no tank is emptier than without control
-    assert level[2] * n.stores.e_nom.item() < -2  # but they may wait for the small hours
+    # By 23:00, four of the eight timers without noon hours have run for 1, ¾, ½ and ¼ h at 2 kW.
+    waiting = TANK_DERATING * (1 - 4.3 / 11) * 2 * 2.5 / 8
+    assert level[0] * n.stores.e_nom.item() == approx(-waiting)
 
 
 @pytest.mark.parametrize("freq", ["h", "3h"])
