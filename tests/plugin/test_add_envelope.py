@@ -186,5 +186,6 @@ def test_markets_and_verify_say_that_they_are_for_space_heating(caplog):
         tcl.Study(stock=envelope)
     tcl.add_stock(n, stock, weather(n, A=0), "port")
     tcl.optimize(n)
-    assert tcl.verify(n, stock, weather(n, A=0), houses=20).summary["dwellings"] == approx(1000)
+    trace = tcl.verify(n, stock, weather(n, A=0), houses=20).trace
+    assert trace["target_mw"].mean() == approx(4, rel=0.01)  # the houses alone
     assert "not the network's loads of 'cold store'" in caplog.text
