@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -79,9 +80,9 @@ def study_command(command: Callable[..., None]) -> Callable[..., None]:
 @contextmanager
 def connect(address: str | None, workers: int | None) -> Iterator[Any]:
     """A client of the scheduler at `address`; without one, an executor of local `workers`."""
-    if address is None:
-        from pypsa_tcl.study.parallel import count_workers, open_executor
+    from pypsa_tcl.study.parallel import WAIT_VARIABLE, count_workers, open_executor, worker_wait
 
+    if address is None:
         with open_executor(count_workers(workers)) as pool:
             yield pool
         return
@@ -100,8 +101,16 @@ def connect(address: str | None, workers: int | None) -> Iterator[Any]:
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {address}: {error}. Check it.") from None
     with client:
+        patience = worker_wait(_PATIENCE_SECONDS)
         try:
-            client.wait_for_workers(1, timeout=_PATIENCE_SECONDS)
+            client.wait_for_workers(1, timeout=patience)
         except TimeoutError:
-            raise InputError(f"The scheduler at {address} has no workers. Start one.") from None
-        yield client
+            raise InputError(
+                f"The scheduler at {address} has no workers after {patience:g} s. Start one, or "
+                f"set {WAIT_VARIABLE} to the seconds to wait."
+            ) from None
+        try:
+            yield client
+        finally:
+            if client.status != "running":  # it would log a traceback as it gives up reconnecting
+                logging.getLogger("distributed.client").setLevel(logging.CRITICAL)

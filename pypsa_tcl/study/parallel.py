@@ -2,9 +2,18 @@
 
 import gc
 import multiprocessing
+import os
+import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    wait,
+)
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -13,12 +22,15 @@ from typing import Any
 import loky
 
 from pypsa_tcl.errors import InputError, SolveError
-from pypsa_tcl.feedback import Progress
+from pypsa_tcl.feedback import Progress, logger
 from pypsa_tcl.interrupts import collect_rarely, follow_parent, starting_workers
 
 MAX_WORKERS = 1024
 _MOST_BY_DEFAULT = 8  # a season has too few tasks for more, and each process takes 0.5 GB
 _LONG_SOLVE = 10_000  # steps × scenarios; a second or two
+WAIT_VARIABLE = "PYPSA_TCL_WORKER_WAIT"
+_WAIT_SECONDS = 60  # enough for a cluster to replace a worker
+_RESUME = "a sweep keeps its finished runs"
 _ENGINE = ("engines.batch_engine", "study.run")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -49,6 +61,52 @@ class _InProcess(Executor):
         return future
 
 
+class _Cluster(Executor):
+    """A Dask client as an executor. On its own, it would wait for a worker for ever."""
+
+    def __init__(self, client: Any) -> None:
+        self.client, self.executor = client, client.get_executor(pure=False)
+        self.patience = worker_wait(_WAIT_SECONDS)
+
+    def submit(self, fn: Callable, /, *args: Any, **kwargs: Any) -> Future:
+        if self.client.status != "running":
+            raise CancelledError
+        return self.executor.submit(fn, *args, **kwargs)
+
+    def finished(self, futures: Collection[Future]) -> set[Future]:
+        """Those that end first, unless the cluster is without a worker for too long."""
+        since = None
+        while not (done := wait(futures, min(1, self.patience), FIRST_COMPLETED).done):
+            if self._has_worker():
+                since = None
+            elif since is None:
+                since = time.monotonic()
+                logger.warning("The cluster has no worker. Waiting %g s for one.", self.patience)
+            elif time.monotonic() - since >= self.patience:
+                raise SolveError(
+                    f"The cluster has had no worker for {self.patience:g} s. If they ran out of "
+                    "memory, give each more. Start a worker and run the same command again; "
+                    f"{_RESUME}. To wait longer, set {WAIT_VARIABLE} to a number of seconds."
+                )
+        return done
+
+    def _has_worker(self) -> bool:
+        """A worker that is short of memory pauses, perhaps for good, once its tasks have ended."""
+        client = self.client
+        try:
+            return bool(client.sync(client.scheduler.ncores_running) or client.call_stack())
+        except (OSError, RuntimeError, AttributeError):  # the scheduler is out of reach
+            return False
+
+
+def worker_wait(default: float) -> float:
+    """The seconds to wait for a cluster's worker: `default`, unless the environment gives them."""
+    text = os.environ.get(WAIT_VARIABLE) or str(default)
+    if not text.replace(".", "", 1).isdecimal() or not float(text):
+        raise InputError(f"{WAIT_VARIABLE} is {text!r}. Give a number of seconds, such as 600.")
+    return float(text)
+
+
 def count_workers(workers: int | None, executor: Any = None) -> int:
     """`workers` if given; otherwise the threads of a Dask client, or up to eight cores."""
     if workers is None:
@@ -68,7 +126,7 @@ def open_executor(
     Those import our modules in `preload` while the caller gets ready.
     """
     if executor is not None:
-        yield executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+        yield _Cluster(executor) if hasattr(executor, "get_executor") else executor
     elif workers == 1:
         yield _InProcess()
     else:
@@ -100,9 +158,9 @@ def run_jobs(
                 running[pool.submit(task, handed)] = job, chain
             if not running:
                 return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            for future in _finished(running, executor):
                 job, chain = running.pop(future)
-                part, handed = future.result()
+                part, handed = _result(future)
                 job.parts[chain].append(part)
                 if len(job.parts[chain]) < len(job.chains[chain]):
                     ready.append((job, chain, handed))
@@ -113,12 +171,35 @@ def run_jobs(
     except BrokenExecutor as error:
         raise SolveError(
             "A worker process was killed, perhaps for lack of memory. Run the same command again, "
-            "with fewer workers if it recurs; a sweep keeps its finished runs."
+            f"with fewer workers or more memory if it recurs; {_RESUME}."
+        ) from error
+    except CancelledError as error:
+        raise SolveError(
+            "The work was cancelled, or the cluster's scheduler is gone. Check that it is running, "
+            f"and run the same command again; {_RESUME}."
         ) from error
     finally:
         for future in running:
             future.cancel()
         stack.close()
+
+
+def _finished(futures: Collection[Future], executor: Executor) -> list[Future]:
+    """Those that end first. Failures come last, so that they cost no finished work."""
+    if isinstance(executor, _Cluster):
+        done = executor.finished(futures)
+    else:
+        done = wait(futures, return_when=FIRST_COMPLETED).done
+    return sorted(done, key=lambda future: future.cancelled() or future.exception() is not None)
+
+
+def _result(future: Future) -> Any:
+    try:
+        return future.result()
+    except Exception as error:
+        if type(error).__name__ == "KilledWorker":  # Dask's, which may not be installed
+            raise BrokenExecutor from error
+        raise
 
 
 def _would_block_interrupts(job: Job, executor: Executor) -> bool:

@@ -34,7 +34,7 @@ def unpacked(path: Path, progress: Progress) -> Iterator[tuple[str, bytes]]:
                     yield f"{path}/{name}", archive.read(name)
         else:
             yield str(path), content
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # each unpacker has errors of its own, for damage and passwords
         raise InputError(f"Cannot unpack {path}: {error}. Download it again.") from error
