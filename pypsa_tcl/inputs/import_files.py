@@ -107,6 +107,12 @@ def import_files(
         exports += read_file(path, options, progress, condense=path.resolve() not in own)
     progress("Reading files", len(paths), len(paths))
     heeded = {name for export in exports for name in export.heeded}
+    if area and "area" not in heeded and (vague := next((e for e in exports if e.guessed), None)):
+        raise InputError(
+            f"{vague.place}: cannot tell which column is {area}'s: "
+            f"{', '.join(map(repr, list(vague.guessed)[:30]))}. Rename that column to {area} and "
+            "remove the others, or leave out --area if these are the names of areas."
+        )
     for name, value in vars(options).items():
         if value and name not in heeded:
             option = f"--{name.replace('_', '-')} {value}"

@@ -11,11 +11,12 @@ import pandas as pd
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.tables.dialect import DATE_ORDERS, import_hint, time_zone
+from pypsa_tcl.tables.zones import split_mark
 
 YEARS = range(1850, 2200)
 
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
-_MONTH = rf"(?:{'|'.join(_MONTHS)}|maj|okt)[a-z]*\.?"
+_MONTHS = "jan feb m[aä]r|mrz apr ma[yji] jun jul aug sep o[ck]t nov de[csz]".split()  # noqa: SIM905
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
 _STAMP = re.compile(
     rf"""(?:=?["'])?(?:(?:mon|tue|wed|thu|fri|sat|sun|mån|tis|ons|tor|fre|lör|sön)[a-z]*\.?,?\ )?
     (?P<date>\d{{1,4}}[-./]\ ?\d\d?[-./]\ ?\d{{1,4}}(?!\d) | (?:19|20)\d\d[01]\d[0-3]\d
@@ -26,14 +27,15 @@ _STAMP = re.compile(
 )
 _CLOCK = re.compile(
     r"""(?P<hour>\d\d?)(?:[:.]?(?P<minute>[0-5]\d)(?:[:.]?(?P<second>[0-5]\d(?:[.,]\d+)?))?)?
-    \s*(?:(?P<half>[ap])\.?m\.?)?
+    \s*(?:(?P<half>[ap])\.?m\.?|uhr)?
     (?:\s*\(?(?P<zone>[ce]es?t|(?:utc|gmt)(?:[+-]\d\d?(?::?\d\d)?)?|z
-       |[+-](?:0\d|1[0-4])(?::?(?:00|30|45))?)\)?)?(?:\[[\w/]+\])?"?""",
+       |[+-](?:0\d|1[0-4])(?::?(?:00|30|45))?)\)?(?:\[[\w/]+\])?)?"?""",
     re.VERBOSE | re.IGNORECASE,
 )
 # The end of `00 - 01`, of `00:00-01:00`, or of `00:00 - 02.01.2016 01:00`.
 _END = re.compile(
-    r"\s[-–]\s.*|–.*|(?<=^\d\d)-\d\d$|(?<=^\d)-\d\d?$|(?<=^\d\d[:.]\d\d)-\d\d[:.]\d\d$"
+    r"\s(?:[-–]|to|till?|bis)\s.*|–.*|/\d{4}-.*|"
+    r"(?<=^\d\d)-\d\d$|(?<=^\d)-\d\d?$|(?<=^\d\d[:.]\d\d)-\d\d[:.]\d\d$"
 )
 _HOUR_NUMBER = r"\d\d?([.,]0)?"
 _RANGE = r"\d\d:\d\d-\d\d:\d\d"
@@ -60,7 +62,8 @@ def is_counted_date(cell: str) -> bool:
 
 def is_clock(cell: str) -> bool:
     """Whether a cell is a time of day, an hour's number, or a range of either."""
-    return _clock(re.sub(r"(?<=\d)[.,]0$", "", cell)) is not None
+    time, mark = _unmarked(re.sub(r"(?<=\d)[.,]0$", "", cell))
+    return bool(time or not mark) and _clock(time) is not None
 
 
 def parse_stamps(
@@ -69,6 +72,7 @@ def parse_stamps(
     """Columns `clock` (naive) and `offset` (from UTC; NaT if not written), by line.
 
     `clocks` is the time of day, if that has a column of its own. A range gives its start.
+    A zone that gives no offset, as `EET/EEST` or one after a range, is in a column `zone`.
     """
     if clocks is None and (quick := _iso(cells)) is not None:
         return quick
@@ -76,18 +80,34 @@ def parse_stamps(
         cells = _each(cells, _spell_count, place)
     parts = _each(cells, _split, place)
     dates = pd.Series([part[0] for part in parts], cells.index, dtype=object)
+    after = pd.Series([part[1] for part in parts], cells.index, dtype=object)
     if clocks is None:
-        clocks = pd.Series([part[1] for part in parts], cells.index, dtype=object)
+        clocks, marks = _without_marks(after, _unmarked)
         if _is_west_of_utc(cells.iloc[0], clocks):
             clocks = clocks.str.replace("-", " -")
-    elif clocks.str.fullmatch(_HOUR_NUMBER).all():
-        clocks = _hour_numbers(clocks, place)
+    else:
+        clocks, marks = _without_marks(clocks, _unmarked)
+        marks = marks.mask(marks == "", _without_marks(after, split_mark)[1])
+        if clocks.str.fullmatch(_HOUR_NUMBER).all():
+            clocks = _hour_numbers(clocks, place)
     seconds, offsets = np.array(list(_each(clocks, _clock, place, shown=cells))).T
     seconds = _as_starts(seconds, place)
     clock = _days(dates, place, order) + pd.to_timedelta(np.round(seconds * 1e3), unit="ms")
     stamps = pd.DataFrame({"clock": clock, "offset": pd.to_timedelta(offsets, unit="s")})
     _check_winter_names(stamps, clocks, place)
-    return stamps
+    return stamps.assign(zone=marks) if marks.any() else stamps
+
+
+def _unmarked(text: str) -> tuple[str, str]:
+    return (text, "") if _CLOCK.fullmatch(text) else split_mark(text)
+
+
+def _without_marks(
+    cells: pd.Series, split: Callable[[str], tuple[str, str]]
+) -> tuple[pd.Series, pd.Series]:
+    codes, distinct = pd.factorize(cells.to_numpy())
+    times, marks = np.array([split(cell) for cell in distinct], dtype=object)[codes].T
+    return pd.Series(times, cells.index, object), pd.Series(marks, cells.index, object)
 
 
 def _as_starts(seconds: np.ndarray, place: str) -> np.ndarray:
@@ -246,7 +266,7 @@ def _is_unbroken(days: tuple[Any, ...]) -> bool:
 def _day(text: str, order: str) -> dt.date | None:
     fields = re.findall(r"\d+", text)
     if name := re.search(_MONTH, text.lower()):
-        month = _MONTHS.index(name[0][:3].replace("maj", "may").replace("okt", "oct")) + 1
+        month = next(n for n, spelled in enumerate(_MONTHS, 1) if re.match(spelled, name[0]))
         fields, order = [*fields, str(month)], "dym"
     elif len(fields) == 1:
         fields, order = [text[:4], text[4:6], text[6:]], "ymd"

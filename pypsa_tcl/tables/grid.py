@@ -33,6 +33,7 @@ HEAD_ROWS = 200
 # Commas are also decimal marks and bars are in names such as BZN|SE3, so they count for less.
 _SEPARATORS = {"\t": 1.0, ";": 1.0, "|": 0.5, ",": 0.5}
 _QUOTED = re.compile(r'"[^"]*"')
+_WRAPPED = re.compile(r'^"((?:[^"\n]|"")*+)"[,;\t]*$', re.MULTILINE)
 _INVISIBLE = re.compile("[\u200b-\u200f\u2060]")
 
 Row = tuple[int, list[str]]
@@ -57,7 +58,12 @@ def read_grid(path: str | Path) -> Grid:
 def parse_grid(content: bytes, place: str) -> Grid:
     """As `read_grid`, for bytes that came from `place`."""
     if content.startswith(b"PK\x03\x04"):
-        return Grid(place, _frame(_xlsx_rows(content, place), place), is_workbook=True)
+        cells = _frame(_xlsx_rows(content, place), place)
+        if cells.shape[1] > 1:
+            return Grid(place, cells, is_workbook=True)
+        # A spreadsheet that expects another separator puts each line in one cell.
+        lines = cells[0].reindex(range(1, cells.index[-1] + 1), fill_value="")
+        return _text_grid("\n".join(lines), place)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{place} is an old or locked Excel workbook. Save it as xlsx or CSV.")
     text = decode(content, place)
@@ -67,6 +73,10 @@ def parse_grid(content: bytes, place: str) -> Grid:
         return Grid(place, _frame(_html_rows(text), place), "\t")
     if re.match(r'\s*(<[?!\w]|\{\s*"|\[\s*\{)', text):
         raise InputError(f"{place} holds XML or JSON, not a table. Export it as CSV or xlsx.")
+    return _text_grid(_unwrapped(text), place)
+
+
+def _text_grid(text: str, place: str) -> Grid:
     separator = _separator(text)
     cells = _plain(text, separator)
     if cells is None:
@@ -98,6 +108,16 @@ def words(label: str) -> str:
     """A label as plain lower-case words: `Förbrukning_SE3 (MW)` gives `forbrukning se3 mw`."""
     plain = "".join(c for c in unicodedata.normalize("NFKD", label) if not unicodedata.combining(c))
     return " ".join(re.findall(r"[^\W_]+", plain.casefold()))
+
+
+def _unwrapped(text: str) -> str:
+    """Take off the quotes around whole lines, which a spreadsheet adds when it saves them again."""
+    head = [line for line in text[:100_000].split("\n")[:HEAD_ROWS] if line.strip(",;\t ")]
+    inner = [found[1] for line in head if (found := _WRAPPED.match(line))]
+    is_most = sum(bool(re.search("[,;|\t]", line)) for line in inner) > len(head) / 2
+    if not is_most and not any(re.search('[,;\t]""|""[,;\t]', line) for line in inner):
+        return text
+    return _WRAPPED.sub(lambda found: found[1].replace('""', '"'), text)
 
 
 def _separator(text: str) -> str:
@@ -189,7 +209,7 @@ def _xlsx_rows(content: bytes, place: str) -> Iterator[Row]:
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             visible = (sheet for sheet in book.worksheets if sheet.sheet_state == "visible")
             sheets = {sheet.title: list(_sheet_rows(sheet, place)) for sheet in visible}
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # a damaged workbook fails in many ways, none of them documented
         raise InputError(f"{place} is not a readable xlsx workbook. Save it as one.") from error

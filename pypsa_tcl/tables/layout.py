@@ -10,13 +10,25 @@ from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.tables.dates import is_clock, is_counted_date, is_date
 from pypsa_tcl.tables.grid import HEAD_ROWS, Grid, check_unnamed, words
+from pypsa_tcl.tables.headers import joined_names
 from pypsa_tcl.tables.numbers import is_number
-from pypsa_tcl.tables.split_times import WITHIN_HOUR, time_parts, with_whole_dates
+from pypsa_tcl.tables.split_times import (
+    WITHIN_HOUR,
+    check_named_hours,
+    time_parts,
+    with_whole_dates,
+)
 from pypsa_tcl.tables.timed import TimedTable
-from pypsa_tcl.tables.zones import zone_in
+from pypsa_tcl.tables.zones import is_zone_column, zone_in
 
-_TIME_NAME = re.compile(r"time|\bdate|datum|\btid(punkt)?\b|\bperiod|hour|\bmtu\b|start|snapshot")
-_NOT_START = re.compile(r"\b(end|ending|to|till|slut)\b|endtime|sluttid|updat|publi|creat")
+_TIME_NAME = re.compile(
+    r"time|\bdat[eo]|datum|\btid(s?punkt)?\b|\bperiod|hour|\b(mtu|isp)\b|start|snapshot|"
+    r"\bzeit(punkt|stempel)?\b|aika\b"
+)
+_NOT_START = re.compile(
+    r"\b(ende?|ending|to|till?|slutt?|bis)\b|end(time|zeit)|slutt+id|loppu|lopetus|updat|publi|creat"
+)
+_DEEPEST = 5  # rows of a header
 _MIDNIGHT = re.compile(r"(?<!\d)0?0:00(:00(\.0+)?)?")  # as a spreadsheet adds it to a date
 _SUMMARY = re.compile(r"sum|tot|min|max|av|me")
 
@@ -26,8 +38,8 @@ def find_table(grid: Grid) -> TimedTable:
     grid = with_whole_dates(grid)
     head = grid.cells.head(HEAD_ROWS).to_numpy().tolist()
     bottom = _header_position(head, grid.place)
-    first = head[bottom + 1]
-    dated = [i for i, cell in enumerate(first) if _is_time(cell, head[bottom][i])]
+    first, lowest = head[bottom + 1], _lowest_names(head, bottom)
+    dated = [i for i, cell in enumerate(first) if _is_time(cell, lowest[i])]
     top, names = _header(head, bottom, dated[0], grid.place)
     date = _start_column(dated, names, first, grid.place)
     has_times = any(re.search(r"\d:\d", _MIDNIGHT.sub("", row[date])) for row in head[bottom:])
@@ -44,22 +56,27 @@ def find_table(grid: Grid) -> TimedTable:
             "Add a column `hour`."
         )
     rows = _rows(grid, bottom, date, clock)
-    times = {*dated, *clocked, *parts.values()}
+    zone = next((i for i, cell in enumerate(first) if is_zone_column(names[i], cell)), None)
+    times = {*dated, *clocked, *parts.values(), *([] if zone is None else [zone])}
     check_unnamed(grid, [name or "time" * (i in times) for i, name in enumerate(names)], rows)
     finer = {part: i for part, i in parts.items() if part in WITHIN_HOUR}
     others = [i for i in rows.columns if i not in times]
+    cells = rows[others].set_axis([names[i] for i in others], axis="columns")
+    if is_short and clock is None:
+        check_named_hours(rows[date], cells, grid.place)
     skipped = grid.cells.iloc[bottom + 1 :].drop(rows.index).to_numpy().tolist()
     return TimedTable(
         place=grid.place,
         separator=grid.separator,
         title=head[:top],
         remarks=[row for row in skipped if row != head[bottom]],
-        cells=rows[others].set_axis([names[i] for i in others], axis="columns"),
+        cells=cells,
         time_name=names[date] if clock is None else f"{names[date]} {names[clock]}",
         dates=rows[date],
         clocks=None if clock is None else rows[clock],
         finer={part: rows[i].rename(names[i]) for part, i in finer.items()},
-        other_times=[names[i] for i in sorted(times - {date, clock, *finer.values()})],
+        other_times=[names[i] for i in sorted(times - {date, clock, zone, *finer.values()})],
+        zones=None if zone is None else rows[zone],
     )
 
 
@@ -76,8 +93,12 @@ def _header_position(head: list[list[str]], place: str) -> int:
     """The row with dates below that is most like a header; a title may have dates too."""
     likeness = {}
     for position, (row, below) in enumerate(pairwise(head)):
-        names = [name for cell, name in zip(below, row, strict=True) if _is_time(cell, name)]
-        if names and any(row[1:]) and not any(map(is_date, _first_run(row))):
+        pairs = zip(below, _lowest_names(head, position), row, strict=True)
+        names = [name for cell, lowest, name in pairs if _is_time(cell, lowest)]
+        # Below a header of several rows, pandas gives the name of the times a row of its own.
+        is_below_names = position and any(head[position - 1][1:]) and any(map(is_number, below))
+        has_names = any(row[1:]) or (is_below_names and _is_time_name(row[0]))
+        if names and has_names and not any(map(is_date, _first_run(row))):
             goes_on = any(is_date(cell) for later in head[position + 2 :][:1] for cell in later)
             is_named = any(_TIME_NAME.search(words(name)) for name in names)
             likeness[position] = (goes_on or any(map(is_number, below)), is_named)
@@ -99,30 +120,51 @@ def _header_position(head: list[list[str]], place: str) -> int:
     return best
 
 
+def _lowest_names(head: list[list[str]], bottom: int) -> list[str]:
+    """Each column's name in this row, or if it has none there, in the rows just above."""
+    rows = [row for row in head[: bottom + 1][-_DEEPEST:] if any(row[1:]) or row is head[bottom]]
+    return [next(filter(None, names), "") for names in zip(*rows[::-1], strict=True)]
+
+
 def _first_run(row: list[str]) -> list[str]:
     """The first cells that stand together; what comes after an empty one may be stray."""
     return list(takewhile(bool, dropwhile(lambda cell: not cell, row)))
 
 
 def _header(head: list[list[str]], bottom: int, date: int, place: str) -> tuple[int, list[str]]:
-    """The header's first row and its names: two rows are `SE3` over `Up, Down`, or over units."""
-    names, above = head[bottom], head[bottom - 1] if bottom else []
-    if not any(above[1:]) or above[0].startswith("#"):
+    """The header's first row and its names, as for `SE3` over `Up, Down`, or over units.
+
+    It reaches up to the name of the times, or as far as is needed to tell the columns apart.
+    """
+    names = head[bottom]
+    above = range(bottom - 1, max(bottom - _DEEPEST, -1), -1)
+    tops = list(takewhile(lambda i: any(head[i][1:]) and not head[i][0].startswith("#"), above))
+    named = next((i for i in tops if head[i][date]), None)
+    if named is not None and _is_time_name(head[named][date]) and not _is_time_name(names[date]):
+        names = [f"({unit})" if unit else "" for unit in names]
+        tops = [i for i in tops if i <= named]
+    elif tops and not any(names[1:]):
+        tops = tops[-1:]
+    elif not tops or _are_distinct(names):
         return bottom, names
-    if _TIME_NAME.match(words(above[date])) and not _TIME_NAME.match(words(names[date])):
-        pairs = zip(above, names, strict=True)
-        return bottom - 1, [f"{name} ({unit})" if unit else name for name, unit in pairs]
-    filled = [name for name in names if name]
-    if len(set(filled)) == len(filled):
-        return bottom, names
-    spans = pd.Series(above).replace("", None).ffill().fillna("")
-    if loose := [name for name in names[: (spans != "").argmax()] if filled.count(name) > 1]:
+    readings = {top: joined_names([*head[top:bottom], names], head[bottom + 1]) for top in tops}
+    top = next((top for top in tops if _are_distinct(readings[top])), tops[0])
+    start = next(i for i, name in enumerate(head[top]) if name)
+    if loose := [name for name in names[:start] if name and names.count(name) > 1]:
         raise InputError(
             f"{place}: the first column {loose[0]!r} has no name above it, as the others have. "
             "Put each upper name over the first of its columns."
         )
-    pairs = zip(spans, names, strict=True)
-    return bottom - 1, [f"{span} {name}".strip() if name else "" for span, name in pairs]
+    return top, readings[top]
+
+
+def _is_time_name(name: str) -> bool:
+    return bool(_TIME_NAME.match(words(name)))
+
+
+def _are_distinct(names: list[str]) -> bool:
+    filled = [name for name in names if name]
+    return len(set(filled)) == len(filled)
 
 
 def _start_column(columns: Sequence[int], names: list[str], first: list[str], place: str) -> int:
@@ -136,7 +178,7 @@ def _start_column(columns: Sequence[int], names: list[str], first: list[str], pl
 
     def sureness(i: int) -> tuple[bool, ...]:
         is_utc = "utc" in names[i].lower() or bool(re.search(r":\d\d(Z|\+\d\d:?\d\d)$", first[i]))
-        is_start = bool(re.search(r"start|\b(from|fran)\b", words(names[i])))
+        is_start = bool(re.search(r"start|\b(from|fran?|von)\b", words(names[i])))
         return is_utc, ":" in first[i], bool(names[i]), bool(zone_in(names[i])), is_start
 
     return max(starts, key=sureness)

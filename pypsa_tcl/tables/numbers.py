@@ -1,6 +1,7 @@
 """Numbers out of text cells, with either decimal mark and any grouping of thousands."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,8 @@ _NUMBER = {
     )
     for mark, group in (".,", ",.")
 }
+_WITH_UNIT = re.compile(r"([-+−]?[.,]?\d[\d.,' \u202f]{0,30}?)\s*((?:[^\W\d_]|[€°℃%])\D*)")
+_UNIT_WORDS = {"€": "eur", "℃": "c", "hours": "h", "hour": "h", "minutes": "min", "per": ""}
 
 
 def is_number(cell: str) -> bool:
@@ -35,12 +38,16 @@ def parse_numbers(
 ) -> pd.DataFrame:
     """Floats, with NaN for `MISSING`, from cells indexed by line and headed by column name.
 
+    A number may be followed by the unit that its column's name gives, as `0 Hz` in `start_hz`.
     `1,234` is read as the table's other numbers show, or by `decimal`. If neither settles it,
     the error ends in `remedy`.
     """
     values = _plain(cells.to_numpy()) if separator == "," and decimal != "," else None
     if values is None:
         codes, distinct = pd.factorize(cells.to_numpy().ravel())
+        if any(_WITH_UNIT.fullmatch(cell) or cell.startswith("€") for cell in distinct):
+            bare = [[_without_unit(cell, str(name)) for cell in own] for name, own in cells.items()]
+            codes, distinct = pd.factorize(np.array(bare, dtype=object).T.ravel())
         try:
             floats = _floats(list(distinct), separator, decimal, remedy)
             values = np.array(floats)[codes].reshape(cells.shape)
@@ -56,6 +63,17 @@ def parse_numbers(
 
 class _Unreadable(Exception):
     """Holds the position of a cell and what is wrong with it."""
+
+
+def _without_unit(cell: str, name: str) -> str:
+    found = _WITH_UNIT.fullmatch(f"{cell[1:].strip()}€" if cell.startswith("€") else cell)
+    return found[1] if found and _unit_words(found[2]) in _unit_words(name) else cell
+
+
+@lru_cache(maxsize=256)
+def _unit_words(text: str) -> str:
+    found = (_UNIT_WORDS.get(word, word) for word in re.findall(r"[^\W_]+|[€℃%]", text.lower()))
+    return f" {' '.join(filter(None, found))} "
 
 
 def _plain(cells: np.ndarray) -> np.ndarray | None:
@@ -100,6 +118,12 @@ def _floats(cells: list[str], separator: str, decimal: str | None, remedy: str) 
             (mark,) = shown
         group = "," if mark.startswith(".") else "."
         value = float(cell.replace(group, "").replace(",", ".")) if mark else np.inf
+        if not mark and (found := _WITH_UNIT.fullmatch(cell)):
+            raise _Unreadable(
+                position,
+                f"is not a finite number, and {found[2][:20]!r} is not the unit in the column's "
+                "name. Correct that cell.",
+            )
         if np.isinf(value):
             raise _Unreadable(position, "is not a finite number. Correct that cell.")
         values.append(value)

@@ -9,18 +9,30 @@ from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.tables.dates import date_part, is_clock, is_date
 from pypsa_tcl.tables.grid import HEAD_ROWS, Grid, words
+from pypsa_tcl.tables.headers import joined_names
 from pypsa_tcl.tables.numbers import is_number
 
 _PARTS = {  # the names of a part, its abbreviations, and the part that those must come with
-    "year": ("year", "ar|yr|yyyy|y", None),
-    "month": ("month|manad", "mo|mon|man|mm|m", "year"),
-    "day": ("day|dag", "dy|dd|d", "month"),
-    "hour": ("hours?|timm(e|ar)|time|tid|kl|klockslag", "hr|hh|h|tim", None),
+    "year": ("year|vuosi|jahr|jaar|annee", "a?ar|an+o|yr|yyyy|y", None),
+    "month": ("month|maa?n[ae]?d|kuukausi|monat|mois", "mo|mon|man|mnd|mes|kk|mm|m", "year"),
+    "day": ("day|dag|paiva|tag|jour", "dy|dia|pv|dd|d", "month"),
+    "hour": (
+        "hours?|timm(e|ar)|time|tid|klo?|klockslag|aika|stunde|uur|heure",
+        "hr|hh|h|tim",
+        None,
+    ),
     "quarter": ("quarter|kvart", "qh|q", "hour"),
-    "minute": ("minutes?|minuter|minut", "min|mins|mi|mn|mm|m", "hour"),
+    "minute": ("minutes?|minuter|minutt?", "min|mins|mi|mn|mm|m", "hour"),
     "second": ("seconds?|sekund(er)?", "sec|sek|ss|s", "minute"),
 }
-_QUALIFIER = r"(utc|gmt|[ce]es?t|lst|lo[ck]al|start|delivery|of|the|day|hour|month|\d+)"
+_QUALIFIER = (
+    r"(utc|gmt|[ce]es?t|mes?z|lst|lo[ck]al|paikallinen aika|"
+    r"start|delivery|of|the|day|hour|month|\d+)"
+)
+_NAMED_HOURS = re.compile(  # `NEGPOS_00_04`, `Block 2` or `H07`
+    r"(?i)(\D*[ _(])?\d\d?(:00|h)? ?[-–_] ?\d\d?(:00|h)?\)?|"
+    r"(\D*[ _])?(block|hour|h|q|efa|pos|neg)[ _]?\d+"
+)
 WITHIN_HOUR = {"quarter": (900, 1, 96), "minute": (60, 0, 59), "second": (1, 0, 59.999999)}
 """The seconds in one of each part, and its lowest and highest number."""
 
@@ -80,6 +92,18 @@ def with_finer_parts(clock: pd.Series, columns: dict[str, pd.Series], place: str
     return clock
 
 
+def check_named_hours(dates: pd.Series, cells: pd.DataFrame, place: str) -> None:
+    """Refuse rows that share a date and have their hours only within a name."""
+    is_first_day = (dates == dates.iloc[0]).to_numpy()
+    for name, own in cells[is_first_day].items():
+        if own.nunique() > 1 and all(map(_NAMED_HOURS.fullmatch, own)):
+            raise InputError(
+                f"{place}, line {own.index[0]}: the hours are part of a name, {own.iloc[0][:40]!r} "
+                f"in column {name!r}. Replace that column by one called `time`, with the time at "
+                "which each row starts, such as 04:00."
+            )
+
+
 def _is_time_of_day(cell: str) -> bool:
     return bool(re.match(r"\d\d?(:\d\d| ?[-–] ?\d)", cell)) and is_clock(cell)
 
@@ -118,11 +142,6 @@ def _from_blocks(cells: pd.DataFrame, first_line: int, column: int) -> pd.DataFr
     repeats = set(above.itertuples(index=False, name=None))
     is_repeat = [row in repeats for row in rows.itertuples(index=False, name=None)]
     rows = rows[~(rows.index.isin(headings.index) | is_repeat)]
-    # An upper name spans the columns of numbers to its right.
-    upper = header.iloc[0]
-    spanned = upper.mask(upper == "").ffill().where(rows.iloc[0].map(is_number), upper).fillna("")
-    names = [
-        " ".join(filter(None, parts)) for parts in zip(spanned, *header.to_numpy()[1:], strict=True)
-    ]
+    names = joined_names(header.to_numpy().tolist(), rows.iloc[0].tolist())
     joined = pd.DataFrame([names], above.index[-1:], dtype=object)
     return pd.concat([above.drop(header.index), joined, rows])

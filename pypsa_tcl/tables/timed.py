@@ -15,7 +15,7 @@ from pypsa_tcl.tables.dialect import Dialect, import_hint, time_zone
 from pypsa_tcl.tables.grid import words
 from pypsa_tcl.tables.numbers import is_number, parse_numbers
 from pypsa_tcl.tables.split_times import with_finer_parts
-from pypsa_tcl.tables.zones import SOLAR_TIME, stated_zones
+from pypsa_tcl.tables.zones import SOLAR_TIME, UNKNOWN, stated_zones
 
 _MINUTE, _HOUR = pd.Timedelta(minutes=1), pd.Timedelta(hours=1)
 _WHICH_ZONE = import_hint(f"--timezone, such as UTC, +01:00 or {TIME_ZONE}")
@@ -27,6 +27,7 @@ class TimedTable:
 
     `remarks` are the rows below the header that have no time. `finer` holds the columns of
     minutes and the like, and `other_times` names the columns of times that are not used.
+    `zones` is the column of time zones, if there is one.
     """
 
     place: str
@@ -39,6 +40,7 @@ class TimedTable:
     clocks: pd.Series | None
     finer: dict[str, pd.Series]
     other_times: list[str]
+    zones: pd.Series | None = None
 
     @property
     def title_text(self) -> str:
@@ -55,6 +57,8 @@ class TimedTable:
     def stamps(self, dialect: Dialect) -> pd.DataFrame:
         """The times as written, for `utc`."""
         stamps = parse_stamps(self.dates, self.clocks, self.place, dialect.date_order)
+        if self.zones is not None:
+            stamps["zone"] = self.zones
         return stamps.assign(clock=with_finer_parts(stamps["clock"], self.finer, self.place))
 
     def utc(self, stamps: pd.DataFrame, has_value: pd.Series, dialect: Dialect) -> pd.Series:
@@ -63,7 +67,8 @@ class TimedTable:
         naive = times.isna()
         if not naive.any():
             return times
-        zone = self._zone(dialect.timezone)
+        marks = stamps["zone"][naive].unique() if "zone" in stamps else []
+        zone = self._zone(dialect.timezone, [mark for mark in marks if mark])
         if zone is None:
             written = times.dropna().dt.tz_localize("UTC").dt.tz_convert(TIME_ZONE)
             if (foreign := written.dt.tz_localize(None) != stamps["clock"][~naive]).any():
@@ -88,15 +93,15 @@ class TimedTable:
                     return float(re.sub(r"[^\d.+-]", "", found[0].replace(",", ".")))
         return None
 
-    def _zone(self, option: str | None) -> str | None:
+    def _zone(self, option: str | None, marks: list[str]) -> str | None:
         """What the file says wins, as the option may be meant for another file of the import."""
-        zones = self._stated_zones()
-        if len(zones) > 1 or SOLAR_TIME in zones:
+        zones = self._stated_zones(marks)
+        if len(zones) > 1 or any(zone.endswith((SOLAR_TIME, UNKNOWN)) for zone in zones):
             if option:
                 return option
             raise InputError(
                 f"{self.place}: the times of {self.time_name!r} are said to be in "
-                f"{' or '.join(zones)}. {import_hint('--timezone, such as UTC or +01:00')}"
+                f"{' or '.join(zones[:5])}. {_WHICH_ZONE}"
             )
         stated = zones[0] if zones else None
         if not option or not stated or time_zone(option) == time_zone(stated):
@@ -107,11 +112,11 @@ class TimedTable:
         notice(f"{self.place} states its time zone, {stated}, so --timezone was not used for it.")
         return stated
 
-    def _stated_zones(self) -> list[str]:
+    def _stated_zones(self, marks: list[str]) -> list[str]:
         if (seconds := self.title_number("utc offset seconds")) is not None:  # Open-Meteo
             hours, minutes = divmod(abs(int(seconds)) // 60, 60)
             return [f"{'-' if seconds < 0 else '+'}{hours:02}:{minutes:02}"]
-        return stated_zones(self.time_name, [*self.title, *self.remarks])
+        return stated_zones(self.time_name, marks, [*self.title, *self.remarks])
 
 
 def _to_utc(clock: pd.Series, zone: str | None, has_value: pd.Series, place: str) -> pd.Series:

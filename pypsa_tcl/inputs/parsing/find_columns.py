@@ -2,14 +2,17 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.inputs.parsing import labels
+from pypsa_tcl.inputs.parsing.countries import numbered_area, whole_country
 from pypsa_tcl.inputs.parsing.import_options import Options
 from pypsa_tcl.inputs.parsing.units import currencies_in, label_words, stated_unit
 from pypsa_tcl.tables.dialect import import_hint
@@ -19,18 +22,26 @@ from pypsa_tcl.tables.timed import TimedTable
 MAX_GROUPS = 500
 
 _KEYS = {  # columns of text that tell what a row is about
-    "area": r"mba|(bidding|price|delivery) ?(zone|area)|area|zone|(el)?omrade|map code",
+    "area": r"mba|(bidding|price|delivery) ?(zone|area)|area|zone|(el|pris|bud)?omrade|map code|"
+    r"gebotszone|(hinta|tarjous)alue",
     "product": r"(reserve )?(product( name)?|produkt|direction)",
     "round": r"auction (type|round)|sequence",
     "unit": r"(price )?unit|currency|valuta|enhet",
 }
+_STATION = re.compile(
+    r"(weather |vader|wetter|havainto|malestation|mat)?(stations?|stasjons?|asema|stn)"
+    r" ?(id|n[or]|code|nam[en]|navn|num[bm]er)?|fmisid|(source|location) id|city"
+)
+_EXTREME = re.compile(r"\b(ma(x|ks)|min(\b|im)|ylin|alin|hogst|lagst)")
 
 
 @dataclass(frozen=True)
 class Column:
     """The cells at `position`, in the `rows` of one group, and what they hold.
 
-    `unknown` are the words of the label that are not understood.
+    `unknown` are the words of the label that are not understood. `is_guess` says that the
+    label was taken as an area's name for want of anything better, and `is_of_station` that
+    the group is one of several weather stations.
     """
 
     position: int
@@ -41,6 +52,8 @@ class Column:
     name: str
     unit_hints: tuple[str, ...]
     unknown: list[str]
+    is_guess: bool = False
+    is_of_station: bool = False
 
     @property
     def is_price(self) -> bool:
@@ -52,19 +65,21 @@ def find_columns(table: TimedTable, options: Options) -> list[Column]:
     """The columns of use in a table. A name holds `{}` if the table names no area for it."""
     stem = Path(table.place.removesuffix(".gz")).stem
     title = table.title_text
-    keys = _key_columns(table)
+    context = _context(table, options, stem)
+    keys = _key_columns(table, context)
     values = [i for i in range(table.cells.shape[1]) if i not in keys and _has_numbers(table, i)]
     is_in_euro = options.in_folder and not currencies_in(title)
     hints = (title, options.unit or "", stem, "EUR/MWh" if is_in_euro else "")
-    if options.quantity and not keys and _is_folder_layout(table, values, options.quantity):
+    if options.quantity and not keys and _is_folder_layout(table, values, options):
         columns = _folder_columns(table, values, options, hints)
     else:
         values = [i for i in values if table.cells.iloc[:, i].any()]
-        context = _context(table, options, stem)
-        columns = _best(list(_export_columns(table, keys, values, context, hints)))
+        places = _places(table, values, options)
+        find = partial(_export_columns, table, keys, values, places, hints)
+        columns = _best(list(find(context)))
         if not columns and context.quantity is None:
             context = context._replace(quantity="day_ahead")
-            columns = _plain_prices(_export_columns(table, keys, values, context, hints), context)
+            columns = _plain_prices(find(context), context)
             if columns:
                 notice(f"{table.place}: its prices were taken as day-ahead prices; see --quantity.")
         columns = _wanted(columns, options)
@@ -73,11 +88,13 @@ def find_columns(table: TimedTable, options: Options) -> list[Column]:
         raise InputError(
             f"{table.place}: cannot tell which quantity its columns hold ({found or 'none'}). "
             + import_hint(f"--quantity, if it is one of {', '.join(labels.QUANTITIES)}")
+            + " If that is not enough, put the quantity in the name of its column."
             + " A reserve needs its direction in the header, its product there or in the file's "
             "name, and the unit EUR/MW for capacity or EUR/MWh for energy."
         )
     if not options.is_download:
         _name_what_is_left(table, keys, columns)
+        _name_what_is_assumed(table.place, columns, (title, stem))
     return columns
 
 
@@ -112,7 +129,7 @@ def _wanted(columns: list[Column], options: Options) -> list[Column]:
 
 
 def _name_what_is_left(table: TimedTable, keys: dict[int, str], columns: list[Column]) -> None:
-    """Give notice of the columns and rows that are not used, and of words not understood."""
+    """Give notice of the columns and rows that are not used."""
     used = {*keys, *(column.position for column in columns)}
     # ENTSO-E gives the area as the name of an empty column.
     left = [
@@ -125,19 +142,37 @@ def _name_what_is_left(table: TimedTable, keys: dict[int, str], columns: list[Co
     kept = {text for column in columns for text in column.group}
     if unused := _listed(text for text in _key_values(table, keys) if text not in kept):
         notice(f"{table.place}: the rows of {unused} were not used.")
+
+
+def _name_what_is_assumed(place: str, columns: list[Column], around: tuple[str, ...]) -> None:
+    """Give notice of words not understood, and of what the title or the file's name says."""
     for column in {column.label: column for column in columns}.values():
         name = column.name.replace("{}", "").strip("_")
         series = f"{column.quantity} {name}".strip()
-        read = f"{table.place}: column {column.label!r} was read as {series}"
+        read = f"{place}: column {column.label!r} was read as {series}"
         if column.unknown:
             notice(f"{read}, though {' '.join(column.unknown)!r} is not understood.")
-        elif name == "fcr_d_up" and not labels.direction_in(column.label):
+        elif name == "fcr_d_up" and not any(map(labels.direction_in, (column.label, *around))):
             notice(f"{read}, as FCR-D was upward only until 2022.")
+        elif _is_named_elsewhere(column):
+            notice(f"{read}, as the title or the file's name says.")
+    prices = (column.label for column in columns if column.is_price)
+    if taxed := _listed(label for label in prices if labels.includes_tax(label, *around)):
+        notice(
+            f"{place}: the prices in {taxed} seem to include VAT or another tax, and were read "
+            "as they are. A study needs the market's prices, so take the tax out and import again."
+        )
 
 
 def _key_values(table: TimedTable, keys: dict[int, str]) -> list[str]:
     positions = [i for i, kind in keys.items() if kind != "unit"]
     return [text for i in positions for text in table.cells.iloc[:, i].unique()[:30]]
+
+
+def _is_named_elsewhere(column: Column) -> bool:
+    """Whether a reserve's column has a label such as `value`, without the product."""
+    is_own = labels.folder_name(column.label, "reserve") == column.name
+    return column.quantity == "reserve" and not (is_own or labels.stated_quantity(column.label))
 
 
 def _listed(names: Iterable[str]) -> str:
@@ -148,13 +183,29 @@ def _stated_around(text: str) -> str | None:
     return "other" if labels.is_amount(text) else labels.stated_quantity(text)
 
 
-def _key_columns(table: TimedTable) -> dict[int, str]:
-    return {
-        position: kind
-        for position, name in enumerate(table.cells.columns)
-        for kind, pattern in _KEYS.items()
-        if re.fullmatch(pattern, label_words(name)) and not is_number(table.cells.iat[0, position])
-    }
+def _key_columns(table: TimedTable, context: labels.Context) -> dict[int, str]:
+    names = table.cells.columns
+    is_weather = "temperature" in (context.quantity, *map(labels.stated_quantity, names))
+    keys = {}
+    for position, (name, cells) in enumerate(table.cells.items()):
+        plain, first = label_words(name), cells.iloc[0]
+        kind = next((kind for kind, cue in _KEYS.items() if re.fullmatch(cue, plain)), None)
+        if kind and not is_number(first):
+            keys[position] = kind
+        elif re.fullmatch("[am]frr", label_words(first)):
+            keys[position] = "product"
+        elif is_weather and _STATION.fullmatch(plain) and _tells_rows_apart(table, cells):
+            keys[position] = "station"
+    if "station" in keys.values():  # where a `direction` is the wind's
+        return {i: kind for i, kind in keys.items() if kind in ("station", "area")}
+    return keys
+
+
+def _tells_rows_apart(table: TimedTable, cells: pd.Series) -> bool:
+    """Whether a column holds names or whole numbers that differ between the rows of one time."""
+    times = table.dates if table.clocks is None else table.dates + table.clocks
+    has_decimals = any(is_number(cell) and re.search(r"[.,]\d*[1-9]", cell) for cell in set(cells))
+    return not has_decimals and cells.groupby(times).nunique().max() > 1
 
 
 def _has_numbers(table: TimedTable, position: int) -> bool:
@@ -168,12 +219,29 @@ def _has_numbers(table: TimedTable, position: int) -> bool:
     return any(map(is_number, filled))
 
 
-def _is_folder_layout(table: TimedTable, values: list[int], quantity: str) -> bool:
+def _is_folder_layout(table: TimedTable, values: list[int], options: Options) -> bool:
+    quantity, names = str(options.quantity), table.cells.columns[values]
     if quantity == "frequency" and len(values) > 1:
         return False
-    return bool(values) and all(
-        labels.is_folder_label(table.cells.columns[position], quantity) for position in values
-    )
+    if not options.in_folder and options.area not in names:
+        spelled = [area for area, _ in _places(table, values, options).values()]
+        if options.area in spelled or any(map(numbered_area, names)):
+            return False
+    return bool(values) and all(labels.is_folder_label(name, quantity) for name in names)
+
+
+def _places(table: TimedTable, values: list[int], options: Options) -> dict[int, tuple[str, str]]:
+    """By position, the area that a name spells out, and the name's other words.
+
+    A lone country leaves it to `--area` what the area is called.
+    """
+    names = {i: name for i in values if not labels.areas_in(name := table.cells.columns[i])}
+    own = options.area and labels.area_name(options.area)
+    numbered = {i: found for i, name in names.items() if (found := numbered_area(name))}
+    whole = {i: found for i, name in names.items() if (found := whole_country(name, own))}
+    areas = {area for area, _ in (whole | numbered).values()}
+    is_alone = len(areas) == 1 and len(names) == len(values)
+    return numbered if own and is_alone and own not in areas else whole | numbered
 
 
 def _folder_columns(
@@ -182,16 +250,19 @@ def _folder_columns(
     rows, quantity, columns = np.arange(len(table.cells)), str(options.quantity), []
     for i, label in zip(values, table.cells.columns[values], strict=True):
         name = labels.folder_name(label, quantity)
-        if quantity in labels.BY_AREA and not labels.areas_in(label):
+        if quantity in labels.BY_AREA and labels.areas_in(label) in ([], [options.area]):
             # pandas heads a series that has no name with 0.
             is_bare, is_given = name == "0", bool(options.area) and len(values) == 1
             if (is_bare and is_given) if options.in_folder else (is_bare or is_given):
                 name = "{}"
-        if labels.unknown_words(name) and not options.in_folder:
+        if is_guess := bool(labels.unknown_words(name)) and not options.in_folder:
             kind = "a product" if quantity == "reserve" else "an area"
             notice(f"{table.place}: column {label!r} was taken as the name of {kind}.")
-        unknown = labels.unknown_words(labels.unit_of(label))
-        columns.append(Column(i, (), rows, label, quantity, name, (label, *hints), unknown))
+        unknown = labels.unknown_words(label if name == "{}" else labels.unit_of(label))
+        is_guess &= quantity in labels.BY_AREA
+        columns.append(
+            Column(i, (), rows, label, quantity, name, (label, *hints), unknown, is_guess)
+        )
     return columns
 
 
@@ -199,8 +270,9 @@ def _export_columns(
     table: TimedTable,
     keys: dict[int, str],
     values: list[int],
-    context: labels.Context,
+    places: dict[int, tuple[str, str]],
     hints: tuple[str, ...],
+    context: labels.Context,
 ) -> Iterator[Column]:
     names = list(table.cells.columns)
     for group, rows in _groups(table, [i for i, kind in keys.items() if kind != "unit"]):
@@ -214,14 +286,19 @@ def _export_columns(
                 label += f" {unit}"
             if label_words(label) == "total" and position:  # Mimer, after a product's price
                 label += " " + re.split("price|pris|eur|sek", label_words(names[position - 1]))[0]
-            if found := labels.meaning(label, context):
-                name = found.name.replace("{}", _area(area) or "{}")
-                hint, unknown = (label, unit, *hints), labels.unknown_words(label)
-                yield Column(position, group, rows, label, found.quantity, name, hint, unknown)
+            place, rest = places.get(position, ("", names[position]))
+            told = label.replace(names[position], rest, 1)
+            unknown = labels.unknown_words(told)
+            # An area is enough to say that a column holds the file's quantity.
+            if found := labels.meaning(f"value {told}" if place and not unknown else told, context):
+                name = found.name.replace("{}", _area(area) or place or "{}")
+                hint = (label, unit, *hints)
+                column = Column(position, group, rows, label, found.quantity, name, hint, unknown)
+                yield replace(column, is_of_station="station" in keys.values())
 
 
 def _area(key: str) -> str:
-    return next(iter(labels.areas_in(key)), key.rpartition("|")[2])
+    return next(iter(labels.areas_in(key) or numbered_area(key) or ()), key.rpartition("|")[2])
 
 
 def _groups(table: TimedTable, keys: list[int]) -> list[tuple[tuple[str, ...], np.ndarray]]:
@@ -254,6 +331,7 @@ def _unit(table: TimedTable, rows: np.ndarray, positions: list[int]) -> str:
 def _best(columns: list[Column]) -> list[Column]:
     """Of columns that hold the same thing, those in euro, at which a consumer buys, and clearest.
 
+    Prices without tax come before those with it, and a temperature before its highest and lowest.
     A volume is of use only beside its price.
     """
 
@@ -262,6 +340,9 @@ def _best(columns: list[Column]) -> list[Column]:
         return (
             stated_unit(column.label)[0] not in (None, "EUR"),
             bool(is_surplus),
+            labels.includes_tax(column.label),
+            _is_named_elsewhere(column),
+            column.quantity == "temperature" and bool(_EXTREME.search(label_words(column.label))),
             len(column.unknown),
         )
 

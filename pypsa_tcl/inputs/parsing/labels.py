@@ -1,4 +1,4 @@
-"""What a column holds, judged by the words of its name in English or Swedish."""
+"""What a column holds, judged by the words of its name."""
 
 import re
 from typing import NamedTuple
@@ -17,6 +17,25 @@ EIC_CODES = {
     "SE4": "10Y1001A1001A47J",
 }
 SWEDISH_AREAS = tuple(EIC_CODES)
+_ALL_CODES = EIC_CODES | {
+    "NO1": "10YNO-1--------2",
+    "NO2": "10YNO-2--------T",
+    "NO3": "10YNO-3--------J",
+    "NO4": "10YNO-4--------9",
+    "NO5": "10Y1001A1001A48H",
+    "DK1": "10YDK-1--------W",
+    "DK2": "10YDK-2--------M",
+    "FI": "10YFI-1--------U",
+    "EE": "10Y1001A1001A39I",
+    "LV": "10YLV-1001A00074",
+    "LT": "10YLT-1001A0008Q",
+    "DE_LU": "10Y1001A1001A82H",
+    "NL": "10YNL----------L",
+    "BE": "10YBE----------2",
+    "FR": "10YFR-RTE------C",
+    "PL": "10YPL-AREA-----S",
+}
+_ANY_CODE = re.compile("|".join(_ALL_CODES.values()), re.IGNORECASE)
 
 _SWEDISH = r"(?:se|sn|elomrade) ?0?([1-4])"
 _FOREIGN = r"(no|dk) ?([1-5])|(fi|ee|lv|lt|de lu|nl|be|fr|pl)"
@@ -28,22 +47,33 @@ _PRODUCT = r"\bfcr ?([nd])\b|\b([am]frr|ffr)\b"
 _UNDIRECTED = {"fcr_n", "ffr"}
 _OWN_PRODUCT = re.compile(r"[a-z][a-z0-9_]*")  # as a product table may name it
 _QUANTITY_WORDS = {  # the first that matches counts
-    "other": r"intraday|intradag|elbas|avoided|incentiv|production|generation|daggpunkt|dew|"
+    "other": r"intraday|intradag|elbas|avoided|incentiv|production|generation|d[au]g+punkt|dew|"
+    r"taupunkt|kastepiste|"
     r"apparent|soil|havs|mark ?temp|\bexr\b|\bid\b|quality|kvalitet|forecast|prognos|\bfrr a\b",
     "difference": r"spot.*diff",
     "reserve": r"\b(fcr|[am]frr|ffr)",
-    "temperature": r"temperatur|\btemp\b|\bt2m\b|celsius",
-    "frequency": r"frequency|frekvens|taajuus|\bhz\b",
-    "imbalance": r"imbalance|\bimbl|obalans",
+    "temperature": r"temperatur|\btemp\b|\bt2m\b|celsius|lampotila( keskiarvo)?|"
+    r"\b(ta pt\d+[hm]( avg)?|tt (tu|10)|tre200\w+|tair)\b",  # weather services' codes
+    "frequency": r"frequency|frekvens|frequenz|taajuus|\bhz\b",
+    "imbalance": r"imbalance|\bimbl|[ou]balan[sc]|ausgleichsenergie|tasesahko",
     "regulating": "|".join(["regulat|regler", *_DIRECTIONS.values()]),
     "day_ahead": r"day ?ahead|spot|dagen fore",
 }
-_PRICE = r"price|pris"
+_PRICE = r"price|pris|preis|hinta"
+_TAX = r"(vat|moms|mva|alv|mwst|ust|btw|tva|tax(es)?|skatt)"
+_UNTAXED = (
+    rf"\b((e(x|ks?)([ck]?l\w*)?|without|w o|no|utan|ut?d?en|ohne|zzgl|ilman|hors) {_TAX}|"
+    rf"{_TAX} (0|excl\w*|free|fritt?)|veroton|netto)\b"
+)
+_TAXED = (
+    rf"\b((in[ck]l?\w*|with|med|mit|met|sis\w*|avec) {_TAX}|{_TAX} in[ck]l\w*|"
+    r"verollinen|brutto|ttc)\b"
+)
 _NOT_PRICE = (
     r"volum|volym|capacit|flow|turnover|consumption in|direction|\bdir\b|\bmwh?\b|\bfees?\b"
 )
 _UNIT = r"\s*([(\[][^()\[\]]*[)\]]|°\s*\w$)"
-_VALUE = r"(value|varde|long|short)\b"
+_VALUE = r"(value|varde|verdi|wert|arvo|long|short)\b"
 _MARKETS = (  # the cues for capacity and for energy, the surest first
     (r"\bcap\b|[ck]apacit", r"a[ck]tiv|\b(act|sa|vwa)\b|\benerg(y|i|ipris)\b(?! data)"),
     (rf"\b({CURRENCY}) (per )?[mk]w\b", rf"\b({CURRENCY}) (per )?[mk]wh\b"),
@@ -54,11 +84,13 @@ _HARMLESS = (  # words that do not change what a column holds
     r"volume?|volym|total|purchased?|procured|sales|long|short|positive|negative|symmetric|"
     r"cap|capacity|kapacitet|reserves?|energy|energi|marginal|sa|activat(ed|ion)|aktiver(ad|ing)|"
     r"balancing|power|electricity|el|market|auction|consumption|bzn|mba|area|zone|(el)?omrade|"
+    r"preise?|hinta|verdi|arvo|((viertel)?stunden)?werte?|ilman|"
+    r"(original|berechnete|calculated) ?(auflosungen|resolutions)|"
     r"nord ?pool|wholesale|sweden|sverige|0|"
     r"air|outdoor|outside|ute|2 ?m|c|oc|deg(c|rees?)?|real time data|per|and|in|i|of|for|10y\w+"
 )
 _UNDERSTOOD = re.compile(
-    rf"{_PRODUCT}|\w*({'|'.join(_QUANTITY_WORDS.values())})\w*|"
+    rf"{_UNTAXED}|{_TAXED}|{_PRODUCT}|\w*({'|'.join(_QUANTITY_WORDS.values())})\w*|"
     rf"\b({_SWEDISH}|{_FOREIGN}|{CURRENCY}|{_HARMLESS})\b"
 )
 
@@ -90,14 +122,16 @@ def quantity_of_file(stem: str) -> str | None:
 
 def areas_in(text: str) -> list[str]:
     """The price areas that a text names: `SE03`, `SN3`, `BZN|SE3` and the EIC code give SE3."""
-    plain = label_words(text)
+    plain = label_words(_ANY_CODE.sub(" ", text))
     found = [f"SE{number}" for number in re.findall(rf"\b{_SWEDISH}\b", plain)]
-    found += [area for area, code in EIC_CODES.items() if code in text.upper()]
+    found += [area for area, code in _ALL_CODES.items() if code in text.upper()]
     found += [
         "".join(parts).upper().replace(" ", "_")
         for parts in re.findall(rf"\b(?:{_FOREIGN})\b", plain)
         # "be" is a word, "BE" is an area
-        if parts[0] or re.search(rf"(?<![A-Z]){parts[2].upper()[:2]}(?![A-Z])", text)
+        if parts[0]
+        or (parts[2] == "fi" and "wi fi" not in plain)
+        or re.search(rf"(?<![A-Z]){parts[2].upper()[:2]}(?![A-Z])", text)
     ]
     return list(dict.fromkeys(found))
 
@@ -133,6 +167,8 @@ def is_folder_label(label: str, quantity: str) -> bool:
         plain = re.sub("|".join(["^total", *_DIRECTIONS.values()]), "", plain).strip()
     if re.search(rf"{_PRICE}|^total|^{_VALUE}$", plain) or any(stated_unit(plain)):
         return False
+    if any(stated_unit(unit_of(label))) and re.search(r"[)\]]\s*\w", label):
+        return False  # words after the unit
     if quantity == "regulating":
         return " " in plain and bool(direction_in(plain.split()[-1])) and "frr" not in plain
     if quantity == "reserve":
@@ -159,6 +195,16 @@ def is_amount(text: str) -> bool:
     return bool(is_direction or (re.search(_NOT_PRICE, plain) and not is_price(text)))
 
 
+def includes_tax(*texts: str) -> bool:
+    """Whether prices include VAT or another tax, by the first of `texts` that speaks of it."""
+    for plain in map(label_words, texts):
+        if re.search(_UNTAXED, plain):
+            return False
+        if re.search(rf"{_TAXED}|\b(vat|moms|mva|alv|mwst)\b", plain):
+            return True
+    return False
+
+
 def stated_market(text: str) -> str | None:
     """Whether a text speaks of reserve `capacity` or of activated `energy`, if of only one."""
     for cues in _MARKETS:
@@ -176,7 +222,7 @@ def direction_in(text: str) -> str | None:
 
 def unknown_words(label: str) -> list[str]:
     """The words of a label that are not understood, and so might change what its column holds."""
-    return _UNDERSTOOD.sub(" ", label_words(label)).split()
+    return _UNDERSTOOD.sub(" ", label_words(_ANY_CODE.sub(" ", label))).split()
 
 
 def unit_of(label: str) -> str:
@@ -202,7 +248,8 @@ def _product(label: str, context: Context) -> tuple[str | None, str | None]:
     is_own = stated_quantity(label) == "reserve"
     source = label if is_own or "reg" in label_words(label) else context.heading
     found = {other or f"fcr_{kind}" for kind, other in re.findall(_PRODUCT, label_words(source))}
-    found = found if is_own else found - _UNDIRECTED
+    if not is_own and (direction_in(label) or unknown_words(label)):
+        found -= _UNDIRECTED
     if len(found) > 1 or (is_own and not found):
         return None, None
     product = min(found, default="")
@@ -216,6 +263,13 @@ def _balancing(label: str, context: Context) -> Meaning | None:
     plain, areas, direction = label_words(label), areas_in(label), direction_in(label)
     is_bare = not unknown_words(label)
     product, market = _product(label, context)
+    if is_bare and not direction and stated_quantity(label) is None:
+        # A mere `value` or `price` is what the title or the file's name says, if that is a price.
+        heading = label_words(context.heading).replace("up to ", "")
+        direction = direction_in(heading)
+        is_volume = re.search(r"vol[uy]m|quantit|amount|procured", heading) and not is_price(label)
+        if is_volume or not (product or re.search("regul|regler", heading)):
+            return None
     if market == "energy" and product in ("", "mfrr") and direction:
         is_priced = is_price(label) or (is_bare and not re.search("a[ck]tiv", plain))
         if is_priced and not is_amount(label) and "mw" not in plain.split():

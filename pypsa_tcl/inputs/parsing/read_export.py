@@ -32,13 +32,15 @@ _LARGEST_PRICE = 1e6  # EUR/MWh; far above any market's cap
 class Export:
     """A file's series by quantity. `position` is a weather station's longitude and latitude.
 
-    `heeded` names the options that the reading agrees with or depends on.
+    `heeded` names the options that the reading agrees with or depends on. `guessed` are the
+    columns that were taken as the names of areas.
     """
 
     place: str
     series: dict[str, pd.DataFrame]
     position: tuple[float, float] | None = None
     heeded: Collection[str] = ()
+    guessed: Collection[str] = ()
 
 
 def read_export(grid: Grid, options: Options, condense: bool = False) -> Export:
@@ -55,6 +57,8 @@ def read_export(grid: Grid, options: Options, condense: bool = False) -> Export:
     position = None if longitude is None or latitude is None else (longitude, latitude)
     columns = _with_areas(find_columns(table, options), table, options, position)
     stamps, parts = table.stamps(options), defaultdict(list)
+    used = {column.position for column in columns}
+    unused = table.cells.iloc[:, [i for i in range(table.cells.shape[1]) if i not in used]]
     for quantity, values, times in _parts(table, stamps, columns, options):
         if times.isna().all():
             continue
@@ -63,9 +67,13 @@ def read_export(grid: Grid, options: Options, condense: bool = False) -> Export:
             samples = values["frequency"].set_axis(pd.DatetimeIndex(times))
             frame = condensed(samples, _nominal_hz(samples)).to_frame()
         else:
-            frame = _by_time(values, times, table.place)
+            frame = _by_time(values, times, unused, table.place)
         _note_oddities(frame, quantity, table.place)
         parts[quantity].append(frame)
+    if "temperature" in parts and any(column.is_of_station for column in columns):
+        from pypsa_tcl.inputs.parsing.stations import plain_means  # loads the maps
+
+        parts["temperature"] = [plain_means(parts["temperature"], table.place)]
     series = {
         quantity: _joined(frames, quantity, table.place) for quantity, frames in parts.items()
     }
@@ -73,7 +81,8 @@ def read_export(grid: Grid, options: Options, condense: bool = False) -> Export:
         series["reserve"] = publisher_quirks.mended_reserve(series["reserve"], table.place)
     series = publisher_quirks.with_implied_day_ahead(series)
     heeded = _heeded(given, table, stamps, columns)
-    return Export(table.place, series, position, heeded)
+    guessed = [column.label for column in columns if column.is_guess]
+    return Export(table.place, series, position, heeded, guessed)
 
 
 def _heeded(
@@ -244,7 +253,9 @@ def _note_oddities(frame: pd.DataFrame, quantity: str, place: str) -> None:
             )
 
 
-def _by_time(values: pd.DataFrame, times: pd.Series, place: str) -> pd.DataFrame:
+def _by_time(
+    values: pd.DataFrame, times: pd.Series, unused: pd.DataFrame, place: str
+) -> pd.DataFrame:
     """Rows that are indexed by line, sorted by time. A repeated time must repeat its values."""
     values, times = values[times.notna()], times.dropna()
     index = pd.DatetimeIndex(times, name="time").as_unit("us")
@@ -256,9 +267,21 @@ def _by_time(values: pd.DataFrame, times: pd.Series, place: str) -> pd.DataFrame
         raise InputError(
             f"{place}, lines {(times == times[line]).idxmax()} and {line}: the time "
             f"{times[line]:%Y-%m-%d %H:%M} UTC comes twice, with different values. "
-            "Remove one of the rows, or check the time zone."
+            + _remedy_for_repeats(unused.loc[times.index], times)
         )
     return values.groupby(index).first()
+
+
+def _remedy_for_repeats(cells: pd.DataFrame, times: pd.Series) -> str:
+    """Name a column that has just enough different values to tell the rows of a time apart."""
+    most = times.value_counts().max()
+    for name, own in cells.items():
+        if own.nunique() == most and not pd.concat([times, own], axis=1).duplicated().any():
+            return (
+                f"Column {name!r} tells the rows apart. Keep the rows of one of its values, or "
+                "call it `area`, `station`, `product`, `hour` or `minute` if that is what it holds."
+            )
+    return "Remove one of the rows, or check the time zone."
 
 
 def _unit_part(label: str) -> str:

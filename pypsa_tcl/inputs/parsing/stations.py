@@ -43,15 +43,38 @@ def area_means(stations: Sequence[tuple[Position, pd.DataFrame]]) -> pd.DataFram
     return pd.concat(means, axis="columns", sort=True).dropna(how="all").rename_axis("time")
 
 
+def plain_means(frames: Sequence[pd.DataFrame], place: str) -> pd.DataFrame:
+    """As `area_means`, for the stations of one file. They have no position, and count equally."""
+    means = {}
+    for area in sorted({area for frame in frames for area in frame}):
+        stations = [frame[area] for frame in frames if area in frame and frame[area].notna().any()]
+        if len(stations) < 2:
+            means[area] = (stations or [frames[0].iloc[:0, 0]])[0]
+            continue
+        hourly = _hourly(stations, area)
+        notice(f"{place}: the temperature of {area} is the mean of {len(stations)} stations.")
+        if partial := hourly.isna().any().sum():
+            notice(
+                f"{place}: in {partial} hours, only some of the stations of {area} have a value."
+            )
+        means[area] = hourly.mean().round(3)
+    return pd.concat(means, axis="columns", sort=True).rename_axis("time")
+
+
+def _hourly(stations: Sequence[pd.Series], area: str) -> pd.DataFrame:
+    """A row for each station, and a column for each hour in which any of them measured."""
+    measured = pd.concat(stations).dropna().index.floor("h").unique().sort_values()
+    # Short gaps are filled first, or the mean would jump whenever one station misses an hour.
+    return pd.concat(
+        on_steps(s.to_frame(), measured, _HOUR, quantity="temperature", place=area, strict=False).T
+        for s in stations
+    )
+
+
 def _mean(stations: dict[Position, pd.Series], area: str) -> pd.Series:
     if len(stations) == 1:
         return next(iter(stations.values()))
-    measured = pd.concat(stations.values()).dropna().index.floor("h").unique().sort_values()
-    # Short gaps are filled first, or the mean would jump whenever one station misses an hour.
-    hourly = pd.concat(
-        on_steps(s.to_frame(), measured, _HOUR, quantity="temperature", place=area, strict=False).T
-        for s in stations.values()
-    )
+    hourly = _hourly(list(stations.values()), area)
     longitudes, latitudes = zip(*stations, strict=True)
     names = [name or "elsewhere" for name in locate(longitudes, latitudes, level="county")]
     by_county = hourly.groupby(pd.Index(names)).mean().T

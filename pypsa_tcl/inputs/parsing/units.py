@@ -9,7 +9,7 @@ from pypsa_tcl.tables.dialect import import_hint
 from pypsa_tcl.tables.grid import words
 
 _CURRENCIES = {
-    "cent": r"(euro?)? ?cents?|ct|c(?= (per )?kwh)",
+    "cent": r"(euro?)? ?cents?|ct|snt|c(?= (per )?kwh)",
     "öre": "ore|oere|øre",
     "EUR": "euros?|eur",
     "SEK": "sek|kr|kronor",
@@ -23,6 +23,7 @@ _HUNDREDTHS = {"cent": "EUR", "öre": "SEK"}
 _WORD_BREAK = re.compile(  # kWh, MWh and aFRR are single words
     r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2}|Up)|(?<=Up)(?=[A-Z])|(?<=FRR)(?=[A-Z])"
 )
+_NUMBER_SIGN = re.compile(r"(№|(?<![^\W_])[Nn](o[. ]|O\.|[º°]))\.? ?(?=\d)")  # is not Norway
 _JOINED = (  # words that are run together, in headers that may have lost their capitals
     "[am]frr|up|down|spot|imbalance|balancing|power|cap|price|area|purchased|volume|total|"
     "eur|dkk|mwh?"
@@ -35,7 +36,7 @@ CURRENCY = "|".join(_CURRENCIES.values())
 @lru_cache(maxsize=4096)
 def label_words(label: str) -> str:
     """As `words`, with `SpotPriceEUR` taken apart and currency signs spelled out."""
-    label = _WORD_BREAK.sub(" ", label)
+    label = _NUMBER_SIGN.sub(" nr ", _WORD_BREAK.sub(" ", label))
     plain = words(label.replace("€", " EUR ").replace("$", " USD ").replace("£", " GBP "))
     return re.sub(
         rf"\b({_JOINED}){{2,}}\b", lambda run: " ".join(re.findall(_JOINED, run[0])), plain
