@@ -1,5 +1,6 @@
 """Settings from a TOML file and from `KEY=VALUE` text."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,16 @@ from pypsa_tcl.tables.text import read_text
 
 FORMAT_VERSION = 1
 
+# Text in quotes is matched only to be kept, as a path may really have such a space.
+_ODD_SPACE = re.compile(
+    r"""(#.*|"(?:\\.|[^"\\\n])*"|'[^'\n]*')|[\xa0\u2000-\u200b\u202f\u2060\u3000]"""
+)
+
 
 def read_study_file(path: str | Path) -> tuple[dict[str, Any], dict[str, list[Any]]]:
     """A study file's settings, and its `[sweep]` table. Paths count from the file's folder."""
     try:
-        values = tomllib.loads(read_text(path))
+        values = _loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Write lines such as beta = 0.5, with a decimal "
@@ -48,6 +54,11 @@ def parse_variation(text: str) -> tuple[str, list[Any]]:
     return name, [_parse_value(name, value.strip()) for value in values.split(",")]
 
 
+def _loads(text: str) -> dict[str, Any]:
+    """TOML, with the no-break spaces that come along when it is copied from a page."""
+    return tomllib.loads(_ODD_SPACE.sub(lambda found: found[1] or " ", text))
+
+
 def _lowered(values: dict[str, Any], path: str | Path) -> dict[str, Any]:
     names = [name.lower() for name in values]
     if twice := [name for name in names if names.count(name) > 1]:
@@ -66,7 +77,7 @@ def _parse_value(name: str, text: str) -> Any:
     if name in PATHS and not text.startswith(("[", "'", '"')):
         return text  # a folder may be named 2024
     try:
-        return tomllib.loads(f"value = {text}")["value"]
+        return _loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
         return text
 
