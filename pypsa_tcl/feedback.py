@@ -29,6 +29,11 @@ def notice(message: str) -> None:
             collected.append(message)
 
 
+def some(names: list[str], most: int = 8) -> str:
+    """The first names of a list that may be long, for a message."""
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+
+
 @contextmanager
 def collect_notices() -> Iterator[list[str]]:
     """Yield a list that receives the notices given inside the block. Each is logged only once."""

@@ -12,7 +12,7 @@ from pypsa_tcl.plugin import planning
 from pypsa_tcl.plugin.add_stock import place_stock, stock_envelope
 from pypsa_tcl.plugin.add_thermal_mass import MassTerms, attach_mass, heat_demand
 from pypsa_tcl.plugin.controlled_share import attach_share, checked_cost, log_added
-from pypsa_tcl.plugin.default_stock import area_of, default_stock
+from pypsa_tcl.plugin.default_stock import area_of, check_once, default_stock
 from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.buses import Buses
 from pypsa_tcl.plugin.host.weather import Weather, by_scenario, outdoor_temperature
@@ -173,6 +173,9 @@ def _add_homes(n: Network, record: Record, asked: _Request, buses: Any) -> tuple
         notice("population is not used, because the given stock has its own dwellings by area.")
 
     parts = place_stock(n, record, stock, outdoor, buses, at_load=True)
+    if asked.stock is None:
+        earlier = record.stock_parts.query("load.isna()")["area"]
+        check_once([*earlier.unique(), *stock.areas], "This stock and an earlier one")
     envelope = stock_envelope(n, stock, outdoor, parts, has_free_heat=True)
     parts["column"] = parts["column"].replace(columns)  # as `verify` will be given them
     is_planning, loss = asked.limits == "planning", parts["area"].map(stock.standing_loss)

@@ -70,7 +70,7 @@ def add_reserve(
         does, and the thermal mass of `add_heating`. Any thermal mass takes part, also at a price,
         if this names it or its heaters; the carrier `"tcl thermal mass"` names all of it.
     limit
-        Most MW that each area may sell, in the same forms as `price`.
+        Most MW that each area may sell over all its loads, in the same forms as `price`.
     rules
         `"paper"`: FCR-N needs its power both ways, and energy for half a step (Herre et al.,
         2021); other products follow `"today"`, the Nordic rules for limited energy reservoirs.
@@ -170,8 +170,8 @@ def add_reserve(
 
 
 def area_shares(parts: pd.DataFrame) -> pd.Series:
-    """Each part's share of its area's installed power, by which an area's limits are divided."""
-    total = parts.groupby("area")["p_installed"].transform("sum")
+    """Each part's share of its load's installed power in the area, which divides any limit."""
+    total = parts.groupby(["area", "carrier"])["p_installed"].transform("sum")
     return (parts["p_installed"] / total).fillna(0.0)
 
 

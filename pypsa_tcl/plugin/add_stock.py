@@ -13,7 +13,7 @@ from pypsa_tcl.market.timing import GateClosure, TimeZone
 from pypsa_tcl.plugin import load_offset
 from pypsa_tcl.plugin.attach import attach_envelope, check_room
 from pypsa_tcl.plugin.host import timeline
-from pypsa_tcl.plugin.host.buses import Buses, place
+from pypsa_tcl.plugin.host.buses import OURS, Buses, place
 from pypsa_tcl.plugin.host.pypsa_arrays import by_name, hours
 from pypsa_tcl.plugin.host.weather import Weather, columns_of, outdoor_temperature
 from pypsa_tcl.plugin.record.metadata import Record, record_to_extend
@@ -136,7 +136,7 @@ def add_stock(
     options = {"deliverable": bool(deliverable), "keep_warm": checked("keep_warm", keep_warm, bool)}
     timeline.check_weightings(n)
     outdoor = outdoor_temperature(n, temperature)
-    parts = place_stock(n, record, stock, outdoor, buses, in_load)
+    parts = place_stock(n, record, stock, outdoor, buses, in_load, leave_out=None)
     limits = load_limits(parts, load_limit)
 
     forecast = None
@@ -179,7 +179,13 @@ def stock_envelope(
 
 
 def place_stock(
-    n: Network, record: Record, stock: Stock, outdoor: xr.DataArray, buses: Buses, at_load: bool
+    n: Network,
+    record: Record,
+    stock: Stock,
+    outdoor: xr.DataArray,
+    buses: Buses,
+    at_load: bool,
+    leave_out: str | None = OURS,
 ) -> pd.DataFrame:
     """Each new part's `area`, `bus`, `share`, `p_installed`, `dwellings` and weather `column`."""
     if not isinstance(stock, Stock):
@@ -194,7 +200,7 @@ def place_stock(
         stock.select(columns)  # refuses a column that is neither an area nor a node
     areas = [area for area in known if area in columns or others == columns]
     check_room(record, areas)
-    parts = place(n, areas, buses, known, at_load)
+    parts = place(n, areas, buses, known, at_load, leave_out=leave_out)
     parts["column"] = columns_of(n, parts["bus"], outdoor) if others == columns else parts["area"]
     if others != columns and others:
         notice(

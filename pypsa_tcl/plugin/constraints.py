@@ -16,6 +16,7 @@ from pypsa_tcl.plugin.host.pypsa_arrays import Horizon, hours, read, static
 from pypsa_tcl.plugin.host.versions import allowing_periods
 from pypsa_tcl.plugin.idle_generators import exempt_from_host_rules, open_generators
 from pypsa_tcl.plugin.part_constraints import (
+    define_area_limits,
     define_copies,
     define_masses,
     define_stock,
@@ -106,6 +107,7 @@ def define_constraints(
         if any(entry["hosts"] for entry in record.reserves.values()):
             provider_constraints.define_provider_headroom(horizon, record)
         _define_reserve_bids(horizon, record)
+        define_area_limits(horizon, record)
         define_warmth(horizon, record, since)
 
 

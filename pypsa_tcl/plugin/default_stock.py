@@ -7,8 +7,8 @@ import pandas as pd
 from pypsa import Network
 
 from pypsa_tcl.errors import InputError
-from pypsa_tcl.feedback import hold_notices, notice
-from pypsa_tcl.plugin.host.buses import check_bus, countries, electric_buses, mean_load, nodes
+from pypsa_tcl.feedback import hold_notices, notice, some
+from pypsa_tcl.plugin.host.buses import OURS, check_bus, countries, electric_buses, mean_load, nodes
 from pypsa_tcl.plugin.host.weather import by_period
 from pypsa_tcl.stock.regions import Population, country_of, country_shares
 from pypsa_tcl.stock.stock import Stock
@@ -57,6 +57,15 @@ def national_shares(
     return pd.concat(shares)
 
 
+def check_once(areas: list[str], what: str) -> None:
+    """Refuse a country beside its regions, and regions of two kinds."""
+    if twice := _twice(areas):
+        raise InputError(
+            f"{what} count the homes of {twice[0]!r} twice. Give each country once: as a whole, "
+            "by price area or by node."
+        )
+
+
 def loaded_areas(n: Network, buses: Sequence[str] | None) -> dict[str, list[str]]:
     """The areas of `buses`, or of all electricity buses with a load, and the buses of each.
 
@@ -64,14 +73,16 @@ def loaded_areas(n: Network, buses: Sequence[str] | None) -> dict[str, list[str]
     """
     for bus in buses or []:
         check_bus(n, bus, "the load")
-    load = mean_load(n, leave_out="^tcl ").reindex(electric_buses(n).index, fill_value=0.0)
+    load = mean_load(n, OURS).reindex(electric_buses(n).index, fill_value=0.0)
     loaded = load.index[load > 0]
     chosen = pd.Index(loaded if buses is None else buses, dtype=object).unique().to_series()
-    node = chosen.str.removesuffix(" low voltage")
+    bare = chosen.str.removesuffix(" low voltage")
+    # "FR industry" lies at the node "FR".
+    node = bare.map(lambda bus: min((b for b in bare if f"{bus} ".startswith(f"{b} ")), key=len))
     named, stated = node.map(country_of), countries(n)[chosen]
     country = stated.map(country_of).where(stated != "", named)
     if len(lost := chosen[country.isna()]):
-        fault = f"The buses {list(lost)} lie in no country that we have figures for"
+        fault = f"The buses {some(list(lost))} lie in no country that we have figures for"
         if buses is not None or len(lost) == len(chosen):
             raise InputError(
                 f"{fault}. Set their `country`, or name one as in buses={{'FR': {lost.iloc[0]!r}}}."
@@ -79,7 +90,8 @@ def loaded_areas(n: Network, buses: Sequence[str] | None) -> dict[str, list[str]
         notice(f"{fault}, and are left out.")
     if chosen.empty:
         raise InputError("Found no electricity bus with a load. Add the loads first.")
-    is_named = (named == country).groupby(country).transform("all")
+    is_apart = (named == country) & ~node.isin(_twice(list(node[named.notna()].unique())))
+    is_named = is_apart.groupby(country).transform("all")
     area = node.where(is_named.eq(True), country).dropna()
     if partly := sorted(set(area) & set(countries(n)[loaded.difference(chosen.index)])):
         notice(f"All the homes of {', '.join(partly)} go to the named buses, and none to others.")
@@ -92,7 +104,7 @@ def _weights(n: Network, columns: list[str], population: Population) -> Populati
         return population
     if parts := [column for column in columns if not re.fullmatch(_WHOLE_OR_CLUSTER, column)]:
         notice(
-            f"We assume that the network covers the whole country of {', '.join(parts)}. If "
+            f"We assume that the network covers the whole country of {some(parts)}. If "
             "it does not, give a population that also lists the other regions."
         )
     return _load_by_node(n, columns)
@@ -108,15 +120,19 @@ def _swedish_and_others(columns: list[str], what: str) -> tuple[list[str], list[
             "figures for. Name it as in 'SE3', 'FR' or 'DE0 1', with buses={name: 'my bus'} if "
             "need be. Or give a stock of your own to add_heating, or a load to add_envelope."
         )
-    areas, covered = list(map(area_of, swedish)), {*others, *(["SE"] if swedish else [])}
-    twice = [area for area in areas if areas.count(area) > 1]
-    twice += [c for c in others if c[:2] in covered and (len(c) > 2 or (swedish and c == "SE"))]
-    if twice:
-        raise InputError(
-            f"{what}s count the homes of {twice[0]!r} twice. Give each country once: as a whole, "
-            "by price area or by node."
-        )
+    check_once(columns, f"{what}s")
     return swedish, others
+
+
+def _twice(columns: list[str]) -> list[str]:
+    """The places whose homes others among `columns` have too."""
+    swedish = [area_of(column) for column in columns if _PRICE_AREA.match(column)]
+    others = [column for column in columns if not _PRICE_AREA.match(column)]
+    covered = {*others, *(["SE"] if swedish else [])}
+    twice = [area for area in swedish if swedish.count(area) > 1]
+    return twice + [
+        c for c in others if c[:2] in covered and (len(c) > 2 or (swedish and c == "SE"))
+    ]
 
 
 def _european(weathers: Sequence[pd.DataFrame], population: Population) -> Stock:
@@ -143,7 +159,7 @@ def _load_by_node(n: Network, columns: list[str]) -> pd.Series | None:
     named = [column for column in columns if len(column) > 2]
     if not named or not set(named) <= set(electric):
         return None
-    load = mean_load(n, leave_out="^tcl ").reindex(electric, fill_value=0.0)
+    load = mean_load(n, OURS).reindex(electric, fill_value=0.0)
     load = load.groupby(nodes(n, electric, named).fillna(electric.to_series())).sum()
     if len(idle := load.index.intersection(named)) and not load[idle].any():
         raise InputError(f"The bus {idle[0]!r} has no load that could hold its homes. Add one.")

@@ -13,9 +13,10 @@ from pypsa_tcl.feedback import notice
 from pypsa_tcl.plugin.add_thermal_mass import heat_demand
 from pypsa_tcl.plugin.attach import check_room
 from pypsa_tcl.plugin.controlled_share import attach_share, checked_cost, log_added
-from pypsa_tcl.plugin.default_stock import area_of, loaded_areas, national_shares
+from pypsa_tcl.plugin.default_stock import area_of, check_once, loaded_areas, national_shares
 from pypsa_tcl.plugin.host import timeline
 from pypsa_tcl.plugin.host.buses import Buses, electric_buses, place
+from pypsa_tcl.plugin.host.pypsa_arrays import hours
 from pypsa_tcl.plugin.host.weather import (
     Weather,
     by_period,
@@ -32,6 +33,8 @@ from pypsa_tcl.stock.hot_water import TANK_DERATING, tank_bounds, tanks_by_area
 from pypsa_tcl.stock.national import Electricity
 from pypsa_tcl.stock.regions import Population
 from pypsa_tcl.stock.typical_day import Steps
+
+_DAY = pd.Timedelta(hours=23)  # the shortest
 
 
 def add_hot_water(
@@ -91,6 +94,8 @@ def add_hot_water(
             "too, so add_hot_water would count it twice. Let a tank on the heat bus shift it, as "
             f"PyPSA-Eur's water tanks do.{remedy}"
         )
+    if isinstance(buses, pd.Series) and buses.index.inferred_type == "string":
+        buses = buses.to_dict()
     if not isinstance(buses, Mapping):
         buses = loaded_areas(n, None if buses is None else list(map(str, np.atleast_1d(buses))))
     elif not buses:
@@ -158,17 +163,28 @@ def add_cooling(
     weathers = list(by_scenario(n, temperature).values())
     shares = national_shares(n, weathers[0], population, "The temperature's column")
     days = by_period([daily_means(n, weather) for weather in weathers])
+    if _is_part_of_a_day(n, days[0].index):
+        notice(
+            "The temperatures cover only part of a day, whose mean is taken as the day's. Give "
+            "the whole day's, or the cooling may be far off."
+        )
     homes = cooled_dwellings(days, shares, electricity_gwh)
 
     def bounds(steps: Steps, home: pd.Series) -> Bounds:
         return cooling_bounds(steps, home, day_c.sel(column=home.name).to_numpy())
 
     parts, envelope = _envelope(n, record, homes, bounds, buses, "cooling")
-    if not envelope["baseline"].any():
-        notice("No day of the network is warm enough for cooling, so its stores hold nothing.")
+    if not envelope["e_max"].any():
+        notice("No day of the network is warm enough to shift cooling, so its stores hold nothing.")
     attach_share(n, record, parts, envelope, share, cost, derating=DERATING, carrier="tcl cooling")
     source = "the cooling of homes and services, taken from the load"
     log_added(n, list(parts.index), "dwellings' worth with planning limits", source)
+
+
+def _is_part_of_a_day(n: Network, times: pd.Index) -> bool:
+    if not isinstance(times, pd.DatetimeIndex):
+        return bool(hours(n).sum() < 23)
+    return len(times) > 1 and (times.max() - times.min()) * len(times) / (len(times) - 1) < _DAY
 
 
 def _envelope(
@@ -184,9 +200,11 @@ def _envelope(
     if not isinstance(timeline.times(n), pd.DatetimeIndex):
         notice("The snapshots are no times, so the first is taken as midnight in Central Europe.")
     areas = list(map(area_of, units.index))
-    if isinstance(buses, Mapping):
+    if isinstance(buses, Mapping | pd.Series):
         buses = {area_of(str(area)): target for area, target in buses.items()}
     check_room(record, areas, f"tcl {load}")
+    earlier = record.parts["area"][record.parts["load"] == load]
+    check_once([*earlier.unique(), *areas], f"This {load} and an earlier call's")
     parts = place(n, areas, buses, areas, True, f"tcl {load}")
     if len(others := parts["bus"][~parts["bus"].isin(electric_buses(n).index)]):
         notice(f"The {load} is electric, but the carrier of its bus {others.iloc[0]!r} is not.")

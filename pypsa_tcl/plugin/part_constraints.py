@@ -1,5 +1,6 @@
 """The rules of stocks and thermal masses, put on the variables of PyPSA's model."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -92,6 +93,21 @@ def define_copies(horizon: Horizon, record: Record) -> Decisions:
     }.items():
         m.add_constraints(gap == 0, name=f"tcl-expected-{name}")
     return Decisions(copies.power, copies.energy, copies.start, reserve)
+
+
+def define_area_limits(horizon: Horizon, record: Record) -> None:
+    """Each load of an area may sell all of a reserve's limit, and together they sell no more."""
+    parts = record.stock_parts
+    parts = parts[parts.groupby("area")["carrier"].transform("nunique") > 1]
+    for key, offers in record.offers(parts=list(parts.index)).iterrows():
+        if record.reserves[key]["has_limit"] and len(offers := offers.dropna()):
+            own = parts.loc[offers.index].set_axis(list(offers))
+            area, carrier = (by_name(own[label]).rename(label) for label in ("area", "carrier"))
+            limit = horizon.read("Generator", "tcl_limit", list(offers))
+            whole = [limit.where(carrier == c, 0).groupby(area).sum() for c in set(own["carrier"])]
+            sold = horizon.m["Generator-p"].sel(name=list(offers)).groupby(area).sum()
+            most = reduce(np.maximum, whole).sel(area=sold.indexes["area"])
+            horizon.m.add_constraints(sold <= most, name=f"tcl-area-limit-{key}")
 
 
 def in_contract(horizon: Horizon, same_contract: xr.DataArray) -> xr.DataArray:

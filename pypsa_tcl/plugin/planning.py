@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from pypsa import Network
 
-from pypsa_tcl.feedback import notice
+from pypsa_tcl.feedback import notice, some
 from pypsa_tcl.market.products import NEEDS
 from pypsa_tcl.model.headroom import Decisions
 from pypsa_tcl.plugin.add_reserve import product_terms
@@ -57,7 +57,7 @@ def keep_below_peak(n: Network, buses: pd.Series) -> None:
     is_stuck = (room <= 1e-9 * abs(load)).all(over_time) & (wanted > 0).any(over_time)
     if stuck := list(room.indexes["name"][is_stuck.to_numpy()]):
         notice(
-            f"The load at {', '.join(map(repr, stuck))} is at its peak in every step, so nothing "
+            f"The load at {some(stuck)} is at its peak in every step, so nothing "
             "can shift there without a new peak. Give the load its shape over the day."
         )
     fits = fits.sel(name=list(parts["bus"])).assign_coords(name=added["name"])

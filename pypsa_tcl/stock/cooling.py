@@ -44,7 +44,8 @@ def cooled_dwellings(
     """
     table = national_figures(shares.index, "cooling_gwh", electricity_gwh)
     note_assumed(table, "cooling", "the electricity for cooling is missing, or that of services")
-    hours = [own for record in days if (own := hours_per_year(record.index)[0]) is not None]
+    found = (hours_per_year(record.index, "cooling")[0] for record in days)
+    hours = [own for own in found if own is not None]
     is_made_up = len(hours) < len(days)
     if is_made_up:
         notice(

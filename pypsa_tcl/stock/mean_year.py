@@ -15,8 +15,11 @@ _MONTH_HOURS = 24 * np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _LEAST_MONTH_HOURS, _MOST_MISSING_MONTHS = 72, 2
 
 
-def hours_per_year(times: pd.Index) -> tuple[Array | None, bool]:
-    """Each step's hours in one mean year, or None without one; and whether the years are whole."""
+def hours_per_year(times: pd.Index, fitted: str = "heat loss") -> tuple[Array | None, bool]:
+    """Each step's hours in one mean year, or None without one; and whether the years are whole.
+
+    Messages call what is sized on that year `fitted`.
+    """
     if not isinstance(times, pd.DatetimeIndex) or len(times) < 2:
         return None, False
     if not (times.is_monotonic_increasing and times.is_unique):
@@ -28,14 +31,14 @@ def hours_per_year(times: pd.Index) -> tuple[Array | None, bool]:
     skipped = abs(gaps - YEAR_HOURS * np.round(gaps / YEAR_HOURS))
     if years and skipped[is_used][:-1].sum() <= years * NEARLY_HOURS:
         if not is_used.all():
-            notice(f"The heat loss is fitted to whole years, up to {times[is_used][-1]:%Y-%m-%d}.")
+            notice(f"The {fitted} is fitted to whole years, up to {times[is_used][-1]:%Y-%m-%d}.")
         return steps * is_used / years, True
-    hours = _hours_by_month(times, steps)
+    hours = _hours_by_month(times, steps, fitted)
     if hours is None and years:
         raise InputError(
             f"The temperatures from {times[0]:%Y-%m-%d} to {times[-1]:%Y-%m-%d} leave out a season "
             "in every year, so they cannot be matched to a year's electricity. Give a whole year; "
-            "or give less than a year, for which shipped degree days set the heat loss."
+            f"or give less than a year, for which shipped degree days set the {fitted}."
         )
     return hours, False
 
@@ -51,7 +54,7 @@ def _steps_and_gaps(times: pd.DatetimeIndex) -> tuple[Array, Array]:
     return np.r_[steps, usual], np.r_[apart - steps, 0]
 
 
-def _hours_by_month(times: pd.DatetimeIndex, steps: Array) -> Array | None:
+def _hours_by_month(times: pd.DatetimeIndex, steps: Array, fitted: str) -> Array | None:
     """Weights with which each month counts once; None if a season is missing."""
     month, months = times.month.to_numpy() - 1, np.arange(12)
     covered = np.bincount(month, steps, 12)
@@ -65,7 +68,7 @@ def _hours_by_month(times: pd.DatetimeIndex, steps: Array) -> Array | None:
         )
     missing = ", ".join(month_name[1 + one] for one in range(12) if one not in known)
     notice(
-        "The temperatures are not whole years, so the heat loss is fitted to a year of each "
+        f"The temperatures are not whole years, so the {fitted} is fitted to a year of each "
         f"month's mean{f', interpolated for {missing}' if missing else ''}. A few sampled weeks "
         "may miss a country's statistic by a fifth or more. Give a whole year to match it."
     )

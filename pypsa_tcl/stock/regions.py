@@ -92,7 +92,7 @@ def country_shares(temperature: pd.DataFrame, population: Population) -> pd.Seri
     covered = shares.where(shares.index.isin(kept)).groupby(country).sum()
     if len(partly := covered[covered < 1 - 1e-9]):
         parts = ", ".join(f"{share:.1%} of {country}" for country, share in partly.items())
-        notice(f"The population has regions without a temperature, so the stock holds {parts}.")
+        notice(f"Some regions are not among the areas, so the stock holds {parts}.")
     return shares[kept]
 
 
@@ -120,7 +120,7 @@ def _people(population: Population, areas: pd.Index, main: Mapping[str, str]) ->
     places = set(given.index.map(_place))
     if absent := [area for area in areas if _place(area) not in places]:
         raise InputError(
-            f"population lacks {', '.join(absent)}. Add those regions, or drop their temperatures."
+            f"population lacks {', '.join(absent)}. Add those regions, or leave those areas out."
         )
     people = pd.to_numeric(given, errors="coerce").astype(float)
     if len(bad := given[~people.between(0, np.inf, "left")]):

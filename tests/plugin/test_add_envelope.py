@@ -94,6 +94,8 @@ def test_an_area_is_spread_over_its_buses():
         lambda e: e.sel(area="port"),
         lambda e: e.transpose("area", "snapshot").rename(snapshot="time"),
         lambda e: e.drop_vars("snapshot"),
+        lambda e: e.assign_coords(snapshot=e.indexes["snapshot"].to_period("h")),
+        lambda e: e.assign({key: e[key].astype("uint16") for key in ("p_min", "baseline")}),
         lambda e: e.isel(snapshot=0, drop=True),
         lambda e: e.isel(snapshot=[1, 0]),
         lambda e: e.to_dataframe().to_xarray(),
@@ -138,6 +140,7 @@ def test_by_period_and_scenario(semantics):
         ({"mwh_per_k": 0.0}, "above zero"),
         (lambda e: e.drop_isel(snapshot=4), "misses 1 of .* 2024-01-15 04:00"),
         (lambda e: e.drop_isel(snapshot=1), "misses 1 of .* 2024-01-15 01:00"),
+        (lambda e: e.isel(snapshot=[]), "has no times"),
         (lambda e: e.isel(snapshot=[0, 1, 1, 2]), "two rows for"),
         (lambda e: e.isel(snapshot=[0, 1]).drop_vars("snapshot"), "2 steps without times"),
         (lambda e: e.drop_vars("e_max"), "has no e_max"),
@@ -158,6 +161,24 @@ def test_a_bad_envelope_is_refused_with_its_place(change, message):
     with pytest.raises(tcl.InputError, match=message):
         tcl.add_envelope(n, envelope, in_load=True)
     assert fingerprint(n) == before
+
+
+def test_every_other_row_missing_is_a_gap_and_no_longer_step():
+    n = port([10] * 14)
+    with pytest.raises(tcl.InputError, match=r"misses 3 of .* 05:00"):
+        tcl.add_envelope(n, cold_stores(n).drop_isel(snapshot=[5, 7, 9]))
+
+
+@pytest.mark.parametrize(("p_max", "sold"), [(4.0, [0, 3]), (7.0, None)])
+def test_the_loads_of_an_area_share_its_limit_on_reserve(p_max, sold, semantics):
+    n = host([10, 10], buses=["SE3"])
+    tcl.add_stock(n, houses(SE3=100), weather(n, SE3=0), standing_loss=False)
+    tcl.add_envelope(n, cold_stores(n, ["SE3"], p_max=p_max), carrier="cold store")
+    tcl.add_reserve(n, "fcr_n", price=5.0, limit=3.0)
+    tcl.optimize(n)
+    found = tcl.statistics(n)["reserve_mean_mw"]
+    assert found.sum() == approx(3)
+    assert sold is None or list(found) == approx(sold)
 
 
 def test_carriers_keep_loads_apart_and_nothing_is_ignored(caplog):

@@ -161,6 +161,34 @@ def test_cooling_gets_less_efficient_as_it_gets_hotter():
     assert list(baseline(n)["ES"]) == approx(1e6 * load / load.sum() / 91 / 24)
 
 
+@pytest.mark.parametrize("index", ["periods", "integers"])
+def test_cooling_follows_the_days_mean_whatever_labels_the_rows(index, caplog):
+    plain, other, year = grid(["ES"], "2023-07-17"), grid(["ES"], "2023-07-17"), a_year(["ES"])
+    if index == "periods":
+        other.set_investment_periods([2030])
+        same = pd.concat({2030: year})
+    else:
+        other.set_snapshots(range(24))
+        other.loads_t.p_set["ES load"] = 1e5
+        year = year["2023-07-17":"2023-07-18"]
+        same = year.reset_index(drop=True)
+    tcl.add_cooling(plain, year)
+    tcl.add_cooling(other, same)
+    assert baseline(other)["ES"].sum() == approx(baseline(plain)["ES"].sum())
+    assert "part of a day" not in caplog.text
+    tcl.add_cooling(grid(["ES"], "2023-07-17 12:00", 6), year["2023-07-17 12":"2023-07-17 17"])
+    assert "part of a day" in caplog.text
+
+
+def test_earlier_loads_do_not_change_how_buses_share_a_country():
+    n = grid(["a", "b"], steps=2)
+    n.buses["country"] = "FR"
+    tcl.add_heating(n, weather(n, FR=1), buses="a")
+    tcl.add_hot_water(n)
+    first, second = n.links["p_nom"][n.links["carrier"] == "tcl hot water"]
+    assert first == approx(second)
+
+
 def test_a_cool_country_does_not_spend_its_years_cooling_in_a_few_days():
     n = grid(["GB"], "2023", 365, "24h")
     tcl.add_cooling(n, a_year(["GB"], mean=8.0), share=1.0)
@@ -247,6 +275,9 @@ def places(buses, /, countries=None, **arguments):
         (["DE0 0", "DE0 1", "FI"], {}, {"DE0 0": 15155 / 3, "DE0 1": 15155 / 1.5, "FI": 2390}),
         (["DE0 0", "DE0 1", "FI"], {"buses": ["DE0 0"]}, {"DE0 0": 15155 / 3}),
         (["DE0 0", "FI"], {"population": {"DE0 0": 1, "DE0 7": 4, "FI": 1}}, {"DE0 0": 3031}),
+        (["FI", "FI industry"], {}, {"FI": 2390 / 3, "FI industry": 2390 / 1.5}),
+        (["FI", "FI1"], {}, {"FI": 2390 / 3, "FI1": 2390 / 1.5}),
+        (["FI", "DE"], {"buses": pd.Series({"FI": "DE"})}, {"DE": 2390}),
         (["DE0 0 low voltage"], {}, {"DE0 0 low voltage": 15155}),
         (["a", "b", "c"], {"countries": ["FI", "FI", "US"]}, {"a": 2390 / 3, "b": 2390 / 1.5}),
         (["a", "b"], {"buses": {"FI": "b"}, "electricity_gwh": 100}, {"b": 100}),
@@ -284,7 +315,7 @@ def test_a_sector_coupled_network_gets_cooling_but_no_second_hot_water():
         (["NO"], {"buses": "Oslo"}, "no bus 'Oslo'"),
         (["NO"], {"buses": {"Oslo": "NO"}}, "The area 'Oslo' is no Swedish price area"),
         (["NO"], {"buses": {}}, "buses is empty"),
-        (["NO", "NO1"], {}, "'NO1' twice"),
+        (["NO"], {"buses": {"NO": "NO", "NO1": "NO"}}, "'NO1' twice"),
         (["NO"], {"night_share": 70}, "night_share of NO is 70"),
         (["NO"], {"night_share": {"Norway": 0.5}}, "night_share has 'Norway'"),
         (["NO", "FR"], {"electricity_gwh": 100}, "one number for 2 countries"),
@@ -307,8 +338,9 @@ def test_no_load_is_added_twice_and_a_flat_load_gets_a_notice(caplog):
         add(n)
         with pytest.raises(tcl.InputError, match="already has the load"):
             add(n)
-    with pytest.raises(tcl.InputError, match="could count twice"):
-        tcl.add_hot_water(n, buses={"ES1": "ES"})
+    for area, message in {"ES1": "'ES1' twice", "PT": "could count twice"}.items():
+        with pytest.raises(tcl.InputError, match=message):
+            tcl.add_hot_water(n, buses={area: "ES"})
     assert "at its peak in every step" in caplog.text
 
 

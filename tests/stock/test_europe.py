@@ -165,7 +165,7 @@ def test_the_people_of_a_place_count_once_whatever_its_nodes(areas, population, 
         assert shares_of(areas, population) == approx(expected)
     text = " ".join(notices)
     assert all(f"{area} get no dwellings" in text for area in set(areas) - set(expected))
-    assert "without a temperature" not in text
+    assert "not among the areas" not in text
 
 
 def test_a_population_that_names_no_country_takes_no_share():

@@ -20,6 +20,9 @@ Target: TypeAlias = str | Sequence[str] | Mapping[str, float] | pd.Series
 
 Buses: TypeAlias = str | Mapping[str, Target] | None
 
+OURS = "^tcl "
+"""The carriers of the plug-in's own Loads."""
+
 # PyPSA's default, and the names that PyPSA-Eur and PyPSA's examples use.
 ELECTRIC = ("ac", "dc", "low voltage", "electricity", "")
 
@@ -31,10 +34,12 @@ def place(
     known: list[str],
     at_load: bool,
     carrier: str = "tcl",
+    leave_out: str | None = OURS,
 ) -> pd.DataFrame:
     """`area`, `bus` and `share` of each part, by its name, for `areas` of the `known` ones.
 
-    With `at_load`, a node found by name stands for the bus that has its load.
+    With `at_load`, a node found by name stands for the bus that has its load. Buses share an area
+    by their load, apart from the carriers in `leave_out`.
     """
     given = dict.fromkeys(areas, buses) if isinstance(buses, str) else buses
     if not isinstance(given, Mapping | pd.Series | None):
@@ -46,7 +51,7 @@ def place(
         # Where buses bear the areas' names, an area without one is not part of the network.
         unplaced = [area for area in areas if area not in targets]
         targets = (_by_name(n, known, at_load) or _by_coordinates(n, unplaced)) | targets
-    parts, load = {}, cache(lambda: mean_load(n))
+    parts, load = {}, cache(lambda: mean_load(n, leave_out))
     label = carrier if carrier.split()[0] == "tcl" else f"tcl {carrier}"
     for area in areas:
         if area not in targets:

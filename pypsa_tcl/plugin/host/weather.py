@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeAlias
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 from pypsa import Network
@@ -69,13 +68,12 @@ def by_period(weathers: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
 
 
 def daily_means(n: Network, table: pd.DataFrame) -> pd.DataFrame:
-    """For each row of a table as it was given, the mean of its day."""
-    if table.index.equals(n.snapshots):
-        days, length = timeline.days(n).to_numpy(), hours(n).to_numpy()
-    elif isinstance(table.index, pd.DatetimeIndex):
-        days, length = table.index.normalize(), np.ones(len(table))
-    else:
-        days, length = np.arange(len(table)), np.ones(len(table))
+    """For each row of a table as it was given, the mean of its day; without times, by snapshot."""
+    *periods, times = map(table.index.get_level_values, range(table.index.nlevels))
+    if isinstance(times, pd.DatetimeIndex) and not table.index.equals(n.snapshots):
+        return table.groupby([*periods, times.normalize()], dropna=False).transform("mean")
+    table = timeline.on_snapshots(n, table, "The temperature")
+    days, length = timeline.days(n).to_numpy(), hours(n).to_numpy()
     sums = table.mul(length, axis="index").groupby(days).transform("sum")
     return sums.div(pd.Series(length).groupby(days).transform("sum").to_numpy(), axis="index")
 
