@@ -76,8 +76,10 @@ def _check_overlooked(day: str, earlier_bids: Path | None, out: Path) -> None:
 
 
 def _show(bids: "pd.DataFrame") -> None:
+    from pypsa_tcl.report.formatting import heater_mix
     from pypsa_tcl.study.bid_files import reserve_columns
 
+    say(heater_mix(bids.attrs["dwellings_by_heater"]))
     areas = bids.groupby("area")
     means = areas[["baseline_mw", "day_ahead_mw", *reserve_columns(bids)]].mean()
     titles = {"baseline_mw": "Forecast baseline, MW"}

@@ -12,6 +12,7 @@ from pypsa_tcl.feedback import notice
 from pypsa_tcl.market.forecasts import FORECAST_DAYS
 from pypsa_tcl.market.peaks import raised
 from pypsa_tcl.schema import checked
+from pypsa_tcl.stock.heater_mix import dwellings_by_heater
 from pypsa_tcl.study.bid_files import FORMAT_VERSION
 from pypsa_tcl.study.earlier_bids import product_columns, read_earlier, stock_marks
 from pypsa_tcl.study.parallel import Job
@@ -76,7 +77,9 @@ def _joined(setup: Setup, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
                 f"{area} draws {baseline:.2g} MW on average, so bids in steps of {step:g} MW leave "
                 "much to imbalance. Pool more dwellings, or lower energy_bid_step_mw."
             )
-    return pd.concat(tables.values()).sort_values(["time", "area"], ignore_index=True)
+    bids = pd.concat(tables.values()).sort_values(["time", "area"], ignore_index=True)
+    bids.attrs["dwellings_by_heater"] = dwellings_by_heater(setup.stock.classes)
+    return bids
 
 
 def _by_area(setup: Setup, name: str, values: Mapping[str, float] | float) -> dict[str, float]:

@@ -34,6 +34,11 @@ def reserve_columns(bids: pd.DataFrame) -> list[str]:
     return [name for name in bids if str(name).endswith("_mw") and name not in others]
 
 
+def synthetic_inputs(bids: pd.DataFrame) -> set[str]:
+    """The made-up inputs that any of these rows rest on."""
+    return set(" ".join(bids["synthetic"].dropna()).split()) if "synthetic" in bids else set()
+
+
 def load_bids(path: Path) -> pd.DataFrame:
     """All the columns of a file of any version, also after a spreadsheet has saved it."""
     cells = read_grid(path).cells
@@ -93,7 +98,13 @@ def save_bids(bids: pd.DataFrame, folder: Path) -> None:
             if _count([rows, copy]) > len(rows):
                 _keep(file, scratch, f"{file} differed from {LATEST}, whose bids count.")
             if each == day:
-                rows = merge_bids([bids, rows[~_areas(rows).isin(areas) | (_days(rows) != day)]])
+                is_replaced = _areas(rows).isin(areas) & (_days(rows) == day)
+                if is_replaced.any() and synthetic_inputs(bids) - synthetic_inputs(
+                    rows[is_replaced]
+                ):
+                    held = file if file.is_file() else folder / LATEST
+                    _keep(held, scratch, f"Bids on synthetic inputs replace real ones in {held}.")
+                rows = merge_bids([bids, rows[~is_replaced]])
             if each == day or _count([rows, copy]) > len(copy):
                 write_csv(rows, scratch / file.name)
             days[each] = rows

@@ -29,8 +29,8 @@ def read_earlier(
 ) -> dict[str, pd.DataFrame]:
     """By area, the plan and the reserve at `times`, with NaN on days without bids.
 
-    `start_energy_mwh` is the planned state as a step starts, and `bought` is `power_mw` before
-    it was scaled to the present stock.
+    `start_energy_mwh` is the planned state as a step starts, and `bought` is the power that the
+    earlier bids cover.
     """
     columns = [*PLAN, "start_energy_mwh", "bought", *product_columns(setup)]
     plans = {area: pd.DataFrame(np.nan, times, columns) for area in setup.areas}
@@ -52,6 +52,12 @@ def read_earlier(
             )
         for area, rows in found.items():
             if len(rows):
+                rows = rows.assign(bought=_bought(setup, rows))
+                if made_up := bid_files.synthetic_inputs(rows) - set(setup.synthetic):
+                    notice(
+                        f"{place}: the bids for {area} on {day} rest on synthetic inputs "
+                        f"({', '.join(sorted(made_up))}), and so does the state at midnight."
+                    )
                 plan = _in_steps(setup, area, _scaled(setup, area, rows, place), steps)
                 plans[area].loc[steps] = plan[columns]
     return plans
@@ -76,6 +82,16 @@ def stock_marks(stock: Stock, area: str) -> dict[str, float | str]:
         **dict(zip(SIZES, np.round(sizes, 9), strict=True)),
         "stock": f"s{hashlib.sha256(repr(sorted(lines)).encode()).hexdigest()[:10]}",
     }
+
+
+def _bought(setup: Setup, rows: pd.DataFrame) -> pd.Series:
+    """The planned power, or the energy bid where that was changed after it was made."""
+    power, settings = rows["power_mw"], setup.settings
+    if "day_ahead_mw" not in rows or settings.imbalance_limit_mw is None:
+        return power  # such a plan trades any imbalance on purpose
+    # Rounding moves a bid by a step, and makes up for the bids before.
+    usual = settings.imbalance_limit_mw + 2 * settings.energy_bid_step_mw + 1e-3
+    return power.mask(abs(rows["day_ahead_mw"] - power) > usual, rows["day_ahead_mw"])
 
 
 def _from_files(setup: Setup, file: Path, days: list[date]) -> pd.DataFrame:
@@ -157,12 +173,13 @@ def _refuse_gap(area: str, time: pd.Timestamp) -> NoReturn:
 
 def _scaled(setup: Setup, area: str, rows: pd.DataFrame, place: str) -> pd.DataFrame:
     """The plan if the present dwellings do as those it was made for. The reserve stays as sold."""
-    rows = rows.assign(bought=rows["power_mw"])
     then, now = rows.iloc[-1], stock_marks(setup.stock, area)
     if then.get("stock") == now["stock"]:
         return rows
     refusal = f"{place}: the bids in {area} were made for another stock"
     remedy = f"Check the settings of the stock. If they are right, {_START_ANEW}."
+    if len(setup.areas) > 1:
+        remedy += f" Do that for {area} alone, and bid for the other areas as usual."
     if then["format_version"] < 3 or then.reindex(SIZES).isna().any():
         if not _is_like(setup, area, rows):
             raise InputError(f"{refusal}, whose limits differ by a fifth or more. {remedy}")

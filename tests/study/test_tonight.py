@@ -110,11 +110,12 @@ def test_version_2_carries_over_a_small_change_only(caplog):
 
 
 def test_the_markets_step_may_change_between_days(bid, flat):
-    rising = flat.assign(power_mw=11.0, energy_mwh=np.arange(1.0, 25))
+    rising = flat.assign(day_ahead_mw=11.0, power_mw=11.0, energy_mwh=np.arange(1.0, 25))
     # It planned 12 MWh at noon, and 24 at midnight.
     assert night(bid(4, rising, step_minutes=15)) == approx((16, 0, 0))
     quarters = flat.loc[flat.index.repeat(4)].assign(
         time=pd.date_range(flat.at[0, "time"], periods=96, freq="15min"),
+        day_ahead_mw=11.0,
         power_mw=11.0,
         energy_mwh=np.arange(1, 97) / 4,
     )
@@ -129,7 +130,7 @@ def test_a_new_area_draws_its_baseline(bid, flat, caplog):
 
 def test_the_days_copy_stands_in_for_a_damaged_file(bid, flat, tmp_path, caplog):
     out = tmp_path / "out"
-    save_bids(flat.assign(energy_mwh=np.arange(1.0, 25), power_mw=11.0), out)
+    save_bids(flat.assign(energy_mwh=np.arange(1.0, 25), day_ahead_mw=11.0, power_mw=11.0), out)
     (out / "bids.csv").write_text("")
     assert night(bid(4, out / "bids.csv")) == approx((16, 0, 0))
     assert "bids.csv was not used" in caplog.text
@@ -143,3 +144,23 @@ def test_a_mistyped_file_and_half_a_day_are_refused(bid, flat, tmp_path):
         bid(0, tmp_path / "bdis.csv")
     with pytest.raises(tcl.InputError, match="lack SE3 at 2024-01-14 19:00"):
         bid(0, flat[:20])
+
+
+def test_an_energy_bid_that_was_cut_shows_as_a_correction(bid, flat):
+    # The last three hours buy 4 MW of the 10 that are planned.
+    cut = flat.assign(day_ahead_mw=[10.1] * 21 + [4.0] * 3)
+    assert night(bid(0, cut, products=[])) == approx((0, 18, 18 * 101.15))
+
+
+def test_synthetic_bids_neither_erase_real_ones_nor_pass_for_them(bid, flat, tmp_path, caplog):
+    save_bids(flat.drop(columns="synthetic"), tmp_path)
+    real = (tmp_path / "bids.csv").read_bytes()
+    save_bids(flat, tmp_path)
+    assert [file.read_bytes() for file in tmp_path.glob("kept-*")] == [real]
+    bid(0, tmp_path / "bids.csv", products=[])
+    assert "SE3 on 2024-01-14 rest on synthetic inputs" in caplog.text
+
+
+def test_the_terminal_names_the_heaters_that_are_bid(cli, tmp_path):
+    options = ["--areas", "SE3", "--set", "heaters=ground_source", "--out", tmp_path]
+    assert "Heaters: 100% ground_source." in cli("bid", "--day", DAY, *options).out
