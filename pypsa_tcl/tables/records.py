@@ -15,6 +15,7 @@ from pypsa_tcl.tables.grid import HEAD_ROWS, Grid, check_unnamed, read_grid, wor
 from pypsa_tcl.tables.numbers import is_number, parse_numbers
 
 _TOTAL = re.compile(r"(grand )?(totals?|totalt|sum|summa)")
+_PRICE_AREA = re.compile(r"[a-z]{2}( [a-z]{2})?|(.* )?([a-z]{2}|se |no |dk |elomrade )\d\d?( .*)?")
 _GUARD = r"^'(?=\s*[=+\-@])"  # what we write before a name, so that no spreadsheet runs it
 
 
@@ -56,7 +57,11 @@ def read_records(
             raise InputError(
                 f"{grid.place}, line {empty.idxmax()}, column {name!r}: no value. Fill it in."
             )
-    return _without_total(table, numeric[0], grid.place) if "area" in table else table
+    if "area" not in table:
+        return table
+    struck = grid.cells.loc[line + 1 :].drop(rows.index)
+    is_cut = any(row[0][:1] == "#" and any(map(is_number, row)) for row in struck.to_numpy())
+    return _without_totals(table, numeric, is_cut, grid.place)
 
 
 def check_columns(found: Iterable[object], known: Collection[str], place: str) -> None:
@@ -113,7 +118,7 @@ def _rows(grid: Grid, header_line: int, area: int | None, needed: list[int]) -> 
     comments = []
     for line, *row in rows[rows[0].str.startswith("#")].itertuples():
         where, has_figures = f"{grid.place}, line {line}", any(map(is_number, row[1:]))
-        if area == 0 and has_figures and not _is_struck_out(row[0], set(rows[0])):
+        if area == 0 and is_record(row) and not _is_struck_out(row[0], set(rows[0])):
             notice(f"{where}: {row[0][:40]!r} was read as an area. A comment begins with '# '.")
             continue
         comments.append(line)
@@ -136,18 +141,46 @@ def _rows(grid: Grid, header_line: int, area: int | None, needed: list[int]) -> 
 
 def _is_struck_out(cell: str, names: Collection[str]) -> bool:
     """Whether the # before a row's first cell makes the row a comment, and is no part of a name."""
-    rest = cell.lstrip("# ")
-    is_spaced = not cell.lstrip("#")[:1].strip() and not rest[:1].isdigit()
-    return is_spaced or rest in names or bool(re.fullmatch(r"[A-Za-z]{2}\d", rest))
+    if re.fullmatch(r"# ?\d{1,3}", cell):
+        return cell.lstrip("# ") in names
+    rest, others = words(cell), {words(name) for name in names if not name.startswith("#")}
+    areas = [name for name in others if not _TOTAL.fullmatch(name)]
+    return bool(
+        re.match(r"#(\W|$|(19|20)\d\d\b)", cell)
+        or rest in others
+        or _TOTAL.fullmatch(rest)
+        or _PRICE_AREA.fullmatch(rest)
+        or (areas and all(map(_PRICE_AREA.fullmatch, areas)) and not rest[:1].isdigit())
+    )
 
 
-def _without_total(table: pd.DataFrame, count: str, place: str) -> pd.DataFrame:
-    """A last row with every figure and a name such as Total is a footer only if `count` adds up."""
-    line, name, above = table.index[-1], table["area"].iloc[-1], table.iloc[:-1]
-    if above.empty or not _TOTAL.fullmatch(words(name)) or (above["area"] == name).any():
-        return table
-    if len(above) > 1 and isclose(table.at[line, count], above[count].sum(), rel_tol=1e-3):
-        notice(f"{place}, line {line}: {name!r} adds up the rows above, and was skipped.")
-        return above
-    notice(f"{place}, line {line}: {name!r} was read as an area. If it is a total, delete the row.")
-    return table
+def _without_totals(
+    table: pd.DataFrame, numeric: list[str], is_cut: bool, place: str
+) -> pd.DataFrame:
+    """Rows with every figure and a name such as Total are totals only if they add up.
+
+    The first of `numeric` is the count. `is_cut` says that rows were commented out, which a total
+    may still include.
+    """
+    is_named = table["area"].map(lambda name: bool(_TOTAL.fullmatch(words(name))))
+    figures, totals, start = table[numeric], [], 0
+
+    def adds_up(row: pd.Series, above: pd.DataFrame) -> bool:
+        count, total = row.iloc[0], above.iloc[:, 0].sum()
+        if is_cut and count > total > 0:
+            return True
+        if len(above) == 1:
+            return row.dropna().eq(above.iloc[0][row.notna()]).all()
+        return len(above) > 1 and isclose(count, total, rel_tol=0.02)  # it may be rounded
+
+    for line, name in table["area"][is_named].items():
+        where, above = f"{place}, line {line}: {name!r}", figures[~is_named].loc[:line]
+        parts = (above, above.loc[start:])  # a subtotal begins after the one before
+        if is_named.iloc[-1] and any(adds_up(figures.loc[line], part) for part in parts):
+            notice(
+                f"{where} adds up the rows above, and was skipped. Put it first if it is an area."
+            )
+            totals.append(start := line)
+        else:
+            notice(f"{where} was read as an area. If it is a total, delete the row.")
+    return table.drop(totals)

@@ -110,6 +110,11 @@ def test_unlike_columns_are_only_named():
         ("# west,5,1", [], "skipped as a comment"),
         ("#b,5,1", [], "skipped as a comment"),
         ("#SE4,5,1", [], "skipped as a comment"),
+        *[
+            (f"{name},5,1", [], "skipped as a comment")
+            for name in ("#FI", "#DE_LU", "#SE03", "#old SE3", "##old", "# 2023 stock", "#Total")
+        ],
+        ("#note,2023,", [], "skipped as a comment"),
         ("Total,5,1", ["Total"], "If it is a total, delete the row"),
         ("Summa,30,2.5", [], "adds up the rows above"),
         ("Total,30,", [], "skipped as a footer"),
@@ -120,3 +125,24 @@ def test_an_area_is_told_from_a_comment_and_a_total(read, last, areas, said):
         table = read(f"area,dwellings,rated_kw\na,10,2\nb,20,3\n{last}\n")
     assert list(table["area"]) == ["a", "b", *areas]
     assert len(notices) == 1 and said in notices[0]
+
+
+@pytest.mark.parametrize(
+    ("rows", "dwellings", "said"),
+    [
+        ("a,10,2 Total,10,2", [10], "adds up"),
+        ("a,10,2 Total,10,3", [10, 10], "read as an area"),
+        ("a,100,2 Total,101,2", [100, 101], "read as an area"),
+        ("Total,10,2 a,10,2", [10, 10], "read as an area"),
+        ("a,33,2 b,33,2 c,33,2 Total,100,2", [33, 33, 33], "adds up"),
+        ("a,10,2 b,20,2 #SE2,5,2 Total,35,2", [10, 20], "adds up"),
+        ("a,10,2 a,20,2 Sum,30,2 b,4,2 b,5,2 Sum,9,2 Total,39,2", [10, 20, 4, 5], "adds up"),
+        ("SE3,10,2 #old,20,2", [10], "skipped as a comment"),
+        ("SE3,10,2 #1,20,2", [10, 20], "read as an area"),
+    ],
+)
+def test_what_the_other_rows_say_of_a_row(read, rows, dwellings, said):
+    with collect_notices() as notices:
+        table = read("\n".join(["area,dwellings,rated_kw", *rows.split()]))
+    assert list(table["dwellings"]) == dwellings
+    assert said in notices[-1]
