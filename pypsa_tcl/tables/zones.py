@@ -36,6 +36,11 @@ _MARKED = re.compile(  # a time, and what follows it in brackets, in words or as
     r"[^\W\d_][^\d()\[\]]*(?:[+-]\d\d?(?::?\d\d)?)?|\+\d\d:?\d\d)\"?",
     re.IGNORECASE,
 )
+_ABBREVIATION = (  # capitals that may be a zone, and are no common word or format for times
+    r"(?!(MTU|[IM]SP|PTU|ISO|DST|SWE|START|FROM|LO[CK]AL|DATE|DATUM|TIME|TID|HOURS?|UNIX|EPOCH|"
+    r"EXCEL|TEXT|[YMDHS]+)\b)[A-Z]{3,5}(/[A-Z]{3,5})?"
+)
+_FAR = r"(?i:(?<![a-z])(ms[kd]|[ecmp][sd]t|[ijk]st|wet|moscow|london|eastern|pacific)(?![a-z]))"
 _ZONE_NAME = re.compile(r"time ?zone|tz|tids(zone?|sone)|aikavyohyke|zeitzone|(utc )?offset")
 
 
@@ -43,7 +48,7 @@ def split_mark(text: str) -> tuple[str, str]:
     """A time, and what may be a zone at its end: `00 - 01 (UTC)` gives `00 - 01` and `UTC`."""
     if len(text) < 100 and (found := _MARKED.fullmatch(text)):
         mark = found["mark"].strip('()[]" ')
-        if _zone_of(mark) or re.fullmatch(r"[A-Z]{3,5}(/[A-Z]{3,5})?|.*(UTC|GMT).*", mark):
+        if _zone_of(mark) or re.fullmatch(rf"{_ABBREVIATION}|.*(UTC|GMT).*", mark):
             # A pair such as `(EET/EEST)` may follow the start of a range too.
             return found["time"].replace(found["mark"], "") if "/" in mark else found["time"], mark
     return text, ""
@@ -51,7 +56,8 @@ def split_mark(text: str) -> tuple[str, str]:
 
 def is_zone_column(name: str, cell: str) -> bool:
     """Whether a column, with this cell in its first row, gives the zone of each row's time."""
-    is_plain = re.fullmatch(rf"UTC|GMT|[CE]ES?T(/[CE]EST)?|{_NAMED}", cell)
+    spelled = re.fullmatch(rf"(UTC|GMT)([+-][\d:]+)?|[CE]ES?T(/[CE]EST)?|{_NAMED}", cell)
+    is_plain = spelled and zone_in(cell)
     return bool(is_plain or (_ZONE_NAME.fullmatch(words(name)) and split_mark(f"0 ({cell})")[1]))
 
 
@@ -87,7 +93,8 @@ def stated_zones(time_name: str, marks: Collection[str], notes: Iterable[list[st
                 zone = zone_in(clause, is_about_times)
                 general.append(zone)
                 naming.append(zone if time_name and own.search(clause) else None)
-    unknown = [f"{mark!r}{UNKNOWN}" for mark in marks]
+    in_name = re.finditer(rf"(?<=[(\[]){_ABBREVIATION}(?=[)\]])|{_NAMED}|{_FAR}", time_name)
+    unknown = [f"{mark!r}{UNKNOWN}" for mark in (*marks, *(found[0] for found in in_name))]
     statements = ([zone_in(time_name)], map(_zone_of, marks), naming, general, unknown)
     found = ([*dict.fromkeys(filter(None, zones))] for zones in statements)
     return next(filter(None, found), [])

@@ -61,6 +61,11 @@ def numbered(header, **options):
         ("Date;Time", "20.07.2024 (UTC);12:00"),
         ("Time;Time zone", "2024-07-20 12:00;UTC"),
         ("Time;Zone", "2024-07-20 12:00;UTC"),
+        ("Time;Zone", "2024-07-20 15:00;UTC+3"),
+        ("Time;Region", "2024-07-20 14:00;Europe/Nordic"),
+        ("Time (MTU)", "2024-07-20 14:00"),
+        ("Time (ISO)", "2024-07-20 14:00"),
+        ("Interval", "20.07.2024 14:00 - 20.07.2024 15:00 (MTU)"),
         ("Time;tz", "2024-07-20 15:00;Europe/Helsinki"),
         ("Time;UTC offset", "2024-07-20 15:00;+03:00"),
         ("Time (UTC);Time zone", "2024-07-20 12:00;Europe/Helsinki"),
@@ -264,11 +269,96 @@ def test_norway(text):
         "Ylin lämpötila [°C];Lämpötila keskiarvo [°C];Kastepistelämpötila [°C]",
         "Maksimumstemperatur (1 t);Lufttemperatur;Duggpunktstemperatur",
         "Wind speed Finland;Temperature Finland",
-        "Wind;Temperature Sweden 2 m",
+        "Wind FI;Temp",
+        "Load FI;Temp",
+        "Wind FI;Air temp Kumpula",
+        "Wind EE;Temp FI",
     ],
 )
 def test_temperature_among_other_weather(header):
     assert numbered(header, quantity="temperature", area="FI") == {"temperature FI": 2}
+
+
+def test_a_thermometers_height_is_no_area():
+    found = numbered("Wind;Temperature Sweden 2 m", quantity="temperature", area="SE3")
+    assert found == {"temperature SE3": 2}
+
+
+SWEDEN, NORWAY = "Price Sweden (EUR/MWh)", "Price Norway (EUR/MWh)"
+
+
+@pytest.mark.parametrize(
+    ("header", "options", "expected"),
+    [
+        (f"{SWEDEN};{NORWAY}", {"area": "NO1"}, {"NO1": 2}),
+        (f"{SWEDEN};{NORWAY}", {"area": "SE3"}, {"SE3": 1}),
+        (f"{SWEDEN};{NORWAY}", {"name": "NO1.csv"}, {"NO1": 2}),
+        (f"{SWEDEN};Price Hungary", DAY_AHEAD | {"area": "HU"}, {"HU": 2}),
+        (f"{SWEDEN};Price Finland", DAY_AHEAD | {"name": "SE3.csv"}, {"SE3": 1, "FI": 2}),
+        (f"{SWEDEN};Price SE3", DAY_AHEAD | {"area": "SE3"}, {"SE3": 2}),
+        ("Price;Price Germany", DAY_AHEAD | {"area": "SE3"}, {"SE3": 1, "DE_LU": 2}),
+        ("Price;Consumption Finland", DAY_AHEAD | {"area": "FI"}, {"FI": 1}),
+        ("Price Finland", DAY_AHEAD | {"area": "SE3"}, {"FI": 1}),
+        ("SE3;SE4;Total", DAY_AHEAD, {"SE3": 1, "SE4": 2}),
+        ("Total (EUR/MWh)", DAY_AHEAD | {"name": "SE3.csv"}, {"SE3": 1}),
+        ("Spot (sahko.fi)", DAY_AHEAD | {"area": "SE1"}, {"SE1": 1}),
+        ("Spot", DAY_AHEAD | {"name": "spot_fi.csv"}, {"FI": 1}),
+        ("Spot", DAY_AHEAD | {"name": "SE3_fi.csv"}, {"SE3": 1}),
+    ],
+)
+def test_each_price_goes_to_its_own_area(header, options, expected):
+    assert numbered(header, **options) == {f"day_ahead {a}": x for a, x in expected.items()}
+
+
+@pytest.mark.parametrize(
+    ("header", "area", "cause"),
+    [
+        (SWEDEN, "NO1", "another country"),
+        (f"{SWEDEN};{NORWAY}", "DK1", "another country"),
+        ("Finland", "SE3", "another country"),
+        ("Price Spain", "SE3", "another country"),
+        (f"{SWEDEN};{NORWAY}", "Oslo", "both give Oslo"),
+    ],
+)
+def test_another_country_never_becomes_the_area(header, area, cause):
+    with pytest.raises(InputError, match=cause):
+        numbered(header, area=area, **DAY_AHEAD)
+
+
+def test_a_reserve_of_several_countries_is_swedens():
+    header = "FCR-N price Denmark (EUR/MW);FCR-N price Sweden (EUR/MW)"
+    assert numbered(header) == {"reserve fcr_n": 2}
+
+
+@pytest.mark.parametrize("name", ["export.csv", "imbalance.csv"])
+def test_up_and_down_are_no_areas(name):
+    found = numbered("Up;Down", name=name, quantity="imbalance", area="SE3", unit="EUR/MWh")
+    assert found == {"regulating SE3_up": 1, "regulating SE3_down": 2}
+
+
+def test_an_area_called_total_gets_a_notice():
+    with collect_notices() as notices:
+        found = numbered("SE3;Total", name="day_ahead.csv")
+    assert found == {"day_ahead SE3": 1, "day_ahead Total": 2}
+    assert "'Total' was taken as the name of an area" in notices[0]
+
+
+@pytest.mark.parametrize("name", ["time (MSK)", "time_msk", "Time [AEST]", "Time (Moscow time)"])
+def test_an_unknown_zone_in_the_header_needs_the_option(name):
+    text = f"{name};{SPOT}\n2024-01-20 15:00;1\n"
+    with pytest.raises(InputError, match=r"not a known zone.*--timezone"):
+        read(text)
+    assert read(text, timezone="+03:00") == at_noon(day_ahead__SE3=1)
+
+
+@pytest.mark.parametrize("options", [DAY_AHEAD, {"quantity": "temperature"}])
+def test_names_of_areas_are_kept_if_the_asked_area_is_not_among_them(tmp_path, options):
+    (tmp_path / "a.csv").write_text(f"time,North,South\n{NOON},1,2\n")
+    with collect_notices() as notices:
+        tcl.import_files(tmp_path / "a.csv", tmp_path / "out", area="SE3", **options)
+    written = (tmp_path / "out" / f"{options['quantity']}.csv").read_text()
+    assert written == "time,North,South\n2024-01-20T12:00:00Z,1.0,2.0\n"
+    assert any("--area SE3 was not used" in text for text in notices)
 
 
 def test_unknown_codes_are_not_taken_for_areas_if_one_area_is_asked_for(tmp_path):

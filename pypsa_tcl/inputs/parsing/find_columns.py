@@ -12,7 +12,7 @@ import pandas as pd
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.inputs.parsing import labels
-from pypsa_tcl.inputs.parsing.countries import numbered_area, whole_country
+from pypsa_tcl.inputs.parsing.countries import countries_in, is_abroad, numbered_area, whole_country
 from pypsa_tcl.inputs.parsing.import_options import Options
 from pypsa_tcl.inputs.parsing.units import currencies_in, label_words, stated_unit
 from pypsa_tcl.tables.dialect import import_hint
@@ -32,6 +32,7 @@ _STATION = re.compile(
     r"(weather |vader|wetter|havainto|malestation|mat)?(stations?|stasjons?|asema|stn)"
     r" ?(id|n[or]|code|nam[en]|navn|num[bm]er)?|fmisid|(source|location) id|city"
 )
+_AREALESS = ("reserve", "frequency")
 _EXTREME = re.compile(r"\b(ma(x|ks)|min(\b|im)|ylin|alin|hogst|lagst)")
 
 
@@ -39,9 +40,9 @@ _EXTREME = re.compile(r"\b(ma(x|ks)|min(\b|im)|ylin|alin|hogst|lagst)")
 class Column:
     """The cells at `position`, in the `rows` of one group, and what they hold.
 
-    `unknown` are the words of the label that are not understood. `is_guess` says that the
-    label was taken as an area's name for want of anything better, and `is_of_station` that
-    the group is one of several weather stations.
+    `name` holds `{}` until its area is known. `unknown` are the words of the label that are not
+    understood. `is_guess` says that the label was taken as a name for want of anything better,
+    and `is_of_station` that the group is one of several weather stations.
     """
 
     position: int
@@ -61,8 +62,10 @@ class Column:
         return self.quantity not in ("temperature", "frequency") and "_volume" not in self.name
 
 
-def find_columns(table: TimedTable, options: Options) -> list[Column]:
-    """The columns of use in a table. A name holds `{}` if the table names no area for it."""
+def find_columns(
+    table: TimedTable, options: Options, position: tuple[float, float] | None
+) -> list[Column]:
+    """The columns of use in a table. `position` is that of its weather station."""
     stem = Path(table.place.removesuffix(".gz")).stem
     title = table.title_text
     context = _context(table, options, stem)
@@ -72,6 +75,7 @@ def find_columns(table: TimedTable, options: Options) -> list[Column]:
     hints = (title, options.unit or "", stem, "EUR/MWh" if is_in_euro else "")
     if options.quantity and not keys and _is_folder_layout(table, values, options):
         columns = _folder_columns(table, values, options, hints)
+        columns = _with_areas(columns, table, options, position)
     else:
         values = [i for i in values if table.cells.iloc[:, i].any()]
         places = _places(table, values, options)
@@ -82,7 +86,7 @@ def find_columns(table: TimedTable, options: Options) -> list[Column]:
             columns = _plain_prices(find(context), context)
             if columns:
                 notice(f"{table.place}: its prices were taken as day-ahead prices; see --quantity.")
-        columns = _wanted(columns, options)
+        columns = _best(_with_areas(_wanted(columns, options), table, options, position))
     if not columns:
         found = _listed([table.time_name, *table.cells.columns[:30], *_key_values(table, keys)])
         raise InputError(
@@ -119,13 +123,64 @@ def _plain_prices(columns: Iterable[Column], context: labels.Context) -> list[Co
 
 def _wanted(columns: list[Column], options: Options) -> list[Column]:
     """Leave out what comes along: a system price beside areas, and countries beside Sweden."""
-    with_areas = {column.quantity for column in columns if "{}" not in column.name}
-    columns = [c for c in columns if "{}" not in c.name or c.quantity not in with_areas]
+    # Beside a plain `Temp`, an area alone does not make `Load FI` a temperature.
+    plain = {c.quantity for c in columns if "{}" in c.name and _is_told(c) and not c.unknown}
+    columns = [c for c in columns if c.quantity not in plain or _is_told(c) or not c.unknown]
+    named = [column for column in columns if "{}" not in column.name]
+
+    def covers(other: Column, column: Column) -> bool:
+        # A plain `Price` beside `Price Germany` may still be that of the user's own area.
+        is_own = other.name == options.area or not whole_country(other.label, None)
+        is_rival = is_own or column.unknown or labels.areas_in(other.label)
+        is_same = other.quantity == column.quantity and not is_abroad(column.label, other.name)
+        return bool(is_rival) and is_same
+
+    columns = [c for c in columns if "{}" not in c.name or not any(covers(o, c) for o in named)]
     areas = (*labels.SWEDISH_AREAS, *([labels.area_name(options.area)] if options.area else []))
     if options.quantity or not any(column.name.startswith(areas) for column in columns):
         return columns
-    arealess = ("reserve", "frequency")
-    return [c for c in columns if c.name.startswith((*areas, "{}")) or c.quantity in arealess]
+    return [c for c in columns if c.name.startswith((*areas, "{}")) or c.quantity in _AREALESS]
+
+
+def _is_told(column: Column) -> bool:
+    """Whether a column's own label says what it holds."""
+    return bool(labels.stated_quantity(column.label)) or labels.is_price(column.label)
+
+
+def _with_areas(
+    columns: list[Column], table: TimedTable, options: Options, position: tuple[float, float] | None
+) -> list[Column]:
+    """Name the area of columns that have none: from the header, the option or the file's path."""
+    nameless = next((column for column in columns if "{}" in column.name), None)
+    if nameless is None:
+        return columns
+    stated = labels.areas_in(" ".join([table.title_text, *table.cells.columns]))
+    path = Path(table.place).absolute().parts[:-4:-1]  # the file, and the two folders above it
+    part, in_path = next(((p, found) for p in path if (found := labels.areas_in(p))), ("", []))
+    if len(stated) == 1:
+        area = stated[0]
+    elif options.area:
+        area = labels.area_name(options.area)
+    elif position:
+        from pypsa_tcl.inputs.parsing.stations import area_at  # loads the maps
+
+        area = area_at(position, table.place)
+    elif len(in_path) == 1:
+        area = in_path[0]
+        notice(f"{table.place} names no area, so {area} was taken from the name {part!r}.")
+    else:
+        raise InputError(
+            f"{table.place}, column {nameless.label!r}: no area is named. "
+            + import_hint("--area, such as SE3")
+            + f" The columns are {_listed(table.cells.columns[:30])}."
+        )
+    kept = [c for c in columns if "{}" not in c.name or not is_abroad(c.label, area)]
+    if not kept:
+        raise InputError(
+            f"{table.place}, column {nameless.label!r} names another country than that of {area}. "
+            + import_hint("--area, with the column's own area")
+        )
+    return [replace(column, name=column.name.replace("{}", area)) for column in kept]
 
 
 def _name_what_is_left(table: TimedTable, keys: dict[int, str], columns: list[Column]) -> None:
@@ -147,9 +202,8 @@ def _name_what_is_left(table: TimedTable, keys: dict[int, str], columns: list[Co
 def _name_what_is_assumed(place: str, columns: list[Column], around: tuple[str, ...]) -> None:
     """Give notice of words not understood, and of what the title or the file's name says."""
     for column in {column.label: column for column in columns}.values():
-        name = column.name.replace("{}", "").strip("_")
-        series = f"{column.quantity} {name}".strip()
-        read = f"{place}: column {column.label!r} was read as {series}"
+        name = column.name
+        read = f"{place}: column {column.label!r} was read as {column.quantity} {name}"
         if column.unknown:
             notice(f"{read}, though {' '.join(column.unknown)!r} is not understood.")
         elif name == "fcr_d_up" and not any(map(labels.direction_in, (column.label, *around))):
@@ -227,21 +281,27 @@ def _is_folder_layout(table: TimedTable, values: list[int], options: Options) ->
         spelled = [area for area, _ in _places(table, values, options).values()]
         if options.area in spelled or any(map(numbered_area, names)):
             return False
-    return bool(values) and all(labels.is_folder_label(name, quantity) for name in names)
+    odd = [name for name in names if not labels.is_folder_label(name, quantity)]
+    # Beside price areas, an export's `Total` is no further area.
+    is_free = quantity in labels.BY_AREA and (
+        options.in_folder or not any(map(labels.areas_in, names))
+    )
+    return bool(values) and all(is_free and labels.is_odd_area(name) for name in odd)
 
 
 def _places(table: TimedTable, values: list[int], options: Options) -> dict[int, tuple[str, str]]:
     """By position, the area that a name spells out, and the name's other words.
 
-    A lone country leaves it to `--area` what the area is called.
+    A lone country leaves it to `--area` what the area is called, unless that lies abroad.
     """
     names = {i: name for i in values if not labels.areas_in(name := table.cells.columns[i])}
     own = options.area and labels.area_name(options.area)
     numbered = {i: found for i, name in names.items() if (found := numbered_area(name))}
     whole = {i: found for i, name in names.items() if (found := whole_country(name, own))}
-    areas = {area for area, _ in (whole | numbered).values()}
-    is_alone = len(areas) == 1 and len(names) == len(values)
-    return numbered if own and is_alone and own not in areas else whole | numbered
+    areas = {area for area, _ in (whole | numbered).values()} - {"{}"}
+    if own and len(areas) == 1 and len(names) == len(values) and own not in areas:
+        whole |= {i: ("{}", rest) for i, (_, rest) in whole.items() if not is_abroad(names[i], own)}
+    return whole | numbered
 
 
 def _folder_columns(
@@ -255,11 +315,11 @@ def _folder_columns(
             is_bare, is_given = name == "0", bool(options.area) and len(values) == 1
             if (is_bare and is_given) if options.in_folder else (is_bare or is_given):
                 name = "{}"
-        if is_guess := bool(labels.unknown_words(name)) and not options.in_folder:
+        is_guess = bool(labels.unknown_words(name)) and not options.in_folder
+        if is_guess or (name != "{}" and not labels.is_folder_label(label, quantity)):
             kind = "a product" if quantity == "reserve" else "an area"
             notice(f"{table.place}: column {label!r} was taken as the name of {kind}.")
         unknown = labels.unknown_words(label if name == "{}" else labels.unit_of(label))
-        is_guess &= quantity in labels.BY_AREA
         columns.append(
             Column(i, (), rows, label, quantity, name, (label, *hints), unknown, is_guess)
         )
@@ -284,13 +344,17 @@ def _export_columns(
             label = f"{names[position]} {product}".strip()
             if labels.is_price(label) and product:
                 label += f" {unit}"
-            if label_words(label) == "total" and position:  # Mimer, after a product's price
-                label += " " + re.split("price|pris|eur|sek", label_words(names[position - 1]))[0]
+            before = label_words(names[position - 1]) if position else ""
+            is_reserve = "reserve" in (context.quantity, labels.stated_quantity(before))
+            if label_words(label) == "total" and is_reserve:  # Mimer, after a product's price
+                label += " " + re.split("price|pris|eur|sek", before)[0]
             place, rest = places.get(position, ("", names[position]))
             told = label.replace(names[position], rest, 1)
-            unknown = labels.unknown_words(told)
             # An area is enough to say that a column holds the file's quantity.
-            if found := labels.meaning(f"value {told}" if place and not unknown else told, context):
+            is_bare = place.strip("{}") and told.strip() in ("", "c", "deg c", "degc")
+            if found := labels.meaning(f"value {told}" if is_bare else told, context):
+                # A series without an area cannot keep countries apart.
+                unknown = labels.unknown_words(label if found.quantity in _AREALESS else told)
                 name = found.name.replace("{}", _area(area) or place or "{}")
                 hint = (label, unit, *hints)
                 column = Column(position, group, rows, label, found.quantity, name, hint, unknown)
@@ -346,13 +410,16 @@ def _best(columns: list[Column]) -> list[Column]:
             len(column.unknown),
         )
 
+    def series(column: Column) -> tuple[object, ...]:
+        countries = "{}" in column.name and countries_in(column.label)
+        return column.group, column.quantity, column.name, countries
+
     best: dict[tuple[object, ...], tuple[int, ...]] = {}
     for column in sorted(columns, key=rank):
-        best.setdefault((column.group, column.quantity, column.name), rank(column))
+        best.setdefault(series(column), rank(column))
     priced = {column.name for column in columns}
     return [
         column
         for column in columns
-        if rank(column) == best[column.group, column.quantity, column.name]
-        and column.name.removesuffix("_volume") in priced
+        if rank(column) == best[series(column)] and column.name.removesuffix("_volume") in priced
     ]

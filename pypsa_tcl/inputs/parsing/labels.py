@@ -59,6 +59,10 @@ _QUANTITY_WORDS = {  # the first that matches counts
     "regulating": "|".join(["regulat|regler", *_DIRECTIONS.values()]),
     "day_ahead": r"day ?ahead|spot|dagen fore",
 }
+_OTHER_WEATHER = (
+    r"\b([vw]ind( ?(speed|hastighet))?|tuul(i|en)|gusts?|rain|snow|clouds?|pressure|radiation|"
+    r"humidity|precip\w*|(luft)?fukt\w*|nederbord|w[sd]\d*m?|wspd|[uv]10|ff|dd|r[hrf]|prcp)\b"
+)
 _PRICE = r"price|pris|preis|hinta"
 _TAX = r"(vat|moms|mva|alv|mwst|ust|btw|tva|tax(es)?|skatt)"
 _UNTAXED = (
@@ -129,10 +133,10 @@ def areas_in(text: str) -> list[str]:
         "".join(parts).upper().replace(" ", "_")
         for parts in re.findall(rf"\b(?:{_FOREIGN})\b", plain)
         # "be" is a word, "BE" is an area
-        if parts[0]
-        or (parts[2] == "fi" and "wi fi" not in plain)
-        or re.search(rf"(?<![A-Z]){parts[2].upper()[:2]}(?![A-Z])", text)
+        if parts[0] or re.search(rf"(?<![A-Z]){parts[2].upper()[:2]}(?![A-Z])", text)
     ]
+    if not found and re.search(r"(?<!wi )\bfi\b", label_words(re.sub(r"\.fi", "", text))):
+        return ["FI"]  # as in `spot_fi`, but not in `fmi.fi`
     return list(dict.fromkeys(found))
 
 
@@ -163,18 +167,31 @@ def folder_name(label: str, quantity: str) -> str:
 def is_folder_label(label: str, quantity: str) -> bool:
     """Whether a label is a bare name, without the words that publishers add."""
     plain = label_words(re.sub(_UNIT, "", label))
-    if quantity in BY_AREA and not areas_in(label):  # an area may be called Total or Up town
-        plain = re.sub("|".join(["^total", *_DIRECTIONS.values()]), "", plain).strip()
     if re.search(rf"{_PRICE}|^total|^{_VALUE}$", plain) or any(stated_unit(plain)):
         return False
-    if any(stated_unit(unit_of(label))) and re.search(r"[)\]]\s*\w", label):
-        return False  # words after the unit
+    after = re.search(r"[)\]]\s*(\w.*)", label)
+    if after and any(stated_unit(unit_of(label))) and not unknown_words(after[1]):
+        return False  # a publisher's words after the unit
     if quantity == "regulating":
         return " " in plain and bool(direction_in(plain.split()[-1])) and "frr" not in plain
     if quantity == "reserve":
         is_energy = re.search(_PRODUCT, plain) and stated_market(label) == "energy"
         return not is_energy or bool(_OWN_PRODUCT.fullmatch(label))
     return stated_quantity(plain) in (None, "other")
+
+
+def is_odd_area(label: str) -> bool:
+    """Whether a label such as `Total` or `Up town` may be an area, despite its known word."""
+    rest, count = re.subn("|".join(["^total", *_DIRECTIONS.values()]), "", label_words(label))
+    is_direction = direction_in(label) and not unknown_words(label)
+    return bool(count) and not (
+        is_direction or areas_in(label) or is_price(label) or stated_quantity(rest)
+    )
+
+
+def is_other_weather(label: str) -> bool:
+    """Whether a label names the wind or the like, in words or by a weather service's code."""
+    return bool(re.search(_OTHER_WEATHER, label_words(label)))
 
 
 def stated_quantity(text: str) -> str | None:
@@ -235,7 +252,8 @@ def meaning(label: str, context: Context) -> Meaning | None:
     plain, areas = label_words(label), areas_in(label)
     quantity = stated_quantity(label)
     if quantity is None and (areas or is_price(label) or re.match(f"{_VALUE}|0$", plain)):
-        quantity = context.quantity
+        is_weather = context.quantity == "temperature" and is_other_weather(label)
+        quantity = None if is_weather else context.quantity
     if quantity in ("reserve", "regulating"):
         return _balancing(label, context)
     if quantity is None or quantity == "other" or is_amount(label) or "mw" in plain.split():

@@ -15,7 +15,6 @@ from pypsa_tcl.inputs.parsing import labels, publisher_quirks
 from pypsa_tcl.inputs.parsing.find_columns import Column, find_columns
 from pypsa_tcl.inputs.parsing.import_options import Options
 from pypsa_tcl.inputs.parsing.units import first_unit, label_words, price_factor, stated_unit
-from pypsa_tcl.tables.dialect import import_hint
 from pypsa_tcl.tables.grid import Grid
 from pypsa_tcl.tables.layout import find_table
 from pypsa_tcl.tables.timed import TimedTable
@@ -33,7 +32,7 @@ class Export:
     """A file's series by quantity. `position` is a weather station's longitude and latitude.
 
     `heeded` names the options that the reading agrees with or depends on. `guessed` are the
-    columns that were taken as the names of areas.
+    columns that were taken as the names of areas, though some seem to be other weather.
     """
 
     place: str
@@ -55,7 +54,7 @@ def read_export(grid: Grid, options: Options, condense: bool = False) -> Export:
         options = replace(options, quantity=named, in_folder=True)
     longitude, latitude = table.title_number("longitud"), table.title_number("latitud")
     position = None if longitude is None or latitude is None else (longitude, latitude)
-    columns = _with_areas(find_columns(table, options), table, options, position)
+    columns = find_columns(table, options, position)
     stamps, parts = table.stamps(options), defaultdict(list)
     used = {column.position for column in columns}
     unused = table.cells.iloc[:, [i for i in range(table.cells.shape[1]) if i not in used]]
@@ -82,7 +81,8 @@ def read_export(grid: Grid, options: Options, condense: bool = False) -> Export:
     series = publisher_quirks.with_implied_day_ahead(series)
     heeded = _heeded(given, table, stamps, columns)
     guessed = [column.label for column in columns if column.is_guess]
-    return Export(table.place, series, position, heeded, guessed)
+    is_weather = "temperature" in series and any(map(labels.is_other_weather, guessed))
+    return Export(table.place, series, position, heeded, guessed if is_weather else ())
 
 
 def _heeded(
@@ -100,35 +100,6 @@ def _heeded(
         "decimal": True,  # or else the numbers give a notice of their own
     }
     return [name for name, holds in is_heeded.items() if holds]
-
-
-def _with_areas(
-    columns: list[Column], table: TimedTable, options: Options, position: tuple[float, float] | None
-) -> list[Column]:
-    """Name the area of columns that have none: from the header, the option or the file's path."""
-    nameless = next((column for column in columns if "{}" in column.name), None)
-    if nameless is None:
-        return columns
-    stated = labels.areas_in(" ".join([table.title_text, *table.cells.columns]))
-    path = Path(table.place).absolute().parts[:-4:-1]  # the file, and the two folders above it
-    part, in_path = next(((p, found) for p in path if (found := labels.areas_in(p))), ("", []))
-    if len(stated) == 1:
-        area = stated[0]
-    elif options.area:
-        area = labels.area_name(options.area)
-    elif position:
-        from pypsa_tcl.inputs.parsing.stations import area_at  # loads the maps
-
-        area = area_at(position, table.place)
-    elif len(in_path) == 1:
-        area = in_path[0]
-        notice(f"{table.place} names no area, so {area} was taken from the name {part!r}.")
-    else:
-        raise InputError(
-            f"{table.place}, column {nameless.label!r}: no area is named. "
-            + import_hint("--area, such as SE3")
-        )
-    return [replace(column, name=column.name.replace("{}", area)) for column in columns]
 
 
 def _parts(
