@@ -1,6 +1,5 @@
 """The rules of stocks and thermal masses, put on the variables of PyPSA's model."""
 
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -106,7 +105,7 @@ def define_area_limits(horizon: Horizon, record: Record) -> None:
             limit = horizon.read("Generator", "tcl_limit", list(offers))
             whole = [limit.where(carrier == c, 0).groupby(area).sum() for c in set(own["carrier"])]
             sold = horizon.m["Generator-p"].sel(name=list(offers)).groupby(area).sum()
-            most = reduce(np.maximum, whole).sel(area=sold.indexes["area"])
+            most = xr.concat(whole, "carrier").max("carrier").sel(area=sold.indexes["area"])
             horizon.m.add_constraints(sold <= most, name=f"tcl-area-limit-{key}")
 
 
