@@ -13,14 +13,18 @@ from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.stock.fit_points import Points, fit_points
 from pypsa_tcl.stock.readings import (
+    DAY_US,
     LONG_US,
     UNITS,
+    Spans,
     Stamp,
     is_register,
+    joined,
     mean_power,
     once,
     spans,
     unit_name,
+    without_fillers,
 )
 from pypsa_tcl.stock.sizing import OVERSIZE, SET_POINT_C, heating_degrees
 from pypsa_tcl.timeseries.resample import HOUR_US
@@ -31,6 +35,7 @@ _COLD_C, _LEAST_COLD_DAYS, _LEAST_SPREAD_K = 10.0, 14, 4.0
 _LEAST_WARM_DAYS, _LEAST_POINTS = 7, 6
 _LONGEST_SURE_DAYS = 10  # Hamelin's weekly sums give 7 % more than its days, and its months 37 %
 _LEAST_R_SQUARED, _GOOD_R_SQUARED = 0.3, 0.7
+_LEAST_COVERED = 0.9
 _BALANCES_C = np.arange(5, 26.1, 0.5)
 # Electricity per dwelling, kW/K: of any building, of a home, and of a typical one.
 _POSSIBLE, _USUAL, _TYPICAL = (0.002, 10.0), (0.008, 0.8), 0.1
@@ -125,7 +130,9 @@ def _by_area(load: Any, temperature: Any) -> tuple[dict[str, list[pd.Series]], d
             raise InputError(f"{place} at {bad.index[0]} is {bad.iloc[0]}. Give a number, or NaN.")
         if (values := once(numbers, place)).empty:
             raise InputError(f"{place} has no readings. Add some, or leave it out.")
-        meters.setdefault(area, []).append(values)
+        if not values.any():
+            notice(f"{place} is always zero. Check that `dwellings` does not count it.")
+        meters.setdefault(area, []).append(without_fillers(values, place))
     return meters, {a: once(temperature[a], f"The temperature of {a}") for a in meters}
 
 
@@ -159,6 +166,9 @@ def _fit_area(
                 "energy, such as kWh, as the option `unit`."
             )
         notices.append(f"{area}: readings that only rise were taken as a meter's register.")
+    registers = [meter for meter, up in zip(meters, counts_up, strict=True) if up]
+    others = joined([meter for meter, up in zip(meters, counts_up, strict=True) if not up], area)
+    meters, counts_up = others + registers, [False] * len(others) + [True] * len(registers)
 
     def attempt(stamp: Stamp) -> _Fit:
         read = [mean_power(m, read_as, stamp, up) for m, up in zip(meters, counts_up, strict=True)]
@@ -171,6 +181,11 @@ def _fit_area(
                 f"{area}: {len(faulty)} readings were left out, the first at {min(faulty)}. They "
                 "catch up on a gap or on zeros, reset a register, or lie far above all others."
             )
+        if (covered := min(map(_covered, power))) < _LEAST_COVERED:
+            fit.notices.append(
+                f"{area}: a meter's readings cover only {covered:.0%} of their time, and stand for "
+                "whole days. If another tariff counts in between, give its readings too."
+            )
         return fit
 
     starts, ends, _ = spans(meters[0])
@@ -179,6 +194,14 @@ def _fit_area(
     slope = fit.figures["slope_mw_per_k"] * 1000 / dwellings
     hours = None if any(counts_up) else np.average(lengths, weights=lengths) / HOUR_US
     return fit._replace(notices=notices + fit.notices + _check_size(area, slope, unit, hours))
+
+
+def _covered(power: Spans) -> float:
+    """The share of a usual day that has readings."""
+    lengths = power.ends - power.starts
+    is_short = lengths < LONG_US
+    daily = pd.Series(lengths[is_short]).groupby(power.starts[is_short] // DAY_US).sum()
+    return float(daily.median() / DAY_US) if len(daily) else 1.0
 
 
 def _best_stamp(area: str, attempt: Callable[[Stamp], _Fit], is_long: bool) -> _Fit:
@@ -238,6 +261,8 @@ def _fit(area: str, points: Points, band: float) -> _Fit:
     lack = f"{points.skipped_days} days lack readings or temperatures"
     if points.skipped_days:
         notices.append(f"{area}: {lack}, and were left out.")
+    if points.dead_days:
+        notices.append(f"{area}: {points.dead_days} days of zeros in the cold count as gaps.")
     if points.filled_share > 1e-9:
         notices.append(
             f"{area}: where meters lack readings, the others were scaled up. That makes "

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from pypsa_tcl._types import Array
 from pypsa_tcl.stock.readings import DAY_US, LONG_US, Spans, Times
 
 _LEAST_REPORTING = 0.5  # our assumption: the share of the load that must have readings
+_CLEARLY = 3.0  # blanks are zeros only if that leaves so many times less scatter
 
 
 class Points(NamedTuple):
@@ -28,18 +28,27 @@ class Points(NamedTuple):
     skipped_days: int
     filled_share: float
     """The share of the load that stands in for meters without readings."""
+    dead_days: int
+    """The days of zeros that were taken as gaps, summed over the meters."""
 
 
 def fit_points(meters: Sequence[Spans], outdoor: Spans, zone: tzinfo | None) -> Points:
     """The sum of `meters`, MW, beside `outdoor`, °C. The days are those of `zone`."""
     midnights = _midnights(meters, zone)
     first, last = _periods(meters, midnights)
-    load, reporting = _total(np.array([meter.means(first, last) for meter in meters]))
     period, row, weight = outdoor.weights(first, last)
     degrees, days = outdoor.means(first, last), (last - first) / DAY_US
+    loads = np.array([meter.means(first, last) for meter in meters])
+    alive = np.array([_without_dead_days(each, degrees) for each in loads])
+    readings = [(alive, 1.0)]
+    if len(meters) > 1:
+        # A tariff's zeros and blanks are true: the others make up for them, so the sum is steady.
+        is_read = np.isfinite(alive).any(axis=0)
+        readings += [(np.where(is_read, loads, np.nan), 1.0)]
+        readings += [(np.where(is_read, np.nan_to_num(loads), np.nan), _CLEARLY)]
+    taken, _ = min(readings, key=lambda each: each[1] * _scatter(_total(each[0])[0], degrees))
+    load, reporting = _total(taken)
     is_used = np.isfinite(load + degrees)
-    if (is_heated := is_used & (load != 0)).any():  # no load at all in the cold is a dead meter
-        is_used &= is_heated | (degrees > np.median(degrees[is_heated]))
     starts = pd.DatetimeIndex(first.astype("datetime64[us]"), name="time")
     table = pd.DataFrame(
         # A day counts as one, whatever the clock does in it.
@@ -47,8 +56,9 @@ def fit_points(meters: Sequence[Spans], outdoor: Spans, zone: tzinfo | None) -> 
         starts.tz_localize("UTC").tz_convert(zone),
     )[is_used]
     is_long = is_used & (days > 1.5)
+    long = Spans(first[is_long], last[is_long], load[is_long])
     daily = outdoor.means(midnights[:-1], midnights[1:])
-    daily = daily[_holds(first[is_long], last[is_long], midnights[:-1]) & np.isfinite(daily)]
+    daily = daily[long.hold(midnights[:-1]) & np.isfinite(daily)]
     is_paired = is_used[period]
     return Points(
         table,
@@ -58,7 +68,24 @@ def fit_points(meters: Sequence[Spans], outdoor: Spans, zone: tzinfo | None) -> 
         np.r_[degrees[is_used & ~is_long], daily],
         round(days[~is_used].sum()),
         float((1 - reporting[is_used]).sum() / max(is_used.sum(), 1)),
+        round((((loads == 0) & np.isnan(taken)) @ days).sum()),
     )
+
+
+def _without_dead_days(load: Array, degrees: Array) -> Array:
+    """NaN for each run of zeros that reaches into the colder half of the days with a load."""
+    is_zero, is_heated = load == 0, np.isfinite(load + degrees) & (load != 0)
+    if not is_heated.any():
+        return load
+    run = is_heated.cumsum()
+    is_dead = np.isin(run, run[is_zero & (degrees <= np.median(degrees[is_heated]))])
+    return np.where(is_zero & is_dead, np.nan, load)
+
+
+def _scatter(load: Array, degrees: Array) -> float:
+    """How much the load differs between periods of like temperature, against its size."""
+    load = load[degrees.argsort()][np.isfinite(load + degrees)[degrees.argsort()]]
+    return float((np.diff(load) ** 2).sum() / (load @ load)) if load[1:].any() else np.inf
 
 
 def _midnights(meters: Sequence[Spans], zone: tzinfo | None) -> Times:
@@ -71,21 +98,12 @@ def _midnights(meters: Sequence[Spans], zone: tzinfo | None) -> Times:
 
 def _periods(meters: Sequence[Spans], midnights: Times) -> tuple[Times, Times]:
     """The long readings of the meter that has most time in such, and the days outside them."""
-
-    def long_ones(meter: Spans) -> Times:
-        return np.array([meter.starts, meter.ends])[:, meter.ends - meter.starts >= LONG_US]
-
-    long = max(map(long_ones, meters), key=lambda edges: (edges[1] - edges[0]).sum())
+    longs = (Spans(*(part[m.ends - m.starts >= LONG_US] for part in m)) for m in meters)
+    long = max(longs, key=lambda each: (each.ends - each.starts).sum())
     days = np.array([midnights[:-1], midnights[1:]])
-    is_taken = _holds(long[0], long[1], days[0]) | _holds(long[0], long[1], days[1] - 1)
-    both = np.hstack([long, days[:, ~is_taken]])
+    both = np.hstack([long[:2], days[:, ~(long.hold(days[0]) | long.hold(days[1] - 1))]])
     first, last = both[:, both[0].argsort()]
     return first, last
-
-
-def _holds(first: Times, last: Times, times: Times) -> NDArray[np.bool_]:
-    """Whether each time lies in one of the periods, which are in order."""
-    return np.searchsorted(first, times, "right") > np.searchsorted(last, times, "right")
 
 
 def _total(loads: Array) -> tuple[Array, Array]:

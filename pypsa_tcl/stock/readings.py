@@ -1,11 +1,13 @@
 """Readings as meters give them, as mean power over spans of time."""
 
+import re
+from functools import reduce
 from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.ndimage import grey_opening, median_filter
+from scipy.ndimage import grey_opening, median_filter, uniform_filter
 
 from pypsa_tcl._types import Array
 from pypsa_tcl.errors import InputError
@@ -23,6 +25,7 @@ Stamp = Literal["start", "end", "day"]
 
 # Our assumptions on how meters behave.
 _RUN = 7  # so many equal spacings in a row are a step, and fewer are gaps
+_LONG_RUN, _MANY_GAPS = 99, 1 / 3  # that run, where this share of the spacings are gaps
 _NEIGHBOURS = 49  # the readings that show what is usual around one of them
 _ENERGY_LEAP, _POWER_LEAP = 1.3, 3.0  # a catch-up reading, against the highest tenth of those
 _SPIKE = 10.0  # a faulty reading, against the highest hundredth of all
@@ -35,6 +38,10 @@ class Spans(NamedTuple):
     starts: Times
     ends: Times
     values: Array
+
+    def hold(self, times: Times) -> NDArray[np.bool_]:
+        """Whether each time lies in a span."""
+        return self.starts.searchsorted(times, "right") > self.ends.searchsorted(times, "right")
 
     def weights(self, first: Times, last: Times) -> tuple[Times, Times, Array]:
         """For means from `first` to `last`: pairs of such a period and a span, and their weights.
@@ -83,13 +90,63 @@ def once(values: pd.Series, place: str) -> pd.Series:
     return values.groupby(level=0).mean()
 
 
+def without_fillers(values: pd.Series, place: str) -> pd.Series:
+    """Less a number that stands for no value: the only negative one, or one far beyond the rest."""
+    distinct = np.unique(values)
+    if len(distinct) < 4:
+        return values
+    rest = np.abs(distinct[1:-1]).max()
+    for extreme in distinct[[0, -1]]:
+        is_nines = re.fullmatch(r"-?9{3,}\.(0|9+)", str(extreme)) and abs(extreme) > 2 * rest
+        is_far = len(distinct) > _NEIGHBOURS and abs(extreme) > _SPIKE * rest
+        is_filler = values == extreme
+        # A single large reading may catch up on others, which `mean_power` sees to.
+        if is_nines or extreme < 0 <= distinct[1] or (is_far and is_filler.sum() > 1):
+            notice(f"{place} is {extreme:g} in {is_filler.sum()} readings, which count as gaps.")
+            values = values[~is_filler]
+    return values
+
+
+def joined(series: list[pd.Series], area: str) -> list[pd.Series]:
+    """Series that take turns, as tariffs do, as one meter each."""
+    rows = len(reduce(pd.Index.union, (values.index for values in series))) if series else 0
+
+    def counting(values: pd.Series) -> Spans:
+        each = spans(values)
+        return Spans(*(part[each.values != 0] for part in each))
+
+    def take_turns(one: Spans, other: Spans) -> bool:
+        if not len(one.starts) or not len(other.starts):
+            return False
+        if len(one.starts) + len(other.starts) > 1.25 * rows:  # spares most pairs the rest
+            return False
+        shared = one.hold(other.starts), other.hold(one.starts)
+        # Tariffs share the readings in which they change.
+        are_brief = (s.mean() < 0.5 and not (s[2:] & s[1:-1] & s[:-2]).any() for s in shared)
+        return not all(s.any() for s in shared) or all(are_brief)
+
+    meters: list[tuple[pd.Series, Spans]] = []
+    for values in series:
+        own = counting(values)
+        for i, (meter, other) in enumerate(meters):
+            if take_turns(own, other):
+                meter = meter.add(values, fill_value=0)
+                meters[i] = meter, counting(meter)
+                break
+        else:
+            meters.append((values, own))
+    if len(meters) < len(series):
+        notice(f"{area}: {len(series)} series take turns, and were read as {len(meters)}.")
+    return [meter for meter, _ in meters]
+
+
 def spans(values: pd.Series, stamp: Stamp = "start") -> Spans:
     """Each value lasts until the next, or for the step in use if a gap comes between."""
-    times = values.index.as_unit("us").asi8
+    times, sizes = values.index.as_unit("us").asi8, values.abs().to_numpy()
     if stamp == "end":
-        starts, ends = times - _lengths(-times[::-1])[::-1], times
+        starts, ends = times - _lengths(-times[::-1], sizes[::-1])[::-1], times
     else:
-        starts, ends = times, times + _lengths(times)
+        starts, ends = times, times + _lengths(times, sizes)
     if stamp == "day":
         is_long = ends - starts >= LONG_US
         clock = values.index.tz_localize(None).as_unit("us").asi8
@@ -99,12 +156,19 @@ def spans(values: pd.Series, stamp: Stamp = "start") -> Spans:
     return Spans(starts[is_known], ends[is_known], values.to_numpy()[is_known])
 
 
-def _lengths(times: Times) -> Times:
+def _lengths(times: Times, sizes: Array) -> Times:
     """Zero for the last, if there is no step to go by."""
     spacing = np.diff(times)
     if not len(spacing):
         return np.full(len(times), HOUR_US)
     step = grey_opening(spacing, _RUN)
+    is_gap = spacing >= 1.5 * step
+    # Among many gaps, several come running by chance. Readings that grow with them have no gaps.
+    is_sparse = uniform_filter(is_gap * 1.0, _NEIGHBOURS) > _MANY_GAPS
+    long, short = is_sparse & is_gap, is_sparse & ~is_gap
+    grows = (s[long].mean() > 1.4 * s[short].mean() for s in (sizes[:-1], sizes[1:]))
+    if long.any() and short.any() and not any(grows):
+        step = np.where(is_sparse, grey_opening(spacing, _LONG_RUN), step)
     steps = spacing / step
     if (np.abs(steps - steps.round()) < 0.12).mean() < 0.9:  # read now and then, with no step
         step = median_filter(spacing, 2 * _RUN + 1)
@@ -156,5 +220,8 @@ def _faulty(power: pd.Series, gaps: NDArray[np.bool_], leap: float) -> NDArray[n
     is_spike = power.abs() > _SPIKE * usual.quantile(0.99)
     is_faulty = power.isna() | is_spike | run.isin(run[makes_up_zeros])
     for side in (before, after):  # a meter that mostly catches up does so after short gaps too
-        is_faulty |= side & (is_leap | (is_leap[side].mean() > 0.5))
+        share = is_leap[side].mean()
+        # A restless load has as many leaps away from its gaps.
+        is_chance = side.sum() > _NEIGHBOURS and share < 2 * is_leap[~(before | after)].mean()
+        is_faulty |= side & (power > _POWER_LEAP * high if is_chance else is_leap | (share > 0.5))
     return is_faulty.to_numpy()

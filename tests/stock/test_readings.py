@@ -14,6 +14,10 @@ RANDOM = np.random.default_rng(0)
 SPELLS = np.interp(np.arange(8760), np.arange(0, 8760, 72), RANDOM.normal(0, 4, 122))
 LOST = RANDOM.random(8760) < 0.2
 NOW_AND_THEN = HOURS[np.cumsum(RANDOM.integers(5 * 24, 12 * 24, 38))]
+CHANCE, DAYS = RANDOM.random(8760), np.arange(8760) // 24
+RESTLESS = RANDOM.lognormal(-0.18, 0.6, 8760)  # with a mean of 1
+BY_DAY = (HOURS.hour >= 7) & (HOURS.hour < 22)
+ON_PEAK = BY_DAY & (HOURS.day_of_week < 5) & HOURS.month.isin([11, 12, 1, 2, 3])
 
 
 def house(outdoor):
@@ -76,6 +80,15 @@ FORMS = {
     "zeros at weekends": (lambda kw: catching_up(daily(kw), weekends(daily(kw)), 0.0), "kWh"),
     "a dead meter": (lambda kw: kw.mask(outages(kw), 0), "kWh"),
     "fillers": (lambda kw: kw.mask(np.arange(8760) % 500 == 7, -9999), "kWh"),
+    "five days of a filler": (lambda kw: kw.mask(DAYS // 5 == 4, -9999), "kWh"),
+    "five days of nines": (lambda kw: kw.mask(DAYS // 5 == 4, 999.9), "kWh"),
+    "five days of an overflow": (lambda kw: kw.mask(DAYS // 5 == 4, 65535), "kWh"),
+    "a small filler": (lambda kw: kw.mask(DAYS // 10 == 2, -1), "kWh"),
+    "half the rows lost": (lambda kw: kw[CHANCE > 0.5], "kWh"),
+    "most rows lost": (lambda kw: kw[CHANCE > 0.7], "kWh"),
+    "nearly all rows lost": (lambda kw: kw[CHANCE > 0.9], "kWh"),
+    "most rows lost in winter": (lambda kw: kw[(CHANCE > 0.7) | (DAYS > 60)], "kWh"),
+    "energy since the last of a few rows": (lambda kw: catching_up(kw, CHANCE < 0.7), "kWh"),
     "a register": (lambda kw: 54_321 + kw.cumsum(), "kWh"),
     "a register with gaps": (lambda kw: kw.cumsum()[~outages(kw) & ~LOST], "kWh"),
     "a register that rolls over": (lambda kw: kw.cumsum() % 5000, "kWh"),
@@ -138,6 +151,69 @@ def test_meters_with_other_steps_and_gaps_add_up():
     assert stock.fit_report.loc["town", "heat_loss_kw_per_k"] == approx(0.2, rel=0.02)
     outage = stock.fit_points.loc["town"].loc["2025-01-27"]
     assert outage["load_mw"].item() == approx(6 * kw["2025-01-27"].mean() / 1000, rel=0.01)
+
+
+def town(*meters):
+    return pd.concat({("town", str(i)): each for i, each in enumerate(meters)}, axis=1, sort=True)
+
+
+def tariffs(kw, is_high):
+    return kw[is_high], kw[~is_high]
+
+
+def shared_hours(kw):
+    share = pd.Series(BY_DAY * 1.0, HOURS).rolling(2, min_periods=1).mean()
+    return (kw * share)[share > 0], (kw * (1 - share))[share < 1]
+
+
+def by_day_and_tariff(kw):
+    return daily(kw * ON_PEAK), daily(kw * ~ON_PEAK)
+
+
+SERIES = {  # and the number of houses
+    "day and night": (lambda kw: tariffs(kw, BY_DAY), 1),
+    "winter weekdays": (lambda kw: tariffs(kw, ON_PEAK), 1),
+    "a single hour": (lambda kw: tariffs(kw, HOURS.hour == 17), 1),
+    "blanks in one and zeros in the other": (lambda kw: (kw[ON_PEAK], kw * ~ON_PEAK), 1),
+    "a change within the hour": (shared_hours, 1),
+    "daily tariffs with zeros": (by_day_and_tariff, 1),
+    "daily tariffs with blanks": (lambda kw: [d[d > 0] for d in by_day_and_tariff(kw)], 1),
+    "two houses with tariffs": (lambda kw: (*tariffs(kw, BY_DAY), *tariffs(kw, ON_PEAK)), 2),
+    "meters half an hour apart": (lambda kw: (kw, kw.shift(freq="30min")), 2),
+    "meters that both lose rows": (lambda kw: (kw[CHANCE > 0.6], kw[CHANCE[::-1] > 0.6]), 2),
+    "one of three is dead": (lambda kw: (kw, kw, kw.mask(DAYS < 60, 0)), 3),
+    "one of three dies in spring": (lambda kw: (kw, kw, kw.mask(DAYS > 70, 0)), 3),
+    "one of three comes late": (lambda kw: (kw, kw, kw[DAYS > 150]), 3),
+    "heating beside the rest": (lambda kw: (kw - 0.6, kw * 0 + 0.6), 1),
+}
+
+
+@pytest.mark.parametrize("name", SERIES)
+def test_several_series_give_the_heat_loss(name):
+    form, houses = SERIES[name]
+    load = town(*form(house(SMOOTH + SPELLS)))
+    assert heat_loss(load, SMOOTH + SPELLS, houses, unit="kWh") == approx(0.1, rel=0.02)
+
+
+def test_a_restless_load_keeps_its_peaks_among_many_gaps():
+    load = (house(SMOOTH) * RESTLESS)[CHANCE > 0.7]
+    assert heat_loss(load, SMOOTH, unit="kWh") == approx(0.1, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("form", "text"),
+    [
+        (lambda kw: tariffs(kw, BY_DAY), "2 series take turns, and were read as 1"),
+        (lambda kw: [kw[BY_DAY]], "cover only 62%"),
+        (lambda kw: (kw, kw, kw.mask(DAYS < 60, 0)), "60 days of zeros"),
+        (lambda kw: (kw, kw * 0), "town, 1 is always zero"),
+        (lambda kw: [kw.mask(DAYS < 5, -9999)], "-9999 in 120 readings"),
+    ],
+)
+def test_a_notice_says_how_odd_readings_were_taken(form, text):
+    with collect_notices() as notices:
+        heat_loss(town(*form(house(SMOOTH))), SMOOTH, unit="kWh")
+    assert any(text in each for each in notices), notices
 
 
 def test_a_meter_that_replaces_another_is_no_further_dwelling():
