@@ -263,6 +263,8 @@ def _fit(area: str, points: Points, band: float) -> _Fit:
         notices.append(f"{area}: {lack}, and were left out.")
     if points.dead_days:
         notices.append(f"{area}: {points.dead_days} days of zeros in the cold count as gaps.")
+    if points.idle_days:
+        notices.append(f"{area}: {points.idle_days} blank days count as 0, as others make them up.")
     if points.filled_share > 1e-9:
         notices.append(
             f"{area}: where meters lack readings, the others were scaled up. That makes "

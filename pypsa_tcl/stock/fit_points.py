@@ -29,7 +29,8 @@ class Points(NamedTuple):
     filled_share: float
     """The share of the load that stands in for meters without readings."""
     dead_days: int
-    """The days of zeros that were taken as gaps, summed over the meters."""
+    idle_days: int
+    """Over all meters, the days of zeros that count as gaps, and the blank ones that count as 0."""
 
 
 def fit_points(meters: Sequence[Spans], outdoor: Spans, zone: tzinfo | None) -> Points:
@@ -56,7 +57,7 @@ def fit_points(meters: Sequence[Spans], outdoor: Spans, zone: tzinfo | None) -> 
         starts.tz_localize("UTC").tz_convert(zone),
     )[is_used]
     is_long = is_used & (days > 1.5)
-    long = Spans(first[is_long], last[is_long], load[is_long])
+    long = Spans(first, last, load).only(is_long)
     daily = outdoor.means(midnights[:-1], midnights[1:])
     daily = daily[long.hold(midnights[:-1]) & np.isfinite(daily)]
     is_paired = is_used[period]
@@ -69,6 +70,7 @@ def fit_points(meters: Sequence[Spans], outdoor: Spans, zone: tzinfo | None) -> 
         round(days[~is_used].sum()),
         float((1 - reporting[is_used]).sum() / max(is_used.sum(), 1)),
         round((((loads == 0) & np.isnan(taken)) @ days).sum()),
+        round(((np.isnan(loads) & (taken == 0)) @ days).sum()),
     )
 
 
@@ -84,7 +86,8 @@ def _without_dead_days(load: Array, degrees: Array) -> Array:
 
 def _scatter(load: Array, degrees: Array) -> float:
     """How much the load differs between periods of like temperature, against its size."""
-    load = load[degrees.argsort()][np.isfinite(load + degrees)[degrees.argsort()]]
+    is_known = np.isfinite(load + degrees)
+    load = load[is_known][degrees[is_known].argsort()]
     return float((np.diff(load) ** 2).sum() / (load @ load)) if load[1:].any() else np.inf
 
 
@@ -98,7 +101,7 @@ def _midnights(meters: Sequence[Spans], zone: tzinfo | None) -> Times:
 
 def _periods(meters: Sequence[Spans], midnights: Times) -> tuple[Times, Times]:
     """The long readings of the meter that has most time in such, and the days outside them."""
-    longs = (Spans(*(part[m.ends - m.starts >= LONG_US] for part in m)) for m in meters)
+    longs = (meter.only(meter.ends - meter.starts >= LONG_US) for meter in meters)
     long = max(longs, key=lambda each: (each.ends - each.starts).sum())
     days = np.array([midnights[:-1], midnights[1:]])
     both = np.hstack([long[:2], days[:, ~(long.hold(days[0]) | long.hold(days[1] - 1))]])

@@ -39,6 +39,10 @@ class Spans(NamedTuple):
     ends: Times
     values: Array
 
+    def only(self, is_kept: NDArray[np.bool_]) -> "Spans":
+        """Some of the spans."""
+        return Spans(self.starts[is_kept], self.ends[is_kept], self.values[is_kept])
+
     def hold(self, times: Times) -> NDArray[np.bool_]:
         """Whether each time lies in a span."""
         return self.starts.searchsorted(times, "right") > self.ends.searchsorted(times, "right")
@@ -113,7 +117,7 @@ def joined(series: list[pd.Series], area: str) -> list[pd.Series]:
 
     def counting(values: pd.Series) -> Spans:
         each = spans(values)
-        return Spans(*(part[each.values != 0] for part in each))
+        return each.only(each.values != 0)
 
     def take_turns(one: Spans, other: Spans) -> bool:
         if not len(one.starts) or not len(other.starts):
@@ -152,8 +156,7 @@ def spans(values: pd.Series, stamp: Stamp = "start") -> Spans:
         clock = values.index.tz_localize(None).as_unit("us").asi8
         starts = np.where(is_long, times - clock % DAY_US, starts)
         ends = np.where(is_long, starts + DAY_US, ends)
-    is_known = ends > starts
-    return Spans(starts[is_known], ends[is_known], values.to_numpy()[is_known])
+    return Spans(starts, ends, values.to_numpy()).only(ends > starts)
 
 
 def _lengths(times: Times, sizes: Array) -> Times:
@@ -201,14 +204,17 @@ def mean_power(
     gaps = starts[1:] - ends[:-1] > (ends - starts)[:-1] / 4
     gaps &= is_energy or np.median(ends - starts) < LONG_US  # a daily mean never catches up
     is_faulty = _faulty(pd.Series(power), gaps, _ENERGY_LEAP if is_energy else _POWER_LEAP)
-    kept = Spans(starts[~is_faulty], ends[~is_faulty], power[~is_faulty])
     faulty = pd.to_datetime(starts[is_faulty], unit="us", utc=True).tz_convert(values.index.tz)
-    return kept, faulty
+    return Spans(starts, ends, power).only(~is_faulty), faulty
 
 
 def _faulty(power: pd.Series, gaps: NDArray[np.bool_], leap: float) -> NDArray[np.bool_]:
     """Resets, spikes, and readings that catch up on a gap or on zeros, with those zeros."""
     is_zero, before, after = power == 0, np.r_[gaps, False], np.r_[False, gaps]
+    # Catching up makes one side of the gaps larger. Without that, a leap beside one is chance.
+    sides = power[before].sum(), power[after].sum()
+    if gaps.sum() > 2 * _RUN and max(sides) < 1.15 * min(sides):
+        before = after = np.zeros(len(power), bool)
     run = (~is_zero).shift(fill_value=True).cumsum()  # some zeros, and the reading after them
     length = run.map(run.value_counts())
     usual = power.abs().mask(before | after | is_zero | (length > 1))
@@ -220,8 +226,5 @@ def _faulty(power: pd.Series, gaps: NDArray[np.bool_], leap: float) -> NDArray[n
     is_spike = power.abs() > _SPIKE * usual.quantile(0.99)
     is_faulty = power.isna() | is_spike | run.isin(run[makes_up_zeros])
     for side in (before, after):  # a meter that mostly catches up does so after short gaps too
-        share = is_leap[side].mean()
-        # A restless load has as many leaps away from its gaps.
-        is_chance = side.sum() > _NEIGHBOURS and share < 2 * is_leap[~(before | after)].mean()
-        is_faulty |= side & (power > _POWER_LEAP * high if is_chance else is_leap | (share > 0.5))
+        is_faulty |= side & (is_leap | (is_leap[side].mean() > 0.5))
     return is_faulty.to_numpy()

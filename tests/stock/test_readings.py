@@ -170,6 +170,11 @@ def by_day_and_tariff(kw):
     return daily(kw * ON_PEAK), daily(kw * ~ON_PEAK)
 
 
+def weekday_mornings(kw):
+    high = daily(kw[~weekends(kw) & (HOURS.hour < 8)])
+    return high[high > 0], daily(kw).sub(high, fill_value=0)
+
+
 SERIES = {  # and the number of houses
     "day and night": (lambda kw: tariffs(kw, BY_DAY), 1),
     "winter weekdays": (lambda kw: tariffs(kw, ON_PEAK), 1),
@@ -178,6 +183,7 @@ SERIES = {  # and the number of houses
     "a change within the hour": (shared_hours, 1),
     "daily tariffs with zeros": (by_day_and_tariff, 1),
     "daily tariffs with blanks": (lambda kw: [d[d > 0] for d in by_day_and_tariff(kw)], 1),
+    "a small daily tariff with blanks": (weekday_mornings, 1),
     "two houses with tariffs": (lambda kw: (*tariffs(kw, BY_DAY), *tariffs(kw, ON_PEAK)), 2),
     "meters half an hour apart": (lambda kw: (kw, kw.shift(freq="30min")), 2),
     "meters that both lose rows": (lambda kw: (kw[CHANCE > 0.6], kw[CHANCE[::-1] > 0.6]), 2),
@@ -206,6 +212,7 @@ def test_a_restless_load_keeps_its_peaks_among_many_gaps():
         (lambda kw: tariffs(kw, BY_DAY), "2 series take turns, and were read as 1"),
         (lambda kw: [kw[BY_DAY]], "cover only 62%"),
         (lambda kw: (kw, kw, kw.mask(DAYS < 60, 0)), "60 days of zeros"),
+        (weekday_mornings, "blank days count as 0"),
         (lambda kw: (kw, kw * 0), "town, 1 is always zero"),
         (lambda kw: [kw.mask(DAYS < 5, -9999)], "-9999 in 120 readings"),
     ],
