@@ -19,6 +19,7 @@ _MONTHS = "jan feb m[aä]r|mrz apr ma[yji] jun jul aug sep o[ck]t nov de[csz]".s
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
 _STAMP = re.compile(
     rf"""(?:=?["'])?(?:(?:mon|tue|wed|thu|fri|sat|sun|mån|tis|ons|tor|fre|lör|sön)[a-z]*\.?,?\ )?
+    (?!\d\.\d\d?\.\d(?!\d) | \d\d\.\d\d?\.0(?!\d))  # a meter's code, such as 1.8.0
     (?P<date>\d{{1,4}}[-./]\ ?\d\d?[-./]\ ?\d{{1,4}}(?!\d) | (?:19|20)\d\d[01]\d[0-3]\d
        | \d\d?(?:st|nd|rd|th|\.)?[-\ /]?{_MONTH}[-\ /,]*\d{{2,4}}
        | {_MONTH}\ \d\d?(?:st|nd|rd|th)?,?\ \d{{4}})

@@ -44,10 +44,13 @@ def find_table(grid: Grid) -> TimedTable:
     date = _start_column(dated, names, first, grid.place)
     has_times = any(re.search(r"\d:\d", _MIDNIGHT.sub("", row[date])) for row in head[bottom:])
     is_short = not has_times and not is_counted_date(first[date])
-    undated = ["" if i in dated else name for i, name in enumerate(names)]
+    # H1, H2 and H3 hold values, though a lone H1 may hold the hour.
+    stems = [re.sub(r"\d+$", "#", name) for name in names]
+    is_series = [stem.endswith("#") and stems.count(stem) > 2 for stem in stems]
+    undated = ["" if i in dated or is_series[i] else name for i, name in enumerate(names)]
     parts = time_parts(undated, abbreviated=is_short)
     clocked = [
-        i for i, cell in enumerate(first) if i not in dated and _is_clock(cell, names[i], is_short)
+        i for i, c in enumerate(first) if i not in dated and _is_clock(c, undated[i], is_short)
     ]
     clock = _start_column(clocked, names, first, grid.place) if clocked and not has_times else None
     if is_short and clock is None and "minute" in parts:
@@ -110,6 +113,13 @@ def _header_position(head: list[list[str]], place: str) -> int:
             "The table needs a header "
             "such as `time,SE3`, then rows such as `2024-01-31T13:00Z,41.5`."
         )
+    # One row between two headers belongs to the title, if a longer table follows.
+    for position in list(likeness):
+        later = head[position + 2 : position + 5]
+        if position + 2 in likeness and len(later) == 3 and any(map(is_date, later[2])):
+            is_other = len(list(filter(None, later[0]))) > 1 and later[0][0] != head[position][0]
+            if is_other and not any(map(is_number, later[0])):
+                del likeness[position]
     best = max(likeness, key=likeness.__getitem__)
     is_from_pandas = head[best][:2] == ["", "0"]
     if best and not likeness[best][1] and any(map(is_number, head[best])) and not is_from_pandas:

@@ -118,6 +118,28 @@ LAYOUTS = {  # the text, and the number of houses that its load adds up to
         lines("time,type,value,unit", ISO + ",Import,{kwh},kWh", ISO + ",Export,0.3,kWh"),
         1,
     ),
+    "meters called M": (lines("time,M1 (kWh),M2 (kWh),M3 (kWh)", ISO + ",{kwh}" * 3), 3),
+    "a unit that outranks a word": (
+        lines("time,Current year (kWh),Current (A),CO2 (g/kWh)", ISO + ",{kwh},{twice},{twice}"),
+        1,
+    ),
+    "a status without errors": (lines("Zeit;kWh;Status", CLOCK + ";{kwh};fehlerfrei"), 1),
+    "a status that nobody set": (lines("time,kWh,Status", ISO + ",{kwh},Unknown"), 1),
+    "checked readings": (lines("Tid;Kvalitetssäkrad förbrukning (kWh)", CLOCK + ";{kwh}"), 1),
+    "numbered meters in rows": (
+        lines("dataid,time,use_kwh", f"26,{ISO},{{kwh}}", f"2024,{ISO},{{twice}}"),
+        3,
+    ),
+    "a code and its tariffs": (
+        lines("time,1.29.0 kWh,1.29.1 kWh,1.29.2 kWh", ISO + ",{twice},{kwh},{kwh}"),
+        2,
+    ),
+    "a title with dates": (
+        "PRM;Date de debut;Date de fin;Unite\n12345678901234;01/08/2024;16/12/2024;kWh\n"
+        + lines("Horodate;Valeur", ISO + ";{kwh}"),
+        1,
+    ),
+    "a column called UNITS": (lines("TYPE,DATE,USAGE,UNITS", f"Electric,{ISO},{{kwh}},kWh"), 1),
     "UTC without saying so": (lines("time,kWh", CLOCK + ",{kwh}", times=TIMES.tz_convert(None)), 1),
 }
 
@@ -142,6 +164,78 @@ def test_encodings_and_day_first_dates(encoding):
 def test_rows_that_are_marked_as_missing_are_gaps():
     text = lines("Tid;kWh;Status", CLOCK + ";{kwh};OK").replace(";0,6;OK", ";0;Saknas", 5)
     assert len(read(text.replace(";0,6;OK", ";unavailable;", 2)).meters) == len(TIMES) - 7
+
+
+def heat_loss(cli, table, *options):
+    table.to_csv("meter.csv")
+    done = fit(cli, *options)
+    assert done.code == 0, done.err
+    return 1 / tcl.Stock.from_csv("stock.csv").classes["resistance_k_per_kw"].item()
+
+
+def test_tariffs_are_one_meter(cli):
+    table = pd.DataFrame(
+        {"Höglast (kWh)": KWH[TIMES.hour > 6], "Låglast (kWh)": KWH[TIMES.hour < 7]}
+    )
+    assert heat_loss(cli, table.rename_axis("Tid"), "--column", "all") == approx(0.1, rel=0.02)
+
+
+@pytest.mark.parametrize("header", ["Hour {} (kW)", "H{}", "{}", "{:02}:00 kW", "Timme {} kWh"])
+def test_a_column_for_each_hour_is_one_meter(header):
+    wide = KWH.round().astype(int).groupby([TIMES.date, TIMES.hour + 1]).first().unstack()
+    text = wide.rename(columns=header.format).assign(Total=wide.sum(axis="columns"))
+    (found,) = read(text.to_csv(index_label="Date")).meters.to_numpy().T
+    np.testing.assert_array_equal(found, wide.to_numpy().ravel())
+
+
+def test_numbered_meters_with_hourly_rows_are_not_hours():
+    header = "time," + ",".join(f"H{i}" for i in range(1, 25))
+    assert read(lines(header, ISO + ",{kwh}" * 24)).meters.shape == (len(TIMES), 24)
+
+
+@pytest.mark.parametrize("spelling", ["%Y-%m", "%m/%Y", "%b %Y", "%YM%m"])
+def test_months_start_on_their_first_day(spelling):
+    months = KWH.resample("MS").sum().round()
+    found = read(months.rename("kWh").to_csv(index_label="Month", date_format=spelling))
+    assert found.meters["kWh"].to_dict() == months.to_dict()
+
+
+def test_a_register_may_be_named_by_its_code(cli):
+    table = KWH.cumsum().rename("1.8.0 kWh").rename_axis("time")
+    assert heat_loss(cli, table) == approx(0.1, rel=0.02)
+
+
+@pytest.mark.parametrize("names", ["Current year (kWh),Last year (kWh)", "2024 kWh,2023 kWh"])
+def test_years_side_by_side_are_not_added_up(names):
+    with pytest.raises(tcl.InputError, match=r"may be the load\. Name it with --column"):
+        read(lines(f"time,{names}", ISO + ",{kwh},{twice}"))
+
+
+@pytest.mark.parametrize(
+    ("text", "warmer"),
+    [
+        (lines("time,TA_PT1H_AVG,WS_PT1H_AVG", ISO + ",{c},5"), 0),
+        (lines("time,Max temp,TAVG", ISO + ",30,{c}"), 0),
+        (lines("Stasjon,time,Lufttemperatur", f"A,{ISO},{{c}}", f"B,{ISO},{{c}}"), 0),
+        (lines("station,time,temperature", f"11,{ISO},{{c}}", f"12,{ISO},{{kwh}}"), KWH - OUTDOOR),
+    ],
+    ids=["a code", "the highest beside it", "stations", "numbered stations"],
+)
+def test_temperatures_are_found_as_the_importer_finds_them(text, warmer):
+    Path("other.csv").write_text(text)
+    found = read_outdoor("other.csv", None, None, Dialect())
+    pd.testing.assert_series_equal(
+        found.reset_index(drop=True),
+        (OUTDOOR + warmer / 2).reset_index(drop=True),
+        check_names=False,
+    )
+
+
+def test_sensors_in_rows_are_not_taken_for_stations():
+    text = lines("sensor,time,temperature", f"Garden,{ISO},{{c}}", f"Hall,{ISO},21")
+    Path("other.csv").write_text(text)
+    with pytest.raises(tcl.InputError, match="--temperature-column"):
+        read_outdoor("other.csv", None, None, Dialect())
 
 
 def test_the_options_settle_what_is_ambiguous():
