@@ -29,7 +29,8 @@ def check_room(record: Record, areas: Sequence[str], carrier: str = "tcl") -> No
     ):
         raise InputError(
             "The network already has prices or limits for its present stock. Add every stock "
-            "and other load before add_reserve with a price or a limit, and before add_market."
+            "before add_reserve with a price or a limit, and before add_market. So it is for any "
+            "other load."
         )
 
 
