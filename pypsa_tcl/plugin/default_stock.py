@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import accumulate
 
 import pandas as pd
 from pypsa import Network
@@ -77,8 +78,12 @@ def loaded_areas(n: Network, buses: Sequence[str] | None) -> dict[str, list[str]
     loaded = load.index[load > 0]
     chosen = pd.Index(loaded if buses is None else buses, dtype=object).unique().to_series()
     bare = chosen.str.removesuffix(" low voltage")
-    # "FR industry" lies at the node "FR".
-    node = bare.map(lambda bus: min((b for b in bare if f"{bus} ".startswith(f"{b} ")), key=len))
+    names = set(bare)
+
+    def node_of(bus: str) -> str:  # "FR industry" lies at the node "FR"
+        return next(start for start in accumulate(bus.split(" "), "{} {}".format) if start in names)
+
+    node = bare.map(node_of)
     named, stated = node.map(country_of), countries(n)[chosen]
     country = stated.map(country_of).where(stated != "", named)
     if len(lost := chosen[country.isna()]):
