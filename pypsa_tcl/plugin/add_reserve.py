@@ -171,8 +171,8 @@ def add_reserve(
 
 def area_shares(parts: pd.DataFrame) -> pd.Series:
     """Each part's share of its load's installed power in the area, which divides any limit."""
-    total = parts.groupby(["area", "carrier"])["p_installed"].transform("sum")
-    return (parts["p_installed"] / total).fillna(0.0)
+    loads = parts.groupby(["area", "carrier"])["p_installed"]
+    return (parts["p_installed"] / loads.transform("sum")).fillna(1 / loads.transform("size"))
 
 
 def priced(rule: Entry | None) -> Entry:

@@ -80,6 +80,13 @@ def test_reserve_statistics_maps_and_saving_work_on_it(tmp_path):
     assert n.stores.empty and list(n.carriers.index) == ["AC"]
 
 
+def test_a_load_that_is_off_still_counts_as_wholly_controlled():
+    n = port()
+    tcl.add_envelope(n, 0 * cold_stores(n))
+    n.optimize()
+    assert list(tcl.statistics(n).loc["port", ["energy_mwh", "enrolled_share"]]) == [0, 1]
+
+
 def test_an_area_is_spread_over_its_buses():
     n = host([10, 50], buses=["a", "b"])
     tcl.add_envelope(n, cold_stores(n), {"port": {"a": 3, "b": 1}}, "cold store")
