@@ -13,8 +13,7 @@ from pypsa_tcl.defaults import TIME_ZONE
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.inputs.parsing import labels
-from pypsa_tcl.inputs.parsing.find_columns import find_columns
-from pypsa_tcl.inputs.parsing.import_options import Options
+from pypsa_tcl.inputs.parsing.find_columns import has_stations
 from pypsa_tcl.inputs.parsing.stations import plain_means
 from pypsa_tcl.inputs.parsing.units import CURRENCY, label_words
 from pypsa_tcl.stock.readings import once, spans, unit_name
@@ -176,10 +175,8 @@ def read_outdoor(
 
 def _are_stations(table: TimedTable, found: list[Column]) -> bool:
     """Whether the series are one column's rows for what the importer takes for stations."""
-    if len({(column.header, *labels.areas_in(column.group)) for column in found}) == 1:
-        with suppress(InputError):
-            return any(column.is_of_station for column in find_columns(table, Options()))
-    return False
+    series = {(column.header, *labels.areas_in(column.group)) for column in found}
+    return len(series) == 1 and has_stations(table)
 
 
 def _times_of_day(

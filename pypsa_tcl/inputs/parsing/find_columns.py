@@ -237,6 +237,12 @@ def _stated_around(text: str) -> str | None:
     return "other" if labels.is_amount(text) else labels.stated_quantity(text)
 
 
+def has_stations(table: TimedTable) -> bool:
+    """Whether a table of temperatures has several weather stations in its rows."""
+    context = _context(table, Options(quantity="temperature"), "")
+    return "station" in _key_columns(table, context).values()
+
+
 def _key_columns(table: TimedTable, context: labels.Context) -> dict[int, str]:
     names = table.cells.columns
     is_weather = "temperature" in (context.quantity, *map(labels.stated_quantity, names))
