@@ -184,7 +184,8 @@ def add_cooling(
 def _is_part_of_a_day(n: Network, times: pd.Index) -> bool:
     if not isinstance(times, pd.DatetimeIndex):
         return bool(hours(n).sum() < 23)
-    return len(times) > 1 and (times.max() - times.min()) * len(times) / (len(times) - 1) < _DAY
+    span = times.max() - times.min()
+    return len(times) > 1 and span + span / (len(times) - 1) < _DAY  # with the last step
 
 
 def _envelope(
