@@ -11,7 +11,7 @@ import pandas as pd
 
 from pypsa_tcl.defaults import TIME_ZONE
 from pypsa_tcl.errors import InputError
-from pypsa_tcl.feedback import notice
+from pypsa_tcl.feedback import notice, some
 from pypsa_tcl.inputs.parsing import labels
 from pypsa_tcl.inputs.parsing.find_columns import has_stations
 from pypsa_tcl.inputs.parsing.stations import plain_means
@@ -243,8 +243,7 @@ def _unit_in(text: str) -> str | None:
 
 
 def _listed(columns: Sequence[Column]) -> str:
-    names = [repr(column.name[:60]) for column in columns[:_SHOWN]]
-    return ", ".join(names) + f" and {len(columns) - _SHOWN} more" * (len(columns) > _SHOWN)
+    return some([repr(column.name[:60]) for column in columns], _SHOWN)
 
 
 def _columns(table: TimedTable, dialect: Dialect) -> list[Column]:
@@ -359,10 +358,10 @@ def _named(
     found: dict[str, Column] = {}
     for name in names:
         whole = [c for c in columns if words(name) in map(words, (c.name, c.header, c.group))]
-        some = [c for c in columns if f" {words(name)} " in f" {words(c.name)} "]
-        if not words(name) or not (whole or some):
+        partly = [c for c in columns if f" {words(name)} " in f" {words(c.name)} "]
+        if not words(name) or not (whole or partly):
             raise InputError(f"{option} {name}: {table.place} has only {_listed(columns)}.")
-        found |= {column.name: column for column in whole or some}
+        found |= {column.name: column for column in whole or partly}
     return list(found.values())
 
 

@@ -254,13 +254,8 @@ def _heat_buses(n: Network, record: Record, given: str | Sequence[str] | None) -
 
 def _by_day(n: Network, values: xr.DataArray) -> xr.DataArray:
     """For each step, the sum of `values` × hours over its day."""
-    return (
-        (values * hours(n))
-        .groupby(timeline.days(n))
-        .sum()
-        .sel(day=timeline.days(n))
-        .drop_vars("day")
-    )
+    day = timeline.days(n)
+    return (values * hours(n)).groupby(day).sum().sel(day=day).drop_vars("day")
 
 
 def _hot_water(

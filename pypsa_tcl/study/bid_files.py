@@ -9,7 +9,7 @@ import pandas as pd
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
-from pypsa_tcl.output import staged, unguarded, write_csv
+from pypsa_tcl.output import staged, write_csv
 from pypsa_tcl.study.planning.area_arrays import BOUND_NAMES
 from pypsa_tcl.tables.dates import parse_stamps
 from pypsa_tcl.tables.grid import read_grid
@@ -53,7 +53,7 @@ def load_bids(path: Path) -> pd.DataFrame:
         optional=[name for name in names if name not in _NEEDED],
         others="any",
     )
-    table[text] = table[text].map(unguarded).mask(table[text] == "")
+    table[text] = table[text].mask(table[text] == "")
     stamps = parse_stamps(table["time"], None, str(path), None)
     table["time"] = stamps["clock"] - stamps["offset"].fillna(pd.Timedelta(0))
     return checked_bids(table[[name for name in names if name in table]], str(path))

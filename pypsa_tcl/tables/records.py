@@ -11,12 +11,12 @@ import pandas as pd
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
+from pypsa_tcl.output import unguarded
 from pypsa_tcl.tables.grid import HEAD_ROWS, Grid, check_unnamed, read_grid, words
 from pypsa_tcl.tables.numbers import is_number, parse_numbers
 
 _TOTAL = re.compile(r"(grand )?(totals?|totalt|sum|summa)")
 _PRICE_AREA = re.compile(r"[a-z]{2}( [a-z]{2})?|(.* )?([a-z]{2}|se |no |dk |elomrade )\d\d?( .*)?")
-_GUARD = r"^'(?=\s*[=+\-@])"  # what we write before a name, so that no spreadsheet runs it
 
 
 def read_records(
@@ -49,7 +49,7 @@ def read_records(
     table = rows[list(positions.values())].set_axis(list(positions), axis="columns")
     numeric = [name for name in numbers if name in table]
     parsed = parse_numbers(table[numeric], grid.place, grid.separator)
-    table = table.astype("str").replace(_GUARD, "", regex=True)
+    table = table.map(unguarded).astype("str")
     table = table.assign(**{name: parsed[name] for name in numeric})
     for name in table.columns.difference(list(optional), sort=False):
         empty = table[name].isna() if name in numeric else table[name] == ""
