@@ -30,39 +30,39 @@ def published(calendar: Calendar, windows: pd.DataFrame, quantity: str) -> NDArr
 def forecast_prices(
     prices: Array, calendar: Calendar, steps: NDArray[np.int64], known: int
 ) -> Array:
-    """Prices (step × column) at `steps`, from the first `known` rows; NaN without any history.
+    """Prices (... × step) at `steps`, from the first `known` ones; NaN without any history.
 
     A mean of the same clock time on earlier days, in which a day weighs less the older it is.
     """
     earlier, values = _earlier_days(prices, calendar, steps, known)
     is_weekend = calendar.clock.day_of_week.to_numpy() >= 5
     kind = np.where(is_weekend[earlier] == is_weekend[steps, None], 1.0, _OTHER_KIND_OF_DAY)
-    weights = (kind / _DAYS_BACK)[..., None] * ~np.isnan(values)
+    weights = kind / _DAYS_BACK * ~np.isnan(values)
     with np.errstate(invalid="ignore"):
-        return np.nansum(values * weights, axis=1) / weights.sum(axis=1)
+        return np.nansum(values * weights, axis=-1) / weights.sum(axis=-1)
 
 
 def forecast_volumes(
     volumes: Array, calendar: Calendar, steps: NDArray[np.int64], known: int
 ) -> Array:
-    """The volume (step × product), MW, last bought at that clock time; NaN without any history."""
+    """The volume (... × step), MW, last bought at that clock time; NaN without any history."""
     _, values = _earlier_days(volumes, calendar, steps, known)
-    latest = np.isnan(values).argmin(axis=1, keepdims=True)
-    return np.take_along_axis(values, latest, axis=1)[:, 0]
+    latest = np.isnan(values).argmin(axis=-1, keepdims=True)
+    return np.take_along_axis(values, latest, axis=-1)[..., 0]
 
 
 def forecast_temperature(
     real: Array, error_k: Array, step_hours: float, rng: np.random.Generator
 ) -> Array:
-    """Real temperatures (step × area) plus a persistent normal error of `error_k` per step."""
-    noise = autoregress(rng.standard_normal(real.shape), _ERROR_PERSISTENCE_PER_HOUR**step_hours)
-    return real + error_k[:, None] * noise
+    """Real temperatures (area × step) plus a persistent normal error of `error_k` per step."""
+    noise = autoregress(rng.standard_normal(real.T.shape), _ERROR_PERSISTENCE_PER_HOUR**step_hours)
+    return real + error_k * noise.T
 
 
 def _earlier_days(
     series: Array, calendar: Calendar, steps: NDArray[np.int64], known: int
 ) -> tuple[NDArray[np.int64], Array]:
-    """Positions (step × day) and values (step × day × column), NaN where not known."""
+    """Positions (step × day) and values (... × step × day), NaN where not known."""
     earlier = calendar.days_earlier(steps[:, None], _DAYS_BACK)
     is_known = (earlier >= 0) & (earlier < known)
-    return earlier, np.where(is_known[..., None], series[earlier], np.nan)
+    return earlier, np.where(is_known, series[..., earlier], np.nan)

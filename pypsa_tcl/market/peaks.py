@@ -29,12 +29,6 @@ def raised(peaks: Peaks, power: Array, months: NDArray[np.int64]) -> Peaks:
     return peaks | {month: max(peak, peaks.get(month, 0.0)) for month, peak in reached}
 
 
-def peak_cost(power: Array, months: NDArray[np.int64], peak_price: float) -> Array:
-    """EUR per step: each month's charge on `power` (MW), spread evenly over its steps."""
-    month = months - months[0]
-    return monthly_peak(power, months) * peak_price * KW_PER_MW / np.bincount(month)[month]
-
-
 def tariff_terms(months: NDArray[np.int64], peak_price: float) -> dict[str, Array]:
     """A window's variables for the tariff. Each month is charged at its last step in the window."""
     return {

@@ -10,21 +10,22 @@ from pypsa_tcl._types import Array
 from pypsa_tcl.engines.solve_window import solve_named
 from pypsa_tcl.market.limits import Limits, array_limits, make_limits
 from pypsa_tcl.market.operation import Operation, operate
-from pypsa_tcl.market.peaks import Peaks, peak_cost, raised
+from pypsa_tcl.market.peaks import Peaks, raised
 from pypsa_tcl.market.products import needs
 from pypsa_tcl.market.rounding import round_reserve
-from pypsa_tcl.market.settlement import COST_PARTS, Prices, settle
+from pypsa_tcl.market.settlement import Trades, baseline_cost, settle, total
 from pypsa_tcl.results.result import Result
 from pypsa_tcl.stock.balance import start_state
 from pypsa_tcl.stock.envelope import Bounds
 from pypsa_tcl.study.parallel import Job
 from pypsa_tcl.study.planning.area_arrays import Columns, bound_columns, cut, join
-from pypsa_tcl.study.planning.batches import by_area, make_chains, scenario_costs
+from pypsa_tcl.study.planning.batches import by_area, make_chains
+from pypsa_tcl.study.planning.costs import expected_prices, real_prices, tariff
 from pypsa_tcl.study.planning.make_bids import make_bids, predict_state
 from pypsa_tcl.study.planning.make_result import make_result
 from pypsa_tcl.study.planning.planner import Plan, Planner, build_engine, make_problem, reserve_cap
 from pypsa_tcl.study.planning.prepare import Setup
-from pypsa_tcl.study.planning.window_inputs import Outlook, earlier_temperature
+from pypsa_tcl.study.planning.window_inputs import hindsight
 
 _NOISE = 1e-6  # MW or MWh
 
@@ -57,7 +58,7 @@ def _bid_batch(
     planner, windows = Planner(setup, areas), []
     gates = setup.calendar.position(setup.windows["gate_closure"])
     months = setup.calendar.months
-    for number, (outlook, gate) in enumerate(zip(planner.outlooks, gates, strict=True)):
+    for number, (outlook, gate) in enumerate(zip(planner.outlooks[area], gates, strict=True)):
         e_initial, peaks = 0.0, {}
         if position is not None:
             position = _advance(setup, area, position, gate, outlook.steps.start)
@@ -70,7 +71,7 @@ def _bid_batch(
         bids["planned_peak_mw"] = np.array([peaks[month] for month in months[plan.steps]])
 
         # The market takes no more than the cap, whatever volume we had forecast.
-        cap = reserve_cap(setup, area, setup.by_product("volume", plan.steps))
+        cap = reserve_cap(setup, area, setup.real("volume", area, plan.steps))
         taken = round_reserve(
             np.minimum(bids["reserve_mw"], cap), setup.products, plan.problem["same_contract"]
         )
@@ -85,16 +86,15 @@ def _bid_batch(
 
 def _expected(setup: Setup, plan: Plan, bids: Columns) -> Columns:
     """What the bids and the baseline would cost if the forecasts came true; NaN without any."""
-    optimum = plan.solution
-    costs = scenario_costs(setup, plan, bids["day_ahead_mw"], bids["reserve_mw"], optimum.power)
+    optimum, prices = plan.solution, expected_prices(setup, plan)
     known = np.nan if np.isnan(plan.outlook.day_ahead).any() else 1.0
-    cost = np.sum(list(costs.values()), axis=0) * known
-    baseline = plan.bounds.baseline * plan.problem["day_ahead_price"] * setup.calendar.step_hours
+    trades = Trades(bids["day_ahead_mw"], optimum.power, bids["reserve_mw"])
+    cost = total(settle(trades, prices)) * known
     return {
         "reserve_bid_mw": bids["reserve_mw"],
         "planned_imbalance_mw": optimum.power.mean(axis=0) - optimum.day_ahead,
         "expected_cost_eur": cost.mean(axis=0),
-        "expected_baseline_cost_eur": baseline * known,
+        "expected_baseline_cost_eur": baseline_cost(plan.bounds.baseline, prices) * known,
         "scenario_cost_eur": cost.sum(axis=1, keepdims=True),
         "stretches": np.array([plan.outlook.stretches]),
     }
@@ -115,10 +115,10 @@ def _operate(
     setup: Setup, area: str, state: float, plan: Columns, steps: slice
 ) -> tuple[Bounds, Limits, Array, Operation]:
     """The real bounds, limits and activated power in `steps`, and how the controller fared."""
-    bounds = setup.stock.bounds(area, setup.series["temperature"][area].to_numpy()[steps])
+    bounds = setup.stock.bounds(area, setup.real("temperature", area, steps))
     products, reserve = setup.products, plan["reserve_mw"]
-    activated = (setup.by_product("activation", steps) * reserve).sum(axis=0)
-    free_heat, recharged = setup.real_free_heat(area, steps), setup.by_product("recharge", steps)
+    activated = (setup.real("activation", area, steps) * reserve).sum(axis=0)
+    free_heat, recharged = setup.real_free_heat(area, steps), setup.real("recharge", area, steps)
     margins = setup.margin_hours, setup.settings.weather_margin
     limits = make_limits(bounds, free_heat, products, reserve, recharged, *margins)
     operation = operate(
@@ -138,7 +138,7 @@ def _operate(
 
 def _realise(setup: Setup, area: str, plan: Columns) -> Columns:
     """What the whole period's bids came to."""
-    steps, step_hours = setup.steps, setup.calendar.step_hours
+    steps, prices = setup.steps, real_prices(setup, area)
     bounds, limits, activated, operation = _operate(setup, area, 0.0, plan, steps)
     bid, reserve, power = plan["day_ahead_mw"], plan["reserve_mw"], operation.power
 
@@ -155,22 +155,20 @@ def _realise(setup: Setup, area: str, plan: Columns) -> Columns:
     is_short &= reserve.any(axis=0)
 
     # A contract that fell short is not paid, and its response goes at the imbalance price.
-    same_contract = setup.by_product("same_contract", steps) > 0
-    paid = round_reserve(reserve * ~is_short, setup.products, same_contract)
-    unpaid = (setup.by_product("activation", steps) * (reserve - paid)).sum(axis=0)
-    prices = _real_prices(setup, area)
-    costs = _settle(setup, prices, bid, paid, power)
-    costs["activation_cost_eur"] += unpaid * prices.imbalance * step_hours
-    cost = np.sum(list(costs.values()), axis=0)
+    paid = round_reserve(
+        reserve * ~is_short, setup.products, setup.real("same_contract", area, steps)
+    )
+    unpaid = (prices.activation * (reserve - paid)).sum(axis=0)
+    costs = settle(Trades(bid, power, paid, unpaid), prices)
 
     # Luck is the gain against having bought day-ahead all but the imbalance that was planned.
     foreseen = (power + unpaid - plan["planned_imbalance_mw"]).clip(0, setup.p_installed[area])
-    planned = _settle(setup, prices, foreseen, paid, power + unpaid)
+    planned = settle(Trades(foreseen, power + unpaid, paid), prices)
 
     # A window without any past prices had no expectation, and bought its baseline.
-    baseline_cost = bounds.baseline * prices.day_ahead * step_hours
+    unplanned = baseline_cost(bounds.baseline, prices)
     expected = {
-        name: np.where(np.isnan(plan[name]), baseline_cost, plan[name]) + _tariff(setup, plan[mw])
+        name: np.where(np.isnan(plan[name]), unplanned, plan[name]) + tariff(setup, plan[mw])
         for name, mw in (
             ("expected_cost_eur", "planned_power_mw"),
             ("expected_baseline_cost_eur", "baseline_mw"),
@@ -191,29 +189,9 @@ def _realise(setup: Setup, area: str, plan: Columns) -> Columns:
         "headroom_shortfall": is_short | started_short,
         **costs,
         "terminal_penalty_eur": np.zeros_like(start),
-        "imbalance_luck_eur": np.sum(list(planned.values()), axis=0) - cost,
+        "imbalance_luck_eur": total(planned) - total(costs),
         **expected,
     }
-
-
-def _real_prices(setup: Setup, area: str) -> Prices:
-    return Prices(
-        setup.series["day_ahead"][area].to_numpy()[setup.steps],
-        setup.series["imbalance"][area].to_numpy()[setup.steps],
-        setup.by_product("reserve", setup.steps),
-        setup.settings.imbalance_fee,
-        setup.by_product("premium", setup.steps, area),
-    )
-
-
-def _settle(setup: Setup, prices: Prices, bid: Array, reserve: Array, power: Array) -> Columns:
-    activated = (setup.by_product("activation", setup.steps) * reserve).sum(axis=0)
-    step_hours, is_settled = setup.calendar.step_hours, setup.settings.settle_activation
-    return settle(bid, reserve, power, activated, prices, step_hours, is_settled)
-
-
-def _tariff(setup: Setup, drawn: Array) -> Array:
-    return peak_cost(drawn, setup.calendar.months[setup.steps], setup.settings.peak_price)
 
 
 def _fair(setup: Setup, area: str, real: Columns, best: Columns) -> Columns:
@@ -222,8 +200,8 @@ def _fair(setup: Setup, area: str, real: Columns, best: Columns) -> Columns:
     When warm weather shrinks the band, cold houses get their heat back for nothing, whereas a plan
     must buy it beforehand.
     """
-    cost = _tariff(setup, real["power_mw"] + real["activation_mw"]) + real["imbalance_luck_eur"]
-    cost = cost + np.sum([real[part] for part in COST_PARTS if part in real], axis=0)
+    cost = total(real) + tariff(setup, real["power_mw"] + real["activation_mw"])
+    cost = cost + real["imbalance_luck_eur"]
     if cost.sum() >= best["perfect_foresight_cost_eur"].sum() or not real["spill_mwh"].any():
         return best
     return _perfect_foresight(setup, area, abs(real["spill_mwh"]))[0][area]
@@ -233,30 +211,14 @@ def _perfect_foresight(
     setup: Setup, area: str, free_spill: Array | None
 ) -> tuple[dict[str, Columns], None]:
     """The whole period as one problem, with everything known, under the backtest's own rules."""
-    real = {name: frame.to_numpy()[setup.steps].T for name, frame in setup.series.items()}
-    steps = real["frequency"].shape[1]
-    outlook = Outlook(
-        setup.steps,
-        steps,
-        np.zeros(steps),
-        earlier_temperature(setup, setup.steps.start),
-        temperature=real["temperature"],
-        day_ahead=real["day_ahead"],
-        reserve_price=real["reserve"],
-        volume=real["volume"],
-        spread=(real["imbalance"] - real["day_ahead"])[:, None],
-        activation=real["activation"][:, None],
-        premium=real["premium"].reshape(len(setup.areas), len(setup.products), steps),
-        stretches=1,
-    )
-    bounds = setup.stock.bounds(area, outlook.temperature[setup.areas.index(area)])
-    problem = make_problem(setup, area, outlook, bounds)
+    outlook, prices = hindsight(setup, area), real_prices(setup, area)
+    problem = make_problem(setup, area, outlook, setup.stock.bounds(area, outlook.temperature))
     if free_spill is not None:
         problem["free_spill"] = free_spill
     # Like the backtest, it may end anywhere in the band.
     engine = build_engine(setup, [problem], needs(setup.products), beta=0, terminal_penalty=0)
     best = solve_named(engine, 0, {}, f"{area} with perfect foresight")
-    costs = _settle(setup, _real_prices(setup, area), best.day_ahead, best.reserve, best.power[0])
-    drawn = best.power[0] + (real["activation"] * best.reserve).sum(axis=0)
-    cost = np.sum(list(costs.values()), axis=0) + _tariff(setup, drawn)
+    drawn = best.power[0] + (prices.activation * best.reserve).sum(axis=0)
+    costs = settle(Trades(best.day_ahead, best.power[0], best.reserve), prices)
+    cost = total(costs) + tariff(setup, drawn)
     return {area: {"perfect_foresight_cost_eur": cost}}, None

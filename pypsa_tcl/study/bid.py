@@ -36,15 +36,16 @@ def bid_job(
 ) -> Job:
     """The job whose result has a row per step and area of the setup's one day."""
     states = {} if state is None else _checked_states(setup, state)
-    peaks, outlook = _checked_peaks(setup, peak), outlooks(setup)[0]
+    peaks = _checked_peaks(setup, peak)
+    first = {area: own[0] for area, own in outlooks(setup).items()}
     earlier = read_earlier(setup, earlier_bids, _pending(setup))
-    _check_history(setup, outlook)
+    _check_history(setup, list(first.values()))
     if state is None:
         is_planned = any(plan["power_mw"].notna().any() for plan in earlier.values())
         where = "where the earlier bids planned" if is_planned else "in the middle of their band"
         notice(f"No state was given, so the dwellings are taken to be {where}.")
     nights = {
-        area: carry(setup, area, outlook, states.get(area), earlier[area]) for area in earlier
+        area: carry(setup, area, first[area], states.get(area), earlier[area]) for area in earlier
     }
     for area, night in nights.items():
         _name_correction(area, night)
@@ -126,22 +127,20 @@ def _checked_states(setup: Setup, state: Mapping[str, float] | float) -> dict[st
     return states
 
 
-def _check_history(setup: Setup, outlook: Outlook) -> None:
+def _check_history(setup: Setup, first: list[Outlook]) -> None:
     day, start = setup.settings.start, setup.windows["start"].iloc[0]
-    for quantity, forecast in (
-        ("day_ahead", outlook.day_ahead),
-        ("reserve", outlook.reserve_price),
-    ):
-        if np.isnan(forecast).any():
+    for quantity in ("day_ahead", "reserve"):
+        if np.isnan([getattr(outlook, quantity) for outlook in first]).any():
             raise InputError(
                 f"{setup.sources[quantity]} has no whole day of prices in the {FORECAST_DAYS} days "
                 f"before {day}. Add recent prices, or give your own with the setting `forecasts`."
             )
-        last = setup.series[quantity].loc[:start].last_valid_index()
-        if last is not None and start - last > pd.Timedelta(days=_STALE_DAYS):
+        known = setup.series[quantity].sel(time=slice(start)).dropna("time", how="all")
+        last = known.indexes["time"].max()
+        if start - last > pd.Timedelta(days=_STALE_DAYS):
             notice(f"{setup.sources[quantity]} ends on {last:%Y-%m-%d}; newer prices would help.")
-    if outlook.stretches < setup.settings.scenarios:
-        notice(f"The scenarios rest on only {outlook.stretches} days of history.")
+    if (stretches := first[0].stretches) < setup.settings.scenarios:
+        notice(f"The scenarios rest on only {stretches} days of history.")
 
 
 def _pending(setup: Setup) -> pd.DatetimeIndex:

@@ -6,9 +6,11 @@ import numpy as np
 
 from pypsa_tcl.market.peaks import Peaks, raised
 from pypsa_tcl.market.rounding import fit_reserve
+from pypsa_tcl.market.settlement import Trades, end_penalty, settle, total
 from pypsa_tcl.study.parallel import Job
 from pypsa_tcl.study.planning.area_arrays import Columns, bound_columns, join
-from pypsa_tcl.study.planning.batches import by_area, make_chains, scenario_costs
+from pypsa_tcl.study.planning.batches import by_area, make_chains
+from pypsa_tcl.study.planning.costs import expected_prices
 from pypsa_tcl.study.planning.make_result import make_result
 from pypsa_tcl.study.planning.planner import Plan, Planner
 from pypsa_tcl.study.planning.prepare import Setup
@@ -55,13 +57,11 @@ def _expected(setup: Setup, plan: Plan) -> Columns:
     power = solution.power + taken_over
     bid = np.clip(solution.day_ahead + taken_over.mean(axis=0), 0, problem["p_installed"])
 
-    costs = scenario_costs(setup, plan, bid, reserve, power)
-    penalty, reset = np.zeros_like(power), np.zeros_like(energy)
+    costs = settle(Trades(bid, power, reserve), expected_prices(setup, plan))
+    costs["terminal_penalty_eur"], reset = np.zeros_like(power), np.zeros_like(energy)
     if not setup.settings.carries_state:  # a carried state is the next window's to pay for
-        last = solution.energy[:, -1]
-        miss = np.maximum(last - problem["target_low"], problem["target_high"] - last)
-        penalty[:, -1], reset[-1] = problem["terminal_penalty"] * miss, -energy[-1]
-    costs["terminal_penalty_eur"] = penalty
+        terms = (problem[name] for name in ("target_low", "target_high", "terminal_penalty"))
+        costs["terminal_penalty_eur"], reset[-1] = end_penalty(solution.energy, *terms), -energy[-1]
     return {
         **bound_columns(bounds),
         "day_ahead_mw": bid,
@@ -73,6 +73,6 @@ def _expected(setup: Setup, plan: Plan) -> Columns:
         "spill_mwh": solution.spill,
         "reset_mwh": reset,
         **{part: cost.mean(axis=0) for part, cost in costs.items()},
-        "scenario_cost_eur": np.sum(list(costs.values()), axis=(0, 2))[:, None],
+        "scenario_cost_eur": total(costs).sum(axis=1, keepdims=True),
         "stretches": np.array([plan.outlook.stretches]),
     }

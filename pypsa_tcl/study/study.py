@@ -16,7 +16,7 @@ from pypsa_tcl.stock.stock import Stock
 from pypsa_tcl.study.backtest import backtest_job
 from pypsa_tcl.study.bid import bid_job
 from pypsa_tcl.study.parallel import Job, count_workers, open_executor, run_jobs
-from pypsa_tcl.study.planning.gather_series import Purpose
+from pypsa_tcl.study.planning.knowledge import Purpose
 from pypsa_tcl.study.planning.prepare import Setup, prepare
 from pypsa_tcl.study.run import rolling_job
 from pypsa_tcl.study.settings import Settings

@@ -198,9 +198,9 @@ def _key(setup: Setup) -> str:
     """A name that changes with the settings, the data, the stock and our version."""
     terms = (setup.settings, *setup.products)
     digest = hashlib.sha256(repr((__version__, FORMAT_VERSION, terms)).encode())
-    for table in (setup.stock.classes, *setup.series.values()):
-        digest.update(repr(list(table.columns)).encode())
-        digest.update(pd.util.hash_pandas_object(table).to_numpy().tobytes())
+    digest.update(repr([*setup.stock.classes, *setup.series]).encode())
+    for values in (pd.util.hash_pandas_object(setup.stock.classes), *setup.series.values()):
+        digest.update(values.to_numpy().tobytes())
     return digest.hexdigest()[:20]
 
 

@@ -76,9 +76,9 @@ def _plan(
     setup: Setup, area: str, outlook: Outlook, earlier: pd.DataFrame
 ) -> tuple[pd.DataFrame, Limits]:
     """The plan, which is the baseline in steps without bids, and the limits around it."""
-    row, steps = setup.areas.index(area), len(earlier)
-    known = np.r_[np.full(steps, np.nan), outlook.earlier_temperature[row]]
-    outdoor = pd.Series(np.r_[known, outlook.temperature[row, 0]]).ffill().bfill().to_numpy()
+    steps = len(earlier)
+    known = np.r_[np.full(steps, np.nan), outlook.earlier_temperature]
+    outdoor = pd.Series(np.r_[known, outlook.temperature[0]]).ffill().bfill().to_numpy()
     idle = pd.DataFrame(
         bound_columns(setup.stock.bounds(area, outdoor[-steps - 1 : -1])), earlier.index
     )
@@ -100,8 +100,7 @@ def _plan(
 
 def _prices(setup: Setup, area: str, outlook: Outlook, steps: int) -> Array:
     """Tonight's day-ahead prices, EUR/MWh; where unknown, the mean of tomorrow's forecast."""
-    positions = np.arange(outlook.steps.start - steps, outlook.steps.start)
-    prices = setup.series["day_ahead"][area].to_numpy()[positions]
-    is_out = positions < published(setup.calendar, setup.windows, "day_ahead")[0]
-    forecast = outlook.day_ahead[setup.areas.index(area)].mean()
-    return np.where(is_out & ~np.isnan(prices), prices, forecast)
+    tonight = slice(outlook.steps.start - steps, outlook.steps.start)
+    prices = setup.real("day_ahead", area, tonight)
+    is_out = np.r_[tonight] < published(setup.calendar, setup.windows, "day_ahead")[0]
+    return np.where(is_out & ~np.isnan(prices), prices, outlook.day_ahead.mean())

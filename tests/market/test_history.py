@@ -14,8 +14,10 @@ LAST_DAY = range(24 * 60, 24 * 61)
 
 
 def draw(history, lead=12, scenarios=10, steps=LAST_DAY):
-    rng = np.random.default_rng(3)
-    return draw_scenarios(history, CALENDAR, steps, steps.start - lead, scenarios, 50, rng)
+    """Scenarios (scenario × step × column) of `history` (time × column), a series per column."""
+    rng, series = np.random.default_rng(3), dict(enumerate(history.T))
+    drawn, count = draw_scenarios(series, CALENDAR, steps, steps.start - lead, scenarios, 50, rng)
+    return np.dstack(list(drawn.values())), count
 
 
 def noise(columns=1):
@@ -88,15 +90,15 @@ def test_published_prices(gate_closure, contract_hours, quantity, known_days):
 
 
 def test_price_forecast_by_hand():
-    prices = np.full((len(TIMES), 1), np.nan)
+    prices = np.full(len(TIMES), np.nan)
     prices[24 * 6], prices[24 * 7], prices[24 * 8] = 100.0, 10.0, 1e9  # Sunday, Monday, Tuesday
     forecast = forecast_prices(prices, CALENDAR, np.array([24 * 8, 24 * 8 + 1]), known=24 * 8)
-    assert forecast[0, 0] == pytest.approx((10 + 100 * 0.25 / 2) / (1 + 0.25 / 2))
-    assert np.isnan(forecast[1, 0])
+    assert forecast[0] == pytest.approx((10 + 100 * 0.25 / 2) / (1 + 0.25 / 2))
+    assert np.isnan(forecast[1])
 
 
 def test_temperature_forecast_has_the_stated_error():
     error_k = np.array([0.5, 1.0, 2.0])
-    forecast = forecast_temperature(np.zeros((3, 4000)), error_k, 1.0, np.random.default_rng(0))
+    forecast = forecast_temperature(np.zeros((4000, 3)), error_k, 1.0, np.random.default_rng(0)).T
     assert forecast.std(axis=1) == pytest.approx(error_k, rel=0.05)
     assert np.corrcoef(forecast)[0, 1] == pytest.approx(0.9, abs=0.02)

@@ -113,7 +113,7 @@ def test_an_area_may_be_named_as_a_quantity_a_unit_or_a_time(named, read, folder
     names = ["Spot", "Temp", "Price hill", "Öre", "Hour", "Minute", "Elområde 3", "Ned", "1"]
     expected = read(folder, "temperature").at["2024-01-10 12:00", "SE3"]
     setup = prepare(tcl.Settings(**named(names)), None, "run")
-    found = setup.series["temperature"].loc["2024-01-10 12:00"]
+    found = setup.series["temperature"].sel(time="2024-01-10 12:00").to_series()
     assert found.to_dict() == dict.fromkeys(names, approx(expected))
 
 

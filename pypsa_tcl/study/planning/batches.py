@@ -7,11 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pypsa_tcl._types import Array
-from pypsa_tcl.market.settlement import Prices, settle
 from pypsa_tcl.study.parallel import Task
 from pypsa_tcl.study.planning.area_arrays import Columns, join
-from pypsa_tcl.study.planning.planner import Plan
 from pypsa_tcl.study.planning.prepare import Setup
 
 # In steps × scenarios. Building a model takes about as long as solving 20,000 of them, whatever
@@ -46,20 +43,3 @@ def by_area(parts: list[list[dict[str, Columns]]]) -> dict[str, Columns]:
     batches = [batch for chain in parts for batch in chain]
     areas = {area for batch in batches for area in batch}
     return {area: join([batch[area] for batch in batches if area in batch]) for area in areas}
-
-
-def scenario_costs(setup: Setup, plan: Plan, bid: Array, reserve: Array, power: Array) -> Columns:
-    """The plan's cost parts (scenario × step), EUR, for these bids and powers."""
-    problem, settings = plan.problem, setup.settings
-    premium = plan.outlook.premium[setup.areas.index(plan.area), :, : len(bid)]
-    prices = Prices(
-        problem["day_ahead_price"],
-        problem["imbalance_price"],
-        problem["reserve_price"] - premium,
-        settings.imbalance_fee,
-        premium,
-    )
-    activated = (problem["activation"] * reserve[:, None]).sum(axis=0)
-    step_hours = setup.calendar.step_hours
-    costs = settle(bid, reserve, power, activated, prices, step_hours, settings.settle_activation)
-    return {part: np.broadcast_to(cost, power.shape) for part, cost in costs.items()}

@@ -14,8 +14,8 @@ from pypsa_tcl.study.planning.window_inputs import Outlook
 
 def retention_until(setup: Setup, area: str, outlook: Outlook, steps: int) -> Array:
     """The retention that is expected in each of the last `steps` steps before a window."""
-    outdoor = outlook.earlier_temperature[setup.areas.index(area)]
-    outdoor = np.r_[np.full(steps + 1, np.nan), outdoor]  # the steps may reach further back
+    # The steps may reach further back than the outlook.
+    outdoor = np.r_[np.full(steps + 1, np.nan), outlook.earlier_temperature]
     return setup.step_retention(area, outdoor[-steps - 1 :])
 
 
@@ -49,7 +49,7 @@ def make_bids(setup: Setup, plan: Plan, e_initial: float) -> Columns:
     states = [energy]
     if setup.settings.reserve_rules == "today":
         states.append(start_state(energy, problem["retention"], e_initial, solution.spill))
-    reserve = np.where(np.isnan(plan.outlook.reserve_price[:, : len(bid)]), 0, solution.reserve)
+    reserve = np.where(np.isnan(plan.outlook.reserve[:, : len(bid)]), 0, solution.reserve)
     for drawn in (power, power + bid - solution.day_ahead):
         reserve = fit_reserve(
             reserve, drawn, states, bounds, setup.products, problem["same_contract"]

@@ -8,12 +8,12 @@ import xarray as xr
 
 from pypsa_tcl import __version__
 from pypsa_tcl.feedback import notice
-from pypsa_tcl.market.peaks import peak_cost
 from pypsa_tcl.market.products import known_volume
 from pypsa_tcl.results.result import FORMAT_VERSION, Result
 from pypsa_tcl.results.summary import summarise
 from pypsa_tcl.stock.balance import retention
 from pypsa_tcl.study.planning.area_arrays import Columns
+from pypsa_tcl.study.planning.costs import period_costs
 from pypsa_tcl.study.planning.prepare import Setup
 
 _LIBRARIES = ("pypsa", "linopy", "piqp", "highspy", "numpy", "pandas", "xarray")
@@ -31,7 +31,9 @@ _NOTABLE_SHORTFALL = 0.02  # of the steps; Sweden's stock stays under half of th
 def make_result(setup: Setup, columns: dict[str, Columns]) -> Result:
     """Label each area's columns, and add the inputs and all that is needed to repeat the study."""
     areas, settings = setup.areas, setup.settings
-    real = {name: frame.to_numpy()[setup.steps] for name, frame in setup.series.items()}
+    real = setup.series.isel(time=setup.steps).drop_vars(["time", "area", "product"])
+    of_market = real.isel(area=0)  # the same in all areas
+    columns = {area: own | period_costs(setup, area, own) for area, own in columns.items()}
     data = xr.Dataset(
         {
             name: (
@@ -48,13 +50,13 @@ def make_result(setup: Setup, columns: dict[str, Columns]) -> Result:
         },
     )
     data = data.assign(
-        temperature_c=(("time", "area"), real["temperature"]),
-        day_ahead_price=(("time", "area"), real["day_ahead"]),
-        imbalance_price=(("time", "area"), real["imbalance"]),
-        reserve_price=(("time", "product"), real["reserve"].astype(float)),
-        frequency_hz=("time", real["frequency"][:, 0]),
-        activation=(("time", "product"), real["activation"].astype(float)),
-        volume_mw=(("product", "time"), known_volume(setup.products, real["volume"].T)),
+        temperature_c=real["temperature"],
+        day_ahead_price=real["day_ahead"],
+        imbalance_price=real["imbalance"],
+        reserve_price=of_market["reserve"].copy(),
+        frequency_hz=real["frequency"],
+        activation=of_market["activation"].copy(),
+        volume_mw=(("product", "time"), known_volume(setup.products, of_market["volume"].values)),
         dwellings=("area", setup.stock.dwellings.to_numpy()),
         retention=("area", retention(setup.standing_loss.to_numpy(), setup.calendar.step_hours)),
         step_retention=(("area", "time"), [setup.real_retention(a, setup.steps) for a in areas]),
@@ -62,19 +64,9 @@ def make_result(setup: Setup, columns: dict[str, Columns]) -> Result:
     data = data.assign(
         {f"class_{n}": ("dwelling_class", v.to_numpy()) for n, v in setup.stock.classes.items()}
     )
-    months = setup.calendar.months[setup.steps]
-    for name, power in {
-        "peak_cost_eur": data["power_mw"] + data["activation_mw"],
-        "baseline_peak_cost_eur": data["baseline_mw"],
-    }.items():
-        data[name] = power.copy(
-            data=[peak_cost(p, months, settings.peak_price) for p in power.values]
-        )
-    energy_cost = data["baseline_mw"] * data["day_ahead_price"] * setup.calendar.step_hours
-    data["baseline_cost_eur"] = energy_cost + data["baseline_peak_cost_eur"]
     if "shortfall" in data:
         data["shortfall"] = data["shortfall"].astype("int8")
-        data["recharge"] = ("time", "product"), real["recharge"].astype(float)
+        data["recharge"] = of_market["recharge"].copy()
 
     late_notices = _history_notices(data, setup) + _outcome_notices(data, setup)
     for message in late_notices:
@@ -88,7 +80,7 @@ def make_result(setup: Setup, columns: dict[str, Columns]) -> Result:
     }
     data.attrs = {
         "format_version": FORMAT_VERSION,
-        "kind": setup.purpose,
+        "kind": setup.knows.purpose,
         "seed": settings.seed,
         "synthetic": ", ".join(setup.synthetic),
         **{name: json.dumps(value) for name, value in texts.items()},

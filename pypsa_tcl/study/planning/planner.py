@@ -58,11 +58,11 @@ class Planner:
     def __init__(self, setup: Setup, areas: Sequence[str]) -> None:
         self._setup, self.outlooks = setup, outlooks(setup)
         self._problems: dict[tuple[str, int], tuple[Engine, int, Problem]] = {}
-        lengths = np.array([len(outlook.lead_hours) for outlook in self.outlooks])
+        lengths = np.array([len(outlook.lead_hours) for outlook in self.outlooks[areas[0]]])
         for length in np.unique(lengths):  # days of 23 and 25 hours need a model of their own
             numbers = np.flatnonzero(lengths == length).tolist()
-            alike = [self.outlooks[number] for number in numbers]
-            problems = [each for area in areas for each in _problems(setup, area, alike)]
+            alike = {area: [self.outlooks[area][number] for number in numbers] for area in areas}
+            problems = [each for area in areas for each in _problems(setup, area, alike[area])]
             engine = build_engine(setup, problems, planning_needs(setup))
             for position, key in enumerate(pairs(areas, numbers)):
                 self._problems[key] = engine, position, problems[position]
@@ -70,7 +70,7 @@ class Planner:
     def plan(self, area: str, number: int, e_initial: float, peaks: Peaks) -> Plan:
         """Solve the `number`th window, from `e_initial` MWh and with the `peaks` so far."""
         engine, position, problem = self._problems[area, number]
-        outlook = self.outlooks[number]
+        outlook = self.outlooks[area][number]
         place = f"{area} in the window from {self._setup.calendar.times[outlook.steps.start]} UTC"
         initial = {"e_initial": e_initial}
         if "peak_price" in problem:
@@ -98,7 +98,7 @@ def planning_needs(setup: Setup) -> xr.Dataset:
     margins = usual_activation(setup.products) * setup.margin_hours
     for way, margin in zip(("up", "down"), margins, strict=True):
         found[f"energy_{way}_hours"] = found[f"energy_{way}_hours"] + margin
-        if setup.purpose != "run" and setup.settings.weather_margin:
+        if not setup.knows.has_foresight and setup.settings.weather_margin:
             found[f"margin_{way}_hours"] = "product", margin
     return found
 
@@ -139,20 +139,19 @@ def build_engine(
 
 def make_problem(setup: Setup, area: str, outlook: Outlook, bounds: Bounds) -> Problem:
     """The problem of one area and window, apart from its end targets."""
-    settings, row = setup.settings, setup.areas.index(area)
-    day_ahead, reserve_price = outlook.day_ahead[row], outlook.reserve_price
+    settings, day_ahead = setup.settings, outlook.day_ahead
     if (penalty := settings.terminal_penalty) is None:
-        penalty = max(LOWEST_PENALTY, np.nan_to_num(outlook.day_ahead[:, -1].mean()))
-    outdoor = np.r_[outlook.earlier_temperature[row], outlook.temperature[row]]
+        penalty = max(LOWEST_PENALTY, np.nan_to_num(outlook.end_price))
+    outdoor = np.r_[outlook.earlier_temperature, outlook.temperature]
     problem = {
         **bounds._asdict(),
         "p_installed": setup.p_installed[area],
         "retention": setup.step_retention(area, outdoor[-len(day_ahead) - 1 :]),
         "day_ahead_price": np.nan_to_num(day_ahead),
-        "reserve_price": np.nan_to_num(reserve_price) + outlook.premium[row],
-        "imbalance_price": np.nan_to_num(day_ahead) + outlook.spread[row],
+        "reserve_price": np.nan_to_num(outlook.reserve) + outlook.premium,
+        "imbalance_price": np.nan_to_num(day_ahead) + outlook.spread,
         "activation": outlook.activation,
-        "same_contract": setup.series["same_contract"].to_numpy(bool)[outlook.steps].T,
+        "same_contract": setup.real("same_contract", area, outlook.steps),
         "terminal_penalty": penalty,
     }
     if np.isnan(day_ahead).any():  # without any past prices there is nothing to go by
@@ -166,7 +165,7 @@ def make_problem(setup: Setup, area: str, outlook: Outlook, bounds: Bounds) -> P
         problem["imbalance_limit"] = settings.imbalance_limit_mw
     if settings.peak_price:
         problem |= tariff_terms(setup.calendar.months[outlook.steps], settings.peak_price)
-    if settings.carries_state or setup.purpose != "run":
+    if settings.carries_state or not setup.knows.has_foresight:
         problem["spill_price"] = max(SPILL_PRICE, 10 * np.abs(problem["imbalance_price"]).max())
     return problem
 
@@ -182,13 +181,13 @@ def reserve_cap(setup: Setup, area: str, volume: Array) -> Array:
 
 def _problems(setup: Setup, area: str, alike: list[Outlook]) -> list[Problem]:
     """The problems of one area in windows of one length, whose bounds are tightened together."""
-    settings, row = setup.settings, setup.areas.index(area)
-    outdoor = np.array([outlook.temperature[row] for outlook in alike])
+    settings = setup.settings
+    outdoor = np.array([outlook.temperature for outlook in alike])
     lead_hours = np.array([outlook.lead_hours for outlook in alike])
     if settings.chance_constraints:
-        members = [frame[area].to_numpy() for n, frame in setup.series.items() if "member_" in n]
-        by_step = np.transpose(members)
-        ensemble = np.array([by_step[outlook.steps] for outlook in alike]) if members else None
+        ensemble = None
+        if "ensemble" in setup.series:
+            ensemble = np.array([setup.real("ensemble", area, each.steps).T for each in alike])
         step_hours = setup.calendar.step_hours
         bounds, target = tighten(
             setup.stock, area, outdoor, lead_hours, step_hours, settings, ensemble
@@ -202,7 +201,7 @@ def _problems(setup: Setup, area: str, alike: list[Outlook]) -> list[Problem]:
         | {"target_low": low[number], "target_high": high[number]}
         for number, outlook in enumerate(alike)
     ]
-    if setup.purpose == "run" or not settings.weather_margin:
+    if setup.knows.has_foresight or not settings.weather_margin:
         return problems
     # Reserve holds the power up, so in warmer weather than forecast it would overfill the store.
     warmer = outdoor + settings.weather_margin * settings.temperature_error(lead_hours)

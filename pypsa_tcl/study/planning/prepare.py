@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from pypsa_tcl._types import Array
 from pypsa_tcl.errors import InputError
@@ -20,7 +21,8 @@ from pypsa_tcl.model.window_data import check_window_size
 from pypsa_tcl.results.packed_stock import PackedStock
 from pypsa_tcl.stock.balance import retention
 from pypsa_tcl.stock.stock import Stock
-from pypsa_tcl.study.planning.gather_series import Purpose, gather_series
+from pypsa_tcl.study.planning.gather_series import gather_series
+from pypsa_tcl.study.planning.knowledge import KNOWLEDGE, Knowledge, Purpose
 from pypsa_tcl.study.settings import Settings
 from pypsa_tcl.timeseries.days import DAY, SEASON_DAYS, choose_period, midnight
 
@@ -33,14 +35,13 @@ REMEMBERED_HOURS = 168  # a Swedish house keeps 7 % of its free heat for that lo
 class Setup:
     """A study, ready to solve."""
 
-    purpose: Purpose
+    knows: Knowledge
     settings: Settings
     """With the period, step, areas and products filled in."""
     stock: Stock
     products: tuple[Product, ...]
-    series: dict[str, pd.DataFrame]
-    """On one axis: the quantities, `forecast_*` and `member_*`; by product `volume`,
-    `same_contract`, `activation` and `recharge`; and `premium` by area and product."""
+    series: xr.Dataset
+    """See `gather_series`."""
     windows: pd.DataFrame
     sources: dict[str, str]
     notices: tuple[str, ...]
@@ -48,7 +49,7 @@ class Setup:
     @cached_property
     def calendar(self) -> Calendar:
         """The series' time axis."""
-        times = self.series["temperature"].index
+        times = self.series.indexes["time"]
         return Calendar(times, times[1] - times[0], self.settings.time_zone)
 
     @property
@@ -61,7 +62,7 @@ class Setup:
     def largest_problem(self) -> int:
         """Steps × scenarios of the largest problem to solve."""
         steps = (self.windows["end"] - self.windows["start"]).max() // self.calendar.step
-        foresight = self.steps.stop - self.steps.start if self.purpose == "backtest" else 0
+        foresight = self.steps.stop - self.steps.start if self.knows.is_replayed else 0
         return max(
             foresight, steps * (1 if self.settings.deterministic else self.settings.scenarios)
         )
@@ -72,7 +73,7 @@ class Setup:
 
         A real controller needs hours to give back what activation moved, however short the steps.
         """
-        hours = self.calendar.step_hours if self.purpose == "run" else 1.0
+        hours = self.calendar.step_hours if self.knows.has_foresight else 1.0
         return self.settings.activation_margin * hours
 
     @property
@@ -82,7 +83,7 @@ class Setup:
 
     @cached_property
     def areas(self) -> list[str]:
-        """The stock's areas, in the order of the series' columns."""
+        """The stock's areas, in the order of the series."""
         return self.stock.areas
 
     @cached_property
@@ -108,47 +109,48 @@ class Setup:
 
     def real_retention(self, area: str, steps: slice) -> Array:
         """`step_retention` in some steps of the axis, at the real temperatures."""
-        outdoor = self.series["temperature"][area].to_numpy()
-        return self.step_retention(area, outdoor[steps.start - 1 : steps.stop])
+        outdoor = self.real("temperature", area, slice(steps.start - 1, steps.stop))
+        return self.step_retention(area, outdoor)
 
     def real_free_heat(self, area: str, steps: slice) -> Array | None:
         """`Stock.free_heat` in some steps of the axis, if the envelope is the deliverable one."""
         if not self.settings.deliverable:
             return None
         first = steps.start - int(REMEMBERED_HOURS / self.calendar.step_hours)
-        outdoor = self.series["temperature"][area].to_numpy()[first : steps.stop]
+        outdoor = self.real("temperature", area, slice(first, steps.stop))
         return self.stock.free_heat(area, outdoor, self.calendar.step_hours)[steps.start - first :]
 
-    def by_product(self, name: str, steps: slice, area: str | None = None) -> Array:
-        """A series (product × step) in some steps of the axis; `premium` also needs the area."""
-        values = self.series[name].to_numpy(float)[steps].T
-        return values if area is None else np.split(values, len(self.areas))[self.areas.index(area)]
+    def real(self, name: str, area: str, steps: slice) -> Array:
+        """One area's values of a series in some steps of the axis, which come last."""
+        series = self.series.variables[name]
+        return (series.data[self.areas.index(area)] if "area" in series.dims else series.data)[
+            ..., steps
+        ]
 
     def part(self, rows: slice) -> Self:
         """Some of the windows, with only the series that they need; small enough to send."""
         windows = self.windows.iloc[rows]
         first = windows["start"].iloc[0] - _history(self.settings)
-        series = {
-            name: frame.loc[first : windows["end"].max()] for name, frame in self.series.items()
-        }
+        series = self.series.sel(time=slice(first, windows["end"].max()))
         return replace(self, windows=windows, series=series)
 
 
 def prepare(settings: Settings, stock: Stock | None, purpose: Purpose) -> Setup:
     """Read and check all inputs."""
+    knows = KNOWLEDGE[purpose]
     with collect_notices() as notices:
         for reason in settings.idle(purpose):
             notice(reason)
-        stock, required = stock or _make_stock(settings), _required(settings, purpose)
+        stock, required = stock or _make_stock(settings), _required(settings, knows)
         inputs = Inputs.read(settings.data, required, stock.areas) if settings.data else None
         stock = choose_stock(settings, stock, inputs)
-        start, end = _choose_days(settings, inputs, purpose)
+        start, end = _choose_days(settings, inputs, knows)
         axis = _make_axis(settings, inputs, start, end)
         windows = _make_windows(settings, axis)
         if inputs is None:
             notice("No data folder was given, so all inputs are synthetic.")
             inputs = Inputs.synthetic(axis, stock.areas, settings.seed)
-        products = _choose_products(settings, inputs, axis, purpose)
+        products = _choose_products(settings, inputs, axis, knows)
         chosen = {
             "start": start,
             "end": end,
@@ -157,13 +159,13 @@ def prepare(settings: Settings, stock: Stock | None, purpose: Purpose) -> Setup:
             "products": tuple(product.product for product in products),
         }
         settings = settings.model_copy(update=chosen)
-        series, sources = gather_series(settings, inputs, products, axis, purpose)
+        series, sources = gather_series(settings, inputs, products, axis, knows)
         series["same_contract"] = _same_contract(products, axis, windows, settings.time_zone)
-    return Setup(purpose, settings, stock, products, series, windows, sources, tuple(notices))
+    return Setup(knows, settings, stock, products, series, windows, sources, tuple(notices))
 
 
-def _required(settings: Settings, purpose: Purpose) -> list[str]:
-    temperature = [] if purpose == "bid" else ["temperature"]
+def _required(settings: Settings, knows: Knowledge) -> list[str]:
+    temperature = ["temperature"] if knows.has_outcome else []
     return ["day_ahead", *temperature, *([] if settings.products == () else ["reserve"])]
 
 
@@ -218,8 +220,8 @@ def _make_stock(settings: Settings) -> Stock:
     return stock
 
 
-def _choose_days(settings: Settings, inputs: Inputs | None, purpose: Purpose) -> tuple[date, date]:
-    covered = inputs.covered_days(settings.time_zone) if inputs and purpose != "bid" else None
+def _choose_days(settings: Settings, inputs: Inputs | None, knows: Knowledge) -> tuple[date, date]:
+    covered = inputs.covered_days(settings.time_zone) if inputs and knows.has_outcome else None
     try:
         start, end = choose_period(settings.start, settings.end, covered)
     except InputError as error:
@@ -268,7 +270,7 @@ def _make_windows(settings: Settings, axis: Axis) -> pd.DataFrame:
 
 
 def _choose_products(
-    settings: Settings, inputs: Inputs, axis: Axis, purpose: Purpose
+    settings: Settings, inputs: Inputs, axis: Axis, knows: Knowledge
 ) -> tuple[Product, ...]:
     if settings.reserve_rules == "paper":
         if settings.product_table:
@@ -284,7 +286,7 @@ def _choose_products(
                     f"{settings.reserve_rules!r}. Use: {', '.join(table)}."
                 )
         return tuple(product for name, product in table.items() if name in settings.products)
-    since = axis.first if purpose == "bid" else axis.start
+    since = axis.start if knows.has_outcome else axis.first
     priced = inputs.frames["reserve"].loc[since : axis.end].dropna(axis="columns", how="all")
     unpriced = [name for name in table if name not in priced]
     if len(unpriced) == len(table):
@@ -299,7 +301,7 @@ def _choose_products(
 
 def _same_contract(
     products: tuple[Product, ...], axis: Axis, windows: pd.DataFrame, time_zone: str
-) -> pd.DataFrame:
+) -> xr.Variable:
     """Whether each step belongs to the same contract of each product as the step before."""
     times = axis.between(axis.start, axis.last)
     same = pd.DataFrame(index=times)
@@ -310,4 +312,6 @@ def _same_contract(
                 f"{product.product} is sold for {product.contract_hours:g} h at a time. "
                 "Make contract_hours a multiple of that."
             )
-    return same.reindex(axis.times, fill_value=False)
+    return xr.Variable(
+        ("product", "time"), same.reindex(axis.times, fill_value=False).to_numpy(bool).T
+    )

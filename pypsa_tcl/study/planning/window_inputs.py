@@ -1,5 +1,6 @@
 """What is known, forecast and feared for one window at its gate closure."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,43 +14,45 @@ from pypsa_tcl.market.scenarios import draw_scenarios
 from pypsa_tcl.study.planning.prepare import REMEMBERED_HOURS, Setup
 
 _SCENARIO_STREAM, _WEATHER_STREAM = 1, 2
+_FORECAST = ("temperature", "day_ahead", "reserve", "volume")
+
+Series = Mapping[Any, Array]
+"""Variables of `Setup.series` as plain arrays, with the areas first and the steps last."""
 
 
 class Outlook(NamedTuple):
-    """One window's inputs. Steps are on the last axis; prices are NaN if nothing is known."""
+    """One area's inputs for one window. Steps are last; prices are NaN if nothing is known."""
 
     steps: slice
     committed: int
     lead_hours: Array
-    earlier_temperature: Array
-    """area × step, over the week before the window"""
-    temperature: Array
-    """area × step"""
-    day_ahead: Array
-    """area × step"""
-    reserve_price: Array
-    """product × step"""
-    volume: Array
-    """product × step"""
-    spread: Array
-    """area × scenario × step"""
-    activation: Array
-    """product × scenario × step"""
-    premium: Array
-    """area × product × step; see `Prices`"""
     stretches: int
     """How many stretches of history the scenarios could be drawn from."""
+    end_price: float
+    """The day-ahead price of the last step, as a mean over all areas."""
+    earlier_temperature: Array
+    """Over the week before the window."""
+    temperature: Array
+    day_ahead: Array
+    reserve: Array
+    """The price, by product."""
+    volume: Array
+    """By product."""
+    spread: Array
+    """The imbalance price less the day-ahead price, by scenario."""
+    activation: Array
+    """By product and scenario."""
+    premium: Array
+    """By product; see `Prices`."""
 
 
-def outlooks(setup: Setup) -> list[Outlook]:
-    """An outlook per window. A run knows prices and temperatures; backtests and bids forecast."""
+def outlooks(setup: Setup) -> dict[str, list[Outlook]]:
+    """By area, an outlook for each window."""
     settings, calendar, windows = setup.settings, setup.calendar, setup.windows
-    series = {name: frame.to_numpy() for name, frame in setup.series.items()}
-    spread = series["imbalance"] - series["day_ahead"]
+    series = {name: values.to_numpy() for name, values in setup.series.items()}
     # The frequency's gaps rule out the same stretches, whichever products are sold.
-    history = [spread, series["activation"], series["premium"], series["frequency"]]
-    deviations, edges = np.hstack(history), np.cumsum([part.shape[1] for part in history])
-    extremes = activation(setup.products, np.array([-np.inf, np.inf]), settings.nominal_hz)
+    history = {name: series[name] for name in ("activation", "premium", "frequency")}
+    history["spread"] = series["imbalance"] - series["day_ahead"]
     delay = pd.Timedelta(hours=settings.publication_delay_hours)
     positions = pd.DataFrame(
         {
@@ -63,65 +66,88 @@ def outlooks(setup: Setup) -> list[Outlook]:
         }
     )
 
-    def outlook(at: Any) -> Outlook:
+    def window(at: Any) -> list[Outlook]:
         steps = np.arange(at.start, at.end)
         lead_hours = at.lead_hours + (np.arange(len(steps)) + 0.5) * calendar.step_hours
-        drawn, stretches = draw_scenarios(
-            deviations,
-            calendar,
-            range(at.start, at.end),
-            at.known,
-            settings.scenarios,
-            settings.history_days,
-            np.random.default_rng([settings.seed, _SCENARIO_STREAM, at.day]),
-        )
-        spread, response, premium, *_ = np.split(np.moveaxis(drawn, -1, 0), edges)
-        response = response.clip(*extremes.T[..., None, None])
-        if settings.deterministic:
-            response, spread = (x.mean(axis=1, keepdims=True) for x in (response, spread))
-        known = {q: series[q][steps] for q in ("temperature", "day_ahead", "reserve", "volume")}
-        if setup.purpose != "run":
+        drawn, stretches = _scenarios(setup, history, at)
+        known = {name: series[name][..., steps] for name in _FORECAST}
+        if not setup.knows.has_foresight:
             known = _forecast(setup, series, at, steps, lead_hours)
-        # From gate closure until the window, our forecast is off as it is in the first step.
-        earlier = earlier_temperature(setup, at.start)
-        before = np.arange(at.start - earlier.shape[1], at.start)
-        ahead = earlier + (known["temperature"][0] - series["temperature"][at.start])[:, None]
-        if "forecast_temperature" in series and setup.purpose == "backtest":
-            ahead = series["forecast_temperature"][before].T
-        return Outlook(
-            slice(at.start, at.end),
-            at.contract_end - at.start,
-            lead_hours,
-            np.where(before >= at.known, ahead, earlier),
-            known["temperature"].T,
-            known["day_ahead"].T,
-            known["reserve"].T,
-            known["volume"].T,
-            spread,
-            response,
-            premium.mean(axis=1).reshape(len(spread), len(response), len(steps)),
-            stretches,
-        )
+        known["earlier_temperature"] = _earlier_weather(setup, series, at, known["temperature"])
+        shared = slice(at.start, at.end), at.contract_end - at.start, lead_hours, stretches
+        return _by_area(shared, known | drawn)
 
-    return [outlook(at) for at in positions.itertuples()]
+    found = zip(*map(window, positions.itertuples()), strict=True)
+    return dict(zip(setup.areas, map(list, found), strict=True))
 
 
-def earlier_temperature(setup: Setup, start: int) -> Array:
-    """°C (area × step) in the week before a position on the axis; NaN where there is no data."""
-    steps = int(REMEMBERED_HOURS / setup.calendar.step_hours)
-    return setup.series["temperature"].to_numpy()[start - steps : start].T
+def hindsight(setup: Setup, area: str) -> Outlook:
+    """The whole period as one window, with all that happened known."""
+    real = {name: values.to_numpy()[..., setup.steps] for name, values in setup.series.items()}
+    known = {name: real[name] for name in (*_FORECAST, "premium")} | {
+        "earlier_temperature": setup.series["temperature"].values[
+            :, _week(setup, setup.steps.start)
+        ],
+        "spread": (real["imbalance"] - real["day_ahead"])[:, None],
+        "activation": real["activation"][:, :, None],
+    }
+    steps = len(real["frequency"])
+    return _by_area((setup.steps, steps, np.zeros(steps), 1), known)[setup.areas.index(area)]
+
+
+def _by_area(shared: tuple[slice, int, Array, int], known: Series) -> list[Outlook]:
+    end_price = known["day_ahead"][:, -1].mean()
+    return [
+        Outlook(*shared, end_price, **{name: values[row] for name, values in known.items()})
+        for row in range(len(known["day_ahead"]))
+    ]
+
+
+def _scenarios(setup: Setup, history: Series, at: Any) -> tuple[dict[str, Array], int]:
+    """The `spread` and `activation` by scenario, the expected `premium`, and the stretches."""
+    settings = setup.settings
+    drawn, stretches = draw_scenarios(
+        history,
+        setup.calendar,
+        range(at.start, at.end),
+        at.known,
+        settings.scenarios,
+        settings.history_days,
+        np.random.default_rng([settings.seed, _SCENARIO_STREAM, at.day]),
+    )
+    extremes = activation(setup.products, np.array([-np.inf, np.inf]), settings.nominal_hz)
+    response, spread = drawn["activation"].clip(*extremes.T[..., None, None]), drawn["spread"]
+    if settings.deterministic:
+        response, spread = (x.mean(axis=-2, keepdims=True) for x in (response, spread))
+    premium = drawn["premium"].mean(axis=-2)
+    return {"spread": spread, "activation": response, "premium": premium}, stretches
+
+
+def _week(setup: Setup, start: int) -> NDArray[np.int64]:
+    """The steps of the week before a position on the axis."""
+    return np.arange(start - int(REMEMBERED_HOURS / setup.calendar.step_hours), start)
+
+
+def _earlier_weather(setup: Setup, series: Series, at: Any, expected: Array) -> Array:
+    """°C in the week before a window, as seen from its gate closure; NaN without data."""
+    before, real = _week(setup, at.start), series["temperature"]
+    if "forecast_temperature" in series and setup.knows.is_replayed:
+        ahead = series["forecast_temperature"][:, before]
+    else:  # until the window, our forecast is off as it is in the first step
+        ahead = real[:, before] + (expected[:, 0] - real[:, at.start])[:, None]
+    return np.where(before >= at.known, ahead, real[:, before])
 
 
 def _forecast(
-    setup: Setup, series: dict[str, Array], at: Any, steps: NDArray[np.int64], lead_hours: Array
+    setup: Setup, series: Series, at: Any, steps: NDArray[np.int64], lead_hours: Array
 ) -> dict[str, Array]:
-    """Forecasts (step × column): the user's own where given, otherwise ours."""
+    """The user's own forecasts where given, otherwise ours."""
     settings, calendar = setup.settings, setup.calendar
     second = calendar.times[at.start].value // 10**9 % 86_400
     rng = np.random.default_rng([settings.seed, _WEATHER_STREAM, at.day, second])
     ours = {
         "temperature": forecasts.forecast_temperature(
-            series["temperature"][steps],
+            series["temperature"][:, steps],
             settings.temperature_error(lead_hours),
             calendar.step_hours,
             rng,
@@ -131,10 +157,9 @@ def _forecast(
         "volume": forecasts.forecast_volumes(series["volume"], calendar, steps, at.reserve),
     }
     # In a backtest, the user's values for later contracts were issued at later gate closures.
-    issued = steps if setup.purpose == "bid" else steps[: at.contract_end - at.start]
+    issued = steps[: at.contract_end - at.start] if setup.knows.has_outcome else steps
     for quantity, values in ours.items():
         if f"forecast_{quantity}" in series:
-            theirs = np.resize(series[f"forecast_{quantity}"][issued], values.shape)
-            is_theirs = (steps <= issued[-1])[:, None] | np.isnan(values)
-            ours[quantity] = np.where(is_theirs, theirs, values)
+            theirs = series[f"forecast_{quantity}"][..., np.resize(issued, len(steps))]
+            ours[quantity] = np.where((steps <= issued[-1]) | np.isnan(values), theirs, values)
     return ours
