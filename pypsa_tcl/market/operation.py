@@ -1,7 +1,8 @@
 """A controller that runs a plan step by step and cannot see ahead.
 
 Each step it knows the stored energy and the outdoor temperature, but not the activation to come
-and no price. It steers back to the planned state, as far as the plan's limits allow.
+and no price. It steers back to the planned state, as far as the plan's limits allow. While a
+manual reserve is ordered it holds the planned power instead, since recovering would undo the order.
 """
 
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pypsa_tcl._types import Array
+from pypsa_tcl.market.activation_orders import Orders, deliverable_share
 from pypsa_tcl.market.limits import Limits
 from pypsa_tcl.market.products import Product, needed
 from pypsa_tcl.stock.envelope import Bounds
@@ -28,6 +30,9 @@ class Operation(NamedTuple):
     """MWh that a shrinking band could no longer hold (positive), or no longer lacked."""
     override: Array
     """MW of `power` that thermostats forced, against the controller, to stay in the band."""
+    delivered_up: Array
+    delivered_down: Array
+    """The shares of a manual reserve's order that the stock delivered; one without an order."""
 
 
 def operate(
@@ -41,14 +46,16 @@ def operate(
     step_hours: float,
     limits: Limits | None = None,
     peak: Array | None = None,
+    orders: Orders | None = None,
 ) -> Operation:
     """Run the steps from `state` (MWh), with `activated` MW of response and the real `bounds`.
 
     `retention` is the share of the state that each step takes over from the one before. Without
     `limits`, only the power for the response is kept free. `peak` is the MW to stay under where
-    the limits allow.
+    the limits allow. `orders` come on top of `activated`.
     """
     shed, added = (needed(reserve, products, f"response_{way}") for way in ("up", "down"))
+    is_ordered = np.zeros(len(retention), bool) if orders is None else orders.mean.any(axis=0)
     rows = []
     for step, (baseline, p_min, p_max, e_min, e_max) in enumerate(zip(*bounds, strict=True)):
         start = _clip(retention[step] * state, e_min, e_max)
@@ -57,18 +64,35 @@ def operate(
         if peak is not None:
             wanted = min(wanted, peak[step])
         chosen = _clip(wanted, p_min + shed[step], p_max - added[step])
-        if limits is not None:
-            unheated = start - baseline * step_hours
-            chosen = _within(chosen, limits.during(step), unheated, step_hours)
+        unheated, response, delivered = start - baseline * step_hours, activated[step], (1.0, 1.0)
+        now = None if limits is None else limits.during(step)
+        if orders is not None and is_ordered[step]:
+            order = orders.during(step)
+            chosen, delivered = _obey(order, now, unheated + response * step_hours, step_hours)
+            response += order.mean @ delivered
+        elif now is not None:
+            chosen = _within(chosen, now, unheated, step_hours)
         chosen = _clip(chosen, p_min, p_max)
 
         # Only now does the activation show. Neither band nor rating can be exceeded.
         lowest = max(p_min, baseline + (e_min - start) / step_hours)
         highest = min(p_max, baseline + (e_max - start) / step_hours)
-        drawn = _clip(chosen + activated[step], lowest, highest)
+        drawn = _clip(chosen + response, lowest, highest)
         state = start + (drawn - baseline) * step_hours
-        rows.append((drawn - activated[step], state, spill, drawn - (chosen + activated[step])))
+        rows.append((drawn - response, state, spill, drawn - (chosen + response), *delivered))
     return Operation(*np.reshape(rows, (-1, len(Operation._fields))).T)
+
+
+def _obey(
+    order: Orders, limits: Limits | None, unheated: float, step_hours: float
+) -> tuple[float, tuple[float, float]]:
+    """The power to hold during an order, and the shares of it, up and down, that are delivered."""
+    if limits is None:
+        return float(order.held), (1.0, 1.0)
+    own = limits._replace(need=0 * limits.need, margin=0 * limits.margin)
+    power = _within(float(order.held), own, unheated, step_hours)
+    up, down = deliverable_share(order, limits, power, unheated + power * step_hours, step_hours)
+    return power, (up, down)
 
 
 def _within(power: float, limits: Limits, unheated: float, step_hours: float) -> float:

@@ -14,6 +14,7 @@ from pydantic import Field, model_validator
 from pypsa_tcl._types import Array
 from pypsa_tcl.defaults import NOMINAL_HZ, NORMAL_BAND_HZ
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.market.timing import GateClosure
 from pypsa_tcl.resources import DATA
 from pypsa_tcl.schema import Schema
 from pypsa_tcl.tables.records import read_records
@@ -24,7 +25,7 @@ _TAKEN_NAMES = ("baseline", "day_ahead", "power", "p_min", "p_max", "activation"
 
 
 class Product(Schema):
-    """One reserve product: what it needs of the stock, and how it responds to frequency.
+    """One reserve product: what it needs of the stock, and what activates it.
 
     Parameters
     ----------
@@ -42,11 +43,11 @@ class Product(Schema):
         The deviations of the frequency, Hz, at which the response starts and is full.
     volume_mw
         What the market buys, where the data does not say.
-
-    Raises
-    ------
-    InputError
-        For an unknown name or a value out of range.
+    activation_price
+        Makes it a manual reserve, as mFRR is. It then ignores the frequency, and is activated while
+        the regulating price lies more than this many EUR/MWh beyond the day-ahead price.
+    gate_closure
+        When its auction closes, in the form of the setting. A study bids no later than that.
     """
 
     product: str = Field(pattern=r"^[a-z][a-z0-9_]*$")
@@ -60,6 +61,8 @@ class Product(Schema):
     start_hz: float = Field(default=0.0, ge=0)
     full_hz: float = Field(default=0.1, gt=0)
     volume_mw: float | None = Field(default=None, ge=0)
+    activation_price: float | None = Field(default=None, ge=0)
+    gate_closure: GateClosure | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -69,7 +72,14 @@ class Product(Schema):
             raise ValueError("full_hz must be above start_hz")
         if self.power_up == self.power_down == 0:
             raise ValueError("power_up or power_down must be above zero")
+        if self.is_manual and (self.direction == "both" or self.start_hz):
+            raise ValueError("An activation_price needs the direction up or down, and no start_hz")
         return self
+
+    @property
+    def is_manual(self) -> bool:
+        """Whether the grid operator activates it by order, and not the frequency."""
+        return self.activation_price is not None
 
     @property
     def response_up(self) -> float:
@@ -87,24 +97,11 @@ class Product(Schema):
         return self.start_hz > 0
 
     def activation(self, frequency: Array, nominal_hz: float = NOMINAL_HZ) -> Array:
-        """The response to a frequency, per MW sold.
-
-        Parameters
-        ----------
-        frequency
-            The grid's frequency, Hz, of any shape.
-        nominal_hz
-            Its nominal value.
-
-        Returns
-        -------
-        numpy.ndarray
-            Values from -1 to 1, where positive means more load.
-        """
+        """The response to a frequency in Hz, per MW sold: from -1 to 1, where 1 is more load."""
         deviation = np.round(frequency - nominal_hz, 9)  # 50.1 - 50 is a little over 0.1
         depth = np.clip((np.abs(deviation) - self.start_hz) / (self.full_hz - self.start_hz), 0, 1)
         low, high = {"up": (-1, 0), "down": (0, 1), "both": (-1, 1)}[self.direction]
-        return np.clip(np.sign(deviation) * depth, low, high)
+        return np.clip(np.sign(deviation) * depth, low, high) * (not self.is_manual)
 
 
 def paper_fcr_n(step_hours: float) -> Product:
@@ -161,7 +158,7 @@ def needs(products: Sequence[Product]) -> xr.Dataset:
 
 
 def _read(path: str | Path) -> dict[str, Product]:
-    text = ["product", "direction"]
+    text = ["product", "direction", "gate_closure"]
     table = read_records(
         path,
         text=text,

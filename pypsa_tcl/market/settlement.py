@@ -49,8 +49,10 @@ class Trades(NamedTuple):
     """Drawn, apart from the reserve's response."""
     reserve: Array
     """Paid for, by product."""
+    responding: Array | None = None
+    """The reserve whose response is paid for, by product; by default `reserve`."""
     unpaid: Array | float = 0.0
-    """The response of reserve that is not paid for."""
+    """Any further response."""
 
 
 def settle(trades: Trades, prices: Prices) -> dict[str, Array]:
@@ -60,13 +62,14 @@ def settle(trades: Trades, prices: Prices) -> dict[str, Array]:
     premium, or not at all without `settle_activation`. An unpaid response gets no premium.
     """
     imbalance = trades.power - trades.bid
-    activated = np.einsum("p...t,pt->...t", prices.activation, trades.reserve)
+    responding = trades.reserve if trades.responding is None else trades.responding
+    activated = np.einsum("p...t,pt->...t", prices.activation, responding)
     response = (activated * prices.settle_activation + trades.unpaid) * prices.imbalance
     hourly = {
         "day_ahead_cost_eur": trades.bid * prices.day_ahead,
         "imbalance_cost_eur": imbalance * prices.imbalance,
         "imbalance_fee_eur": np.abs(imbalance) * prices.imbalance_fee,
-        "activation_cost_eur": response - (trades.reserve * prices.premium).sum(axis=0),
+        "activation_cost_eur": response - (responding * prices.premium).sum(axis=0),
         "reserve_cost_eur": -(trades.reserve * prices.reserve).sum(axis=0),
     }
     return {

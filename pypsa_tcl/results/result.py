@@ -24,7 +24,7 @@ from pypsa_tcl.stock.stock import Stock
 if TYPE_CHECKING:
     import pypsa
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _JSON_ATTRS = ("settings", "products", "sources", "notices", "versions")
 _SCHEDULE = (
     *("power_mw", "energy_mwh", "p_min_mw", "p_max_mw", "e_min_mwh", "e_max_mwh"),
@@ -218,6 +218,8 @@ def load_result(path: str | Path) -> Result:
         raise InputError(f"{file} is no result of pypsa_tcl. {remedy}")
     if data.attrs["format_version"] == 1:
         data = _from_version_1(data)
+    if data.attrs["format_version"] == 2:  # version 3 only adds what mFRR needs
+        data = data.assign_attrs(format_version=3)
     if data.attrs["format_version"] != FORMAT_VERSION:
         raise InputError(
             f"{file} has format version {data.attrs['format_version']}, but this pypsa_tcl reads "

@@ -68,10 +68,23 @@ def summarise(
                 "imbalance_luck_eur": data["imbalance_luck_eur"].sum(),
                 "unpaid_reserve_eur": unpaid.sum() * step_hours,
             }
+        if "reserve_responding_mw" in data:
+            values |= _orders(data, products, step_hours)
     else:
         costs = -np.sort(-data["scenario_cost_eur"].transpose(..., "scenario").to_numpy())
         values["cvar_cost_eur"] = tail_mean(costs, settings["alpha"]).sum() + cost["peak_cost_eur"]
     return {name: float(value) + 0.0 for name, value in values.items()}
+
+
+def _orders(data: xr.Dataset, products: Sequence[Product], step_hours: float) -> dict[str, Any]:
+    """The MWh of mFRR that were ordered, and if there were any, the share that was delivered."""
+    manual = data.sel(product=[product.product for product in products if product.is_manual])
+    ordered, delivered = (
+        (abs(manual["activation"]) * manual[name]).sum() * step_hours
+        for name in ("reserve_mw", "reserve_responding_mw")
+    )
+    share = {"mfrr_delivered_share": delivered / ordered} if ordered else {}
+    return {"mfrr_ordered_mwh": ordered} | share
 
 
 def monthly_peaks(data: xr.Dataset, time_zone: str) -> pd.DataFrame:

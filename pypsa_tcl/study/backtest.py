@@ -8,10 +8,11 @@ import numpy as np
 
 from pypsa_tcl._types import Array
 from pypsa_tcl.engines.solve_window import solve_named
+from pypsa_tcl.market.activation_orders import is_ordered, make_orders
 from pypsa_tcl.market.limits import Limits, array_limits, make_limits
 from pypsa_tcl.market.operation import Operation, operate
 from pypsa_tcl.market.peaks import Peaks, raised
-from pypsa_tcl.market.products import needs
+from pypsa_tcl.market.products import needs, product_attribute
 from pypsa_tcl.market.rounding import round_reserve
 from pypsa_tcl.market.settlement import Trades, baseline_cost, settle, total
 from pypsa_tcl.results.result import Result
@@ -106,64 +107,94 @@ def _advance(setup: Setup, area: str, position: _Position, gate: int, start: int
     if gate <= first:
         return position
     past = cut(position.pending, slice(gate - first))
-    *_, activated, operation = _operate(setup, area, position.state, past, slice(first, gate))
+    _, _, operation, *_, activated = _operate(setup, area, position.state, past, slice(first, gate))
     peaks = raised(position.peaks, operation.power + activated, setup.calendar.months[first:gate])
     return _Position(operation.energy[-1], peaks, cut(position.pending, slice(gate - first, None)))
 
 
-def _operate(
-    setup: Setup, area: str, state: float, plan: Columns, steps: slice
-) -> tuple[Bounds, Limits, Array, Operation]:
-    """The real bounds, limits and activated power in `steps`, and how the controller fared."""
+class _Operated(NamedTuple):
+    """What the stock met in some steps, and how the controller fared. Powers are in MW."""
+
+    bounds: Bounds
+    limits: Limits
+    operation: Operation
+    waiting: Array
+    """The reserve that is not ordered, and so must keep its headroom, by product."""
+    responding: Array
+    """The reserve, less what was ordered and not delivered, by product."""
+    activated: Array
+
+
+def _operate(setup: Setup, area: str, state: float, plan: Columns, steps: slice) -> _Operated:
     bounds = setup.stock.bounds(area, setup.real("temperature", area, steps))
     products, reserve = setup.products, plan["reserve_mw"]
-    activated = (setup.real("activation", area, steps) * reserve).sum(axis=0)
+    activation = setup.real("activation", area, steps)
+    waiting = reserve * ~is_ordered(products, activation)
     free_heat, recharged = setup.real_free_heat(area, steps), setup.real("recharge", area, steps)
     margins = setup.margin_hours, setup.settings.weather_margin
-    limits = make_limits(bounds, free_heat, products, reserve, recharged, *margins)
+    limits = make_limits(bounds, free_heat, products, waiting, recharged, *margins)
     operation = operate(
         state,
         plan["planned_energy_mwh"],
-        reserve,
-        activated,
+        waiting,
+        (activation * waiting).sum(axis=0),
         bounds,
         products,
         setup.real_retention(area, steps),
         setup.calendar.step_hours,
         limits,
         plan["planned_peak_mw"] if setup.settings.peak_price else None,
+        make_orders(products, reserve, activation, plan["planned_power_mw"]),
     )
-    return bounds, limits, activated, operation
+    delivered = np.where(activation < 0, operation.delivered_up, operation.delivered_down)
+    responding = waiting + (reserve - waiting) * delivered
+    activated = (activation * responding).sum(axis=0)
+    return _Operated(bounds, limits, operation, waiting, responding, activated)
+
+
+def _shortfalls(setup: Setup, area: str, reserve: Array, done: _Operated) -> tuple[Array, Array]:
+    """The steps in which reserve was lacking, and those that started without its energy."""
+    operation, retention = done.operation, setup.real_retention(area, setup.steps)
+    start = start_state(operation.energy, retention, spill=operation.spill)
+    started_short = np.any(
+        [
+            (limit.need * done.waiting).sum(axis=0) > limit.room(operation.power, start) + _NOISE
+            for limit in array_limits(done.bounds, setup.products)["energy"]
+        ],
+        axis=0,
+    )
+    # Other reserve needs its room beside the power that an order leaves.
+    ordered = setup.real("activation", area, setup.steps) * (done.responding - done.waiting)
+    lacking = (
+        done.limits.excess(operation.power + ordered.sum(axis=0), operation.energy),
+        abs(operation.override),
+        (reserve - done.responding).sum(axis=0),
+    )
+    is_short = np.max(lacking, axis=0) > _NOISE
+    is_short |= started_short & (setup.settings.reserve_rules == "today")
+    return is_short & reserve.any(axis=0), started_short
 
 
 def _realise(setup: Setup, area: str, plan: Columns) -> Columns:
     """What the whole period's bids came to."""
     steps, prices = setup.steps, real_prices(setup, area)
-    bounds, limits, activated, operation = _operate(setup, area, 0.0, plan, steps)
-    bid, reserve, power = plan["day_ahead_mw"], plan["reserve_mw"], operation.power
+    done = _operate(setup, area, 0.0, plan, steps)
+    bounds, operation, power = done.bounds, done.operation, done.operation.power
+    bid, reserve = plan["day_ahead_mw"], plan["reserve_mw"]
+    is_short, started_short = _shortfalls(setup, area, reserve, done)
 
-    start = start_state(operation.energy, setup.real_retention(area, steps), spill=operation.spill)
-    started_short = np.any(
-        [
-            (limit.need * reserve).sum(axis=0) > limit.room(power, start) + _NOISE
-            for limit in array_limits(bounds, setup.products)["energy"]
-        ],
-        axis=0,
-    )
-    is_short = np.maximum(limits.excess(power, operation.energy), abs(operation.override)) > _NOISE
-    is_short |= started_short & (setup.settings.reserve_rules == "today")
-    is_short &= reserve.any(axis=0)
-
-    # A contract that fell short is not paid, and its response goes at the imbalance price.
-    paid = round_reserve(
-        reserve * ~is_short, setup.products, setup.real("same_contract", area, steps)
-    )
-    unpaid = (prices.activation * (reserve - paid)).sum(axis=0)
-    costs = settle(Trades(bid, power, paid, unpaid), prices)
+    # A contract that fell short is not paid, and its response goes at the imbalance price. Energy
+    # that was delivered on an order is paid all the same.
+    same_contract = setup.real("same_contract", area, steps)
+    paid = round_reserve(reserve * ~is_short, setup.products, same_contract)
+    is_manual = product_attribute(setup.products, "is_manual") > 0
+    responding = np.where(is_manual, done.responding, paid)
+    unpaid = (prices.activation * (done.responding - responding)).sum(axis=0)
+    costs = settle(Trades(bid, power, paid, responding, unpaid), prices)
 
     # Luck is the gain against having bought day-ahead all but the imbalance that was planned.
     foreseen = (power + unpaid - plan["planned_imbalance_mw"]).clip(0, setup.p_installed[area])
-    planned = settle(Trades(foreseen, power + unpaid, paid), prices)
+    planned = settle(Trades(foreseen, power + unpaid, paid, responding), prices)
 
     # A window without any past prices had no expectation, and bought its baseline.
     unplanned = baseline_cost(bounds.baseline, prices)
@@ -181,14 +212,15 @@ def _realise(setup: Setup, area: str, plan: Columns) -> Columns:
         **({} if free_heat is None else {"free_heat": free_heat}),
         "reserve_paid_mw": paid,
         "power_mw": power,
-        "activation_mw": activated,
+        "activation_mw": done.activated,
+        **({"reserve_responding_mw": done.responding} if is_manual.any() else {}),
         "energy_mwh": operation.energy,
         "spill_mwh": operation.spill,
-        "reset_mwh": np.zeros_like(start),
+        "reset_mwh": np.zeros_like(power),
         "shortfall": is_short,
         "headroom_shortfall": is_short | started_short,
         **costs,
-        "terminal_penalty_eur": np.zeros_like(start),
+        "terminal_penalty_eur": np.zeros_like(power),
         "imbalance_luck_eur": total(planned) - total(costs),
         **expected,
     }

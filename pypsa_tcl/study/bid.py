@@ -135,8 +135,7 @@ def _check_history(setup: Setup, first: list[Outlook]) -> None:
                 f"{setup.sources[quantity]} has no whole day of prices in the {FORECAST_DAYS} days "
                 f"before {day}. Add recent prices, or give your own with the setting `forecasts`."
             )
-        known = setup.series[quantity].sel(time=slice(start)).dropna("time", how="all")
-        last = known.indexes["time"].max()
+        last = setup.series[quantity].sel(time=slice(start)).dropna("time").indexes["time"].max()
         if start - last > pd.Timedelta(days=_STALE_DAYS):
             notice(f"{setup.sources[quantity]} ends on {last:%Y-%m-%d}; newer prices would help.")
     if (stretches := first[0].stretches) < setup.settings.scenarios:

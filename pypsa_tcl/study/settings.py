@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from pypsa_tcl.defaults import GATE_CLOSURE, NOMINAL_HZ, TIME_ZONE
+from pypsa_tcl.market.products import Product
 from pypsa_tcl.market.timing import MAX_LEAD_HOURS, GateClosure, TimeZone
 from pypsa_tcl.model.window_data import check_window_size
 from pypsa_tcl.results.packed_stock import PackedStock
@@ -37,6 +38,7 @@ TODAY = {
     "weather_margin": 2,
     "deterministic": True,
 }
+MFRR_SETTINGS = ("mfrr_endurance_hours", "mfrr_volume_share", "mfrr_activation_price")
 PATHS = ("data", "forecasts", "ensemble", "stock", "product_table")
 _WORDS = ("preset", "zones", "reserve_rules", "engine", "solver_name")  # of fixed lists
 # Only a result's settings, which list every default, give all of these.
@@ -107,11 +109,15 @@ class Settings(Uncertainty):
     reserve_rules
         `"paper"` sells FCR-N with energy for half a step. `"today"` uses the table of products.
     products
-        The reserve products to sell. By default all that the data has prices of.
+        The reserve products to sell. By default all that the data has prices of, apart from
+        `mfrr_up` and `mfrr_down`.
     product_table
         A table whose rows extend or replace today's products.
     volume_share
         The most that is sold of a product, as a share of the volume that the market buys.
+    mfrr_endurance_hours, mfrr_volume_share, mfrr_activation_price
+        The hours for which mFRR must last, its own `volume_share`, and the EUR/MWh beyond the
+        day-ahead price at which it is activated. By default 1, `volume_share` and 500.
     imbalance_fee
         EUR/MWh on imbalance either way.
     imbalance_limit_mw
@@ -182,6 +188,9 @@ class Settings(Uncertainty):
     products: tuple[str, ...] | None = None
     product_table: Path | None = None
     volume_share: float | None = Field(default=None, ge=0, le=1)
+    mfrr_endurance_hours: float | None = Field(default=None, gt=0, le=24)
+    mfrr_volume_share: float | None = Field(default=None, ge=0, le=1)
+    mfrr_activation_price: float | None = Field(default=None, ge=0)
     imbalance_fee: float = Field(default=0.5, ge=0)
     imbalance_limit_mw: float | None = Field(default=None, ge=0)
     peak_price: float = Field(default=0, ge=0, le=1000)
@@ -330,3 +339,9 @@ class Settings(Uncertainty):
         hours = self.contract_hours + self.look_ahead_hours
         check_window_size(int(hours * 60 / (self.step_minutes or 60)), self.scenarios)
         return self
+
+
+def share_of_volume(settings: Settings, product: Product) -> float | None:
+    """The most that is sold of a product, as a share of the market's volume."""
+    is_own = product.is_manual and settings.mfrr_volume_share is not None
+    return settings.mfrr_volume_share if is_own else settings.volume_share

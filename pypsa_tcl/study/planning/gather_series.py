@@ -76,6 +76,7 @@ def gather_series(
             sources[quantity] = "synthetic"
             notice(f"{settings.data} has no {quantity}.csv, so that input is synthetic.")
     series.update(market.terms(inputs, series))
+    series.attrs["is_by_area"] = market.is_by_area(inputs)
     if market.uses_regulating(inputs):
         sources["regulating"] = inputs.places["regulating"]
     return series, sources

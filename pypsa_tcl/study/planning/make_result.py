@@ -21,6 +21,7 @@ _DIMS = {
     "reserve_mw": ("product", "time"),
     "reserve_paid_mw": ("product", "time"),
     "reserve_bid_mw": ("product", "time"),
+    "reserve_responding_mw": ("product", "time"),
     "scenario_cost_eur": ("scenario", "window"),
     "stretches": ("window",),
 }
@@ -32,7 +33,8 @@ def make_result(setup: Setup, columns: dict[str, Columns]) -> Result:
     """Label each area's columns, and add the inputs and all that is needed to repeat the study."""
     areas, settings = setup.areas, setup.settings
     real = setup.series.isel(time=setup.steps).drop_vars(["time", "area", "product"])
-    of_market = real.isel(area=0)  # the same in all areas
+    # Without an area's own product, these have no `area`, as programs written earlier expect.
+    of_market = real if real.attrs["is_by_area"] else real.isel(area=0)
     columns = {area: own | period_costs(setup, area, own) for area, own in columns.items()}
     data = xr.Dataset(
         {
@@ -56,7 +58,7 @@ def make_result(setup: Setup, columns: dict[str, Columns]) -> Result:
         reserve_price=of_market["reserve"].copy(),
         frequency_hz=real["frequency"],
         activation=of_market["activation"].copy(),
-        volume_mw=(("product", "time"), known_volume(setup.products, of_market["volume"].values)),
+        volume_mw=_volumes(setup, real),
         dwellings=("area", setup.stock.dwellings.to_numpy()),
         retention=("area", retention(setup.standing_loss.to_numpy(), setup.calendar.step_hours)),
         step_retention=(("area", "time"), [setup.real_retention(a, setup.steps) for a in areas]),
@@ -66,7 +68,7 @@ def make_result(setup: Setup, columns: dict[str, Columns]) -> Result:
     )
     if "shortfall" in data:
         data["shortfall"] = data["shortfall"].astype("int8")
-        data["recharge"] = of_market["recharge"].copy()
+        data["recharge"] = real["recharge"].isel(area=0).copy()
 
     late_notices = _history_notices(data, setup) + _outcome_notices(data, setup)
     for message in late_notices:
@@ -86,6 +88,13 @@ def make_result(setup: Setup, columns: dict[str, Columns]) -> Result:
         **{name: json.dumps(value) for name, value in texts.items()},
     }
     return Result(data.drop_vars("stretches").transpose("time", "window", "area", ...))
+
+
+def _volumes(setup: Setup, real: xr.Dataset) -> xr.DataArray:
+    """MW that the market bought of each product, in the study's areas or in all."""
+    volume = real["volume"].copy(data=known_volume(setup.products, real["volume"].to_numpy()))
+    own = volume.where(~real["is_shared"], 0).sum("area", skipna=False)
+    return own + volume.where(real["is_shared"], 0).max("area", skipna=False)
 
 
 def _history_notices(data: xr.Dataset, setup: Setup) -> list[str]:

@@ -11,13 +11,15 @@ from pypsa_tcl._types import Array
 from pypsa_tcl.engines.solution import Solution
 from pypsa_tcl.engines.solve_window import Engine, make_engine, solve_named
 from pypsa_tcl.market.peaks import Peaks, tariff_terms
-from pypsa_tcl.market.products import known_volume, needs, usual_activation
+from pypsa_tcl.market.products import known_volume, needs, product_attribute, usual_activation
+from pypsa_tcl.market.rounding import is_too_small, round_down
 from pypsa_tcl.model.window_data import VARIABLES, complete_window
 from pypsa_tcl.stock.chance import tighten
 from pypsa_tcl.stock.deliverable import narrowing
 from pypsa_tcl.stock.envelope import Bounds
 from pypsa_tcl.study.planning.prepare import Setup
 from pypsa_tcl.study.planning.window_inputs import Outlook, outlooks
+from pypsa_tcl.study.settings import share_of_volume
 
 # Our assumptions, EUR/MWh. A penalty at or below zero would make the problem unbounded, and
 # spilling must cost more than anything that the room it makes could earn.
@@ -159,8 +161,8 @@ def make_problem(setup: Setup, area: str, outlook: Outlook, bounds: Bounds) -> P
     if settings.deliverable:
         filled = setup.stock.free_heat(area, outdoor, setup.calendar.step_hours)
         problem["free_heat"] = filled[-len(day_ahead) :]
-    if settings.volume_share is not None:
-        problem["reserve_max"] = reserve_cap(setup, area, outlook.volume)
+    if settings.volume_share is not None or any(each.is_manual for each in setup.products):
+        problem["reserve_max"] = _most_reserve(setup, area, outlook, bounds)
     if settings.imbalance_limit_mw is not None:
         problem["imbalance_limit"] = settings.imbalance_limit_mw
     if settings.peak_price:
@@ -171,12 +173,24 @@ def make_problem(setup: Setup, area: str, outlook: Outlook, bounds: Bounds) -> P
 
 
 def reserve_cap(setup: Setup, area: str, volume: Array) -> Array:
-    """MW (product × step) that an area may sell: areas share the cap by their installed power."""
-    if setup.settings.volume_share is None:
-        return np.full_like(volume, np.inf)
-    volume = np.nan_to_num(known_volume(setup.products, volume))  # unknown, nothing is offered
+    """MW (product × step) that an area may sell. Areas share a common cap by installed power."""
     installed = setup.p_installed
-    return volume * (setup.settings.volume_share * installed[area] / installed.sum())
+    is_shared = setup.series["is_shared"].values[setup.areas.index(area), :, None]
+    share = np.array([share_of_volume(setup.settings, each) for each in setup.products], float)
+    share = np.where(is_shared, share[:, None] * installed[area] / installed.sum(), share[:, None])
+    capped = np.nan_to_num(known_volume(setup.products, volume)) * share  # unknown, none is offered
+    is_unsold = (volume == 0) & (product_attribute(setup.products, "is_manual") > 0)
+    return np.where(np.isnan(share), np.where(is_unsold, 0, np.inf), capped)
+
+
+def _most_reserve(setup: Setup, area: str, outlook: Outlook, bounds: Bounds) -> Array:
+    """The cap, in whole bid steps for manual products: a plan must not count on a part of one."""
+    products, cap = setup.products, reserve_cap(setup, area, outlook.volume)
+    need = np.maximum(*(product_attribute(products, n) for n in ("power_up", "power_down")))
+    cap = np.where(np.isinf(cap), setup.p_installed[area] / need, cap)
+    step = product_attribute(products, "bid_step_mw") * product_attribute(products, "is_manual")
+    is_unpriced = np.isnan(outlook.reserve) & (step > 0)
+    return round_down(cap, step) * ~(is_too_small(bounds, products) | is_unpriced)
 
 
 def _problems(setup: Setup, area: str, alike: list[Outlook]) -> list[Problem]:

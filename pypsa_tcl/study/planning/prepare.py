@@ -15,12 +15,19 @@ from pypsa_tcl.feedback import collect_notices, hold_notices, notice
 from pypsa_tcl.inputs.parsing.labels import area_name
 from pypsa_tcl.inputs.study_inputs import HOUR, Axis, Inputs
 from pypsa_tcl.market.forecasts import FORECAST_DAYS
-from pypsa_tcl.market.products import Product, paper_fcr_n, read_products
-from pypsa_tcl.market.timing import MAX_LEAD_HOURS, Calendar, contract_starts, make_windows
+from pypsa_tcl.market.products import Product
+from pypsa_tcl.market.rounding import is_too_small
+from pypsa_tcl.market.timing import MAX_LEAD_HOURS, Calendar, make_windows
 from pypsa_tcl.model.window_data import check_window_size
 from pypsa_tcl.results.packed_stock import PackedStock
 from pypsa_tcl.stock.balance import retention
 from pypsa_tcl.stock.stock import Stock
+from pypsa_tcl.study.planning.choose_products import (
+    choose_products,
+    close_early,
+    known_products,
+    same_contract,
+)
 from pypsa_tcl.study.planning.gather_series import gather_series
 from pypsa_tcl.study.planning.knowledge import KNOWLEDGE, Knowledge, Purpose
 from pypsa_tcl.study.settings import Settings
@@ -28,6 +35,7 @@ from pypsa_tcl.timeseries.days import DAY, SEASON_DAYS, choose_period, midnight
 
 MAX_STEPS = 200_000
 MAX_WINDOW_SCENARIOS = 10_000_000
+_MOST_STEPS = 0.5  # in the warm rest of a season, any portfolio is too small to shed
 REMEMBERED_HOURS = 168  # a Swedish house keeps 7 % of its free heat for that long
 
 
@@ -147,21 +155,24 @@ def prepare(settings: Settings, stock: Stock | None, purpose: Purpose) -> Setup:
         start, end = _choose_days(settings, inputs, knows)
         axis = _make_axis(settings, inputs, start, end)
         windows = _make_windows(settings, axis)
+        table = known_products(settings, axis)
         if inputs is None:
             notice("No data folder was given, so all inputs are synthetic.")
-            inputs = Inputs.synthetic(axis, stock.areas, settings.seed)
-        products = _choose_products(settings, inputs, axis, knows)
-        chosen = {
-            "start": start,
-            "end": end,
-            "step_minutes": axis.step // pd.Timedelta(minutes=1),
-            "areas": tuple(stock.areas),
-            "products": tuple(product.product for product in products),
-        }
-        settings = settings.model_copy(update=chosen)
+            with_mfrr = any(table[name].is_manual for name in settings.products or ())
+            inputs = Inputs.synthetic(axis, stock.areas, settings.seed, with_mfrr)
+        step_minutes = axis.step // pd.Timedelta(minutes=1)
+        chosen = {"start": start, "end": end, "step_minutes": step_minutes}
+        settings = settings.model_copy(update=chosen | {"areas": tuple(stock.areas)})
+        products = choose_products(settings, table, inputs, axis, knows)
+        windows, gate_closure = close_early(settings, products, windows)
+        names = tuple(product.product for product in products)
+        settings = settings.model_copy(update={"products": names, "gate_closure": gate_closure})
         series, sources = gather_series(settings, inputs, products, axis, knows)
-        series["same_contract"] = _same_contract(products, axis, windows, settings.time_zone)
-    return Setup(knows, settings, stock, products, series, windows, sources, tuple(notices))
+        series["same_contract"] = same_contract(products, axis, windows, settings.time_zone)
+        setup = Setup(knows, settings, stock, products, series, windows, sources, ())
+        if any(product.is_manual for product in products):
+            _name_small_areas(setup)
+    return replace(setup, notices=tuple(notices))
 
 
 def _required(settings: Settings, knows: Knowledge) -> list[str]:
@@ -269,49 +280,14 @@ def _make_windows(settings: Settings, axis: Axis) -> pd.DataFrame:
     return windows
 
 
-def _choose_products(
-    settings: Settings, inputs: Inputs, axis: Axis, knows: Knowledge
-) -> tuple[Product, ...]:
-    if settings.reserve_rules == "paper":
-        if settings.product_table:
-            raise InputError("A product_table needs reserve_rules = 'today'. Set that too.")
-        table = {"fcr_n": paper_fcr_n(axis.step / HOUR)}
-    else:
-        table = read_products(settings.product_table)
-    if settings.products is not None:
-        for name in settings.products:
-            if name not in table:
-                raise InputError(
-                    f"There is no product {name!r} under reserve_rules = "
-                    f"{settings.reserve_rules!r}. Use: {', '.join(table)}."
+def _name_small_areas(setup: Setup) -> None:
+    for area in setup.areas:
+        bounds = setup.stock.bounds(area, setup.real("temperature", area, setup.steps))
+        shares = is_too_small(bounds, setup.products).mean(axis=1)
+        for product, share in zip(setup.products, shares, strict=True):
+            if share > _MOST_STEPS:
+                notice(
+                    f"The dwellings in {area} are too few for {product.bid_step_mw:g} MW of "
+                    f"{product.product} in {share:.0%} of the steps, and offer none then. "
+                    "Pool more dwellings."
                 )
-        return tuple(product for name, product in table.items() if name in settings.products)
-    since = axis.start if knows.has_outcome else axis.first
-    priced = inputs.frames["reserve"].loc[since : axis.end].dropna(axis="columns", how="all")
-    unpriced = [name for name in table if name not in priced]
-    if len(unpriced) == len(table):
-        raise InputError(
-            f"{inputs.places['reserve']} has no prices of {', '.join(table)} for these days. "
-            "Add them, or set products = [] to trade energy only."
-        )
-    if unpriced:
-        notice(f"{inputs.places['reserve']} has no prices of {', '.join(unpriced)}; none is sold.")
-    return tuple(product for name, product in table.items() if name in priced)
-
-
-def _same_contract(
-    products: tuple[Product, ...], axis: Axis, windows: pd.DataFrame, time_zone: str
-) -> xr.Variable:
-    """Whether each step belongs to the same contract of each product as the step before."""
-    times = axis.between(axis.start, axis.last)
-    same = pd.DataFrame(index=times)
-    for product in products:
-        same[product.product] = ~contract_starts(times, product.contract_hours, time_zone)
-        if same.loc[windows["start"], product.product].any():
-            raise InputError(
-                f"{product.product} is sold for {product.contract_hours:g} h at a time. "
-                "Make contract_hours a multiple of that."
-            )
-    return xr.Variable(
-        ("product", "time"), same.reindex(axis.times, fill_value=False).to_numpy(bool).T
-    )

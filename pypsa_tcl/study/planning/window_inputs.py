@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pypsa_tcl._types import Array
 from pypsa_tcl.market import forecasts
-from pypsa_tcl.market.products import activation
+from pypsa_tcl.market.products import activation, product_attribute
 from pypsa_tcl.market.scenarios import draw_scenarios
 from pypsa_tcl.study.planning.prepare import REMEMBERED_HOURS, Setup
 
@@ -53,6 +53,7 @@ def outlooks(setup: Setup) -> dict[str, list[Outlook]]:
     # The frequency's gaps rule out the same stretches, whichever products are sold.
     history = {name: series[name] for name in ("activation", "premium", "frequency")}
     history["spread"] = series["imbalance"] - series["day_ahead"]
+    history["premium"] = history["premium"] - _spread_cost(setup, history)
     delay = pd.Timedelta(hours=settings.publication_delay_hours)
     positions = pd.DataFrame(
         {
@@ -83,7 +84,7 @@ def outlooks(setup: Setup) -> dict[str, list[Outlook]]:
 
 def hindsight(setup: Setup, area: str) -> Outlook:
     """The whole period as one window, with all that happened known."""
-    real = {name: values.to_numpy()[..., setup.steps] for name, values in setup.series.items()}
+    real = {name: values.to_numpy() for name, values in setup.series.isel(time=setup.steps).items()}
     known = {name: real[name] for name in (*_FORECAST, "premium")} | {
         "earlier_temperature": setup.series["temperature"].values[
             :, _week(setup, setup.steps.start)
@@ -117,10 +118,26 @@ def _scenarios(setup: Setup, history: Series, at: Any) -> tuple[dict[str, Array]
     )
     extremes = activation(setup.products, np.array([-np.inf, np.inf]), settings.nominal_hz)
     response, spread = drawn["activation"].clip(*extremes.T[..., None, None]), drawn["spread"]
+    mean = {name: values.mean(axis=-2) for name, values in drawn.items()}
+    for row, product in enumerate(setup.products):
+        # All scenarios get the expected order. With its own, each would recover while it lasts.
+        if product.is_manual:
+            expected = mean["activation"][:, row]
+            expected[:] = expected.clip(-product.response_up, product.response_down)
+            response[:, row] = expected[:, None]
     if settings.deterministic:
         response, spread = (x.mean(axis=-2, keepdims=True) for x in (response, spread))
-    premium = drawn["premium"].mean(axis=-2)
+    premium = mean["premium"] + _spread_cost(setup, mean)
     return {"spread": spread, "activation": response, "premium": premium}, stretches
+
+
+def _spread_cost(setup: Setup, series: Series) -> Array:
+    """What the imbalance spread adds to the cost of manual activation, per MW sold and hour.
+
+    Orders come when the spread is extreme, so the means of the two would miss most of it.
+    """
+    is_settled = product_attribute(setup.products, "is_manual") * setup.settings.settle_activation
+    return np.nan_to_num(is_settled * series["activation"] * series["spread"][:, None])
 
 
 def _week(setup: Setup, start: int) -> NDArray[np.int64]:
