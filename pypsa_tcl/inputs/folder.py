@@ -27,7 +27,8 @@ def read_series(path: str | Path, quantity: str, areas: Collection[str] = ()) ->
     The index, `time`, is the start of each interval: naive UTC, sorted and unique, at the file's
     own steps. Missing values are NaN. A column named as one of `areas` is that area's.
     """
-    grid, names = _with_plain_names(read_grid(path), quantity, areas if quantity in BY_AREA else ())
+    grid = read_grid(path)
+    grid, names = _with_plain_names(grid, _odd_labels(grid, quantity, areas))
     series = read_export(grid, Options(quantity=quantity, in_folder=True)).series
     if quantity not in series or series[quantity].empty:
         raise InputError(
@@ -37,17 +38,24 @@ def read_series(path: str | Path, quantity: str, areas: Collection[str] = ()) ->
     return series[quantity].rename(columns=names)
 
 
-def _with_plain_names(
-    grid: Grid, quantity: str, areas: Collection[str]
-) -> tuple[Grid, dict[str, str]]:
-    """Stand-ins for areas such as `Spot` or `Town (north)`, which would be misunderstood."""
-    odd = [
-        area
-        for area in areas
-        if folder_name(area, quantity).casefold() != area.casefold()
-        or not is_folder_label(area, quantity)
-        or time_parts([area], abbreviated=False)
+def _odd_labels(grid: Grid, quantity: str, areas: Collection[str]) -> list[str]:
+    """The columns of areas such as `Spot` or `Town (north)`, which would be misunderstood."""
+    labels = areas if quantity in BY_AREA else ()
+    if quantity == "reserve":
+        endings = tuple(f"_{area}{part}".casefold() for area in areas for part in ("", "_volume"))
+        head = grid.cells.head(HEAD_ROWS).to_numpy().ravel()
+        labels = [cell for cell in head if cell.casefold().endswith(endings)]
+    return [
+        label
+        for label in labels
+        if folder_name(label, quantity).casefold() != label.casefold()
+        or not is_folder_label(label, quantity)
+        or time_parts([label], abbreviated=False)
     ]
+
+
+def _with_plain_names(grid: Grid, odd: Collection[str]) -> tuple[Grid, dict[str, str]]:
+    """The grid with stand-ins for the `odd` labels, and what each stands for."""
     lines, columns = grid.cells.head(HEAD_ROWS).iloc[:, 1:].isin(odd).to_numpy().nonzero()
     if not len(lines):
         return grid, {}

@@ -10,6 +10,7 @@ import pandas as pd
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import Progress, log_progress, notice
 from pypsa_tcl.inputs.folder import MARKER, folder_files, read_series, write_folder
+from pypsa_tcl.inputs.mfrr_columns import is_mfrr, on_one_grid, published_hours
 from pypsa_tcl.inputs.parsing.import_options import Options
 from pypsa_tcl.inputs.parsing.labels import BY_AREA, QUANTITIES
 from pypsa_tcl.inputs.parsing.read_export import Export, read_export
@@ -133,7 +134,12 @@ def read_present(out: Path, sources: Iterable[Path] = ()) -> dict[str, pd.DataFr
     check_writable(out)
     imported = {path.resolve() for path in sources}
     files = folder_files(out).items()
-    return {name: read_series(file, name) for name, file in files if file.resolve() not in imported}
+    present: dict[str, pd.DataFrame] = {}
+    for name, file in files:
+        if file.resolve() not in imported:
+            areas = list(present.get("day_ahead", ())) if name == "reserve" else []
+            present[name] = read_series(file, name, areas)
+    return present
 
 
 def add_to_folder(
@@ -148,6 +154,8 @@ def add_to_folder(
             notice(f"{export.place} has no values.")
         for name, frame in found.items():
             if (old := changed.get(name, present.get(name))) is not None:
+                if name == "reserve":
+                    old, frame = on_one_grid(old), on_one_grid(frame)
                 frame = merged(old, frame, quantity=name, place=export.place, replace=replace)
             changed[name] = frame
     if not changed:
@@ -171,7 +179,7 @@ def _trimmed(frame: pd.DataFrame) -> pd.DataFrame:
     near = pd.Timedelta(hours=3)  # a shorter end is a gap that a study can fill
     first = frame.index[0] if filled[0] - frame.index[0] <= near else filled[0]
     last = frame.index[-1] if frame.index[-1] - filled[-1] <= near else filled[-1]
-    return frame.loc[first:last].dropna(how="all", axis="columns")
+    return frame.loc[first:last, frame.notna().any() | frame.columns.map(is_mfrr)]
 
 
 def _paths(files: Iterable[str | Path]) -> list[Path]:
@@ -258,6 +266,8 @@ def _coverage(series: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
         frame = series.get(quantity, pd.DataFrame())
         for column in dict.fromkeys([*frame.columns, *wanted.get(quantity, areas)]):
             found = _describe(frame[column]) if column in frame else {}
+            if quantity == "reserve" and is_mfrr(column):
+                found = _describe(published_hours(frame))
             rows.append({"quantity": quantity, "column": column, **found})
     return pd.DataFrame(rows, columns=[*_COVERAGE_COLUMNS, *_GAP_COLUMNS])
 

@@ -12,8 +12,9 @@ import pandas as pd
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.inputs.folder import folder_files, read_folder
-from pypsa_tcl.inputs.parsing.labels import BY_AREA
-from pypsa_tcl.inputs.synthetic import synthetic_series
+from pypsa_tcl.inputs.mfrr_columns import own_rows
+from pypsa_tcl.inputs.parsing.labels import BY_AREA, plain_name
+from pypsa_tcl.inputs.synthetic import synthetic_mfrr, synthetic_series
 from pypsa_tcl.timeseries.days import whole_days
 from pypsa_tcl.timeseries.hourly_market import repeats_hours
 from pypsa_tcl.timeseries.resample import finest_step, on_steps, span
@@ -62,20 +63,27 @@ class Inputs:
         return cls(frames, {quantity: str(file) for quantity, file in folder_files(folder).items()})
 
     @classmethod
-    def synthetic(cls, axis: Axis, areas: Sequence[str], seed: int) -> Self:
-        """Made-up series of every quantity."""
+    def synthetic(
+        cls, axis: Axis, areas: Sequence[str], seed: int, with_mfrr: bool = False
+    ) -> Self:
+        """Made-up series of every quantity, and if asked each area's mFRR prices and volumes."""
         drawn = ("day_ahead", "spread", "temperature", "reserve", "frequency")
         frames = {quantity: _made_up(quantity, axis, areas, seed) for quantity in drawn}
         frames["imbalance"] = frames["day_ahead"] + frames.pop("spread")
+        if with_mfrr:
+            frames["reserve"] = frames["reserve"].join(_made_up_mfrr(axis, areas, seed))
         return cls(frames, dict.fromkeys(frames, "synthetic"))
 
     def areas(self) -> set[str]:
         """The areas that any file has."""
         return {area for q in BY_AREA if q in self.frames for area in self.frames[q]}
 
-    def covered_days(self, time_zone: str) -> tuple[date, date]:
-        """The first and last local day that all files cover, but for the optional prices."""
-        needed = [frame for name, frame in self.frames.items() if name != "regulating"]
+    def covered_days(self, time_zone: str, products: Collection[str] = ()) -> tuple[date, date]:
+        """The first and last local day that all files cover, but for the optional prices.
+
+        Beside other reserves, mFRR counts only if the `products` to be sold are all mFRR.
+        """
+        needed = [self._rows(name, products) for name in self.frames if name != "regulating"]
         starts, ends = zip(*map(span, needed), strict=True)
         return whole_days(max(starts), min(ends), time_zone)
 
@@ -100,7 +108,11 @@ class Inputs:
         History may have gaps, which stay NaN. Where the look-ahead has no data, the day before is
         repeated.
         """
-        frame, place = self.frames[quantity], self.places[quantity]
+        frame, place = self._rows(quantity, columns), self.places[quantity]
+        if quantity == "reserve":
+            spelt = {plain_name(column): column for column in frame}
+            found = {c: spelt.get(plain_name(c)) for c in columns if c not in frame}
+            frame = frame.assign(**{c: frame[own] for c, own in found.items() if own})
         missing = [column for column in columns if column not in frame]
         if missing:
             raise InputError(
@@ -127,6 +139,10 @@ class Inputs:
             ahead = ahead.where(ahead.notna(), np.resize(last_day, ahead.shape))
         return pd.concat([history, study, ahead])
 
+    def _rows(self, quantity: str, columns: Collection[str]) -> pd.DataFrame:
+        frame = self.frames[quantity]
+        return own_rows(frame, columns) if quantity == "reserve" else frame
+
 
 def stand_in(quantity: str, columns: Sequence[str], axis: Axis, seed: int) -> pd.DataFrame:
     """A synthetic `spread` or `frequency` on the axis, for a folder that lacks the real one."""
@@ -139,3 +155,15 @@ def _made_up(quantity: str, axis: Axis, areas: Sequence[str], seed: int) -> pd.D
         return series
     # An area that is not Swedish takes the series of SE3, where most dwellings are.
     return pd.DataFrame({area: series.get(area, series["SE3"]) for area in areas})
+
+
+def _made_up_mfrr(axis: Axis, areas: Sequence[str], seed: int) -> pd.DataFrame:
+    series = synthetic_mfrr(axis.first, axis.last, seed)
+    names = [f"mfrr_{way}_{{}}{part}" for part in ("", "_volume") for way in ("up", "down")]
+    return pd.DataFrame(
+        {
+            name.format(area): series.get(name.format(area), series[name.format("SE3")])
+            for name in names
+            for area in areas
+        }
+    )

@@ -39,10 +39,25 @@ def synthetic_series(
     Times are naive UTC. An hour's value depends on the seed alone, not on the period asked for.
     """
     table = pd.read_csv(DATA / "season_statistics.csv", index_col=["quantity", "column"])
+    series = _drawn(table.loc[quantity], quantity, start, end, seed)
+    return series.clip(*_LIMITS.get(quantity, (None, None))).round(_DECIMALS.get(quantity, 2))
+
+
+def synthetic_mfrr(start: pd.Timestamp, end: pd.Timestamp, seed: int) -> pd.DataFrame:
+    """As `synthetic_series`, the mFRR columns of SE1 to SE4. No volume means no price."""
+    table = pd.read_csv(DATA / "mfrr_statistics.csv", index_col="column")
+    series = np.expm1(_drawn(table, "mfrr", start, end, seed)).clip(0, table["highest"], axis=1)
+    volumes = series.filter(like="_volume").round()
+    prices = series[volumes.columns.str.removesuffix("_volume")].round(2)
+    return prices.where(volumes.to_numpy() > 0).join(volumes)
+
+
+def _drawn(
+    table: pd.DataFrame, quantity: str, start: pd.Timestamp, end: pd.Timestamp, seed: int
+) -> pd.DataFrame:
     years = range(start.year - (start.month < 7), end.year + (end.month >= 7))
-    series = pd.concat([_one_year(table.loc[quantity], quantity, year, seed) for year in years])
-    series = series.loc[start.floor("h") : end].clip(*_LIMITS.get(quantity, (None, None)))
-    return series.round(_DECIMALS.get(quantity, 2))
+    series = pd.concat([_one_year(table, quantity, year, seed) for year in years])
+    return series.loc[start.floor("h") : end]
 
 
 def _one_year(table: pd.DataFrame, quantity: str, year: int, seed: int) -> pd.DataFrame:

@@ -275,6 +275,8 @@ def _has_numbers(table: TimedTable, position: int) -> bool:
         return False
     if is_number(cells.iloc[0]) or labels.meaning(name, labels.Context("day_ahead")):
         return True
+    if labels.are_area_reserves([name]):  # empty where nothing was bought
+        return True
     filled = (cell for cell in cells.unique() if cell.lower() not in MISSING)
     return any(map(is_number, filled))
 

@@ -1,6 +1,7 @@
 """What a column holds, judged by the words of its name."""
 
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
 from pypsa_tcl.inputs.parsing.units import CURRENCY, label_words, stated_unit
@@ -46,6 +47,7 @@ _DIRECTIONS = {
 _PRODUCT = r"\bfcr ?([nd])\b|\b([am]frr|ffr)\b"
 _UNDIRECTED = {"fcr_n", "ffr"}
 _OWN_PRODUCT = re.compile(r"[a-z][a-z0-9_]*")  # as a product table may name it
+_KNOWN_PRODUCT = r"fcr_n|ffr|(?:fcr_d|[am]frr)_(?:up|down)"
 _QUANTITY_WORDS = {  # the first that matches counts
     "other": r"intraday|intradag|elbas|avoided|incentiv|production|generation|d[au]g+punkt|dew|"
     r"taupunkt|kastepiste|"
@@ -152,16 +154,37 @@ def folder_name(label: str, quantity: str) -> str:
     if quantity == "frequency":
         return "frequency"
     if quantity == "reserve":
-        plain = "_".join(re.findall(r"[^\W_]+", name.lower()))
-        plain = re.sub(r"^fcr([nd])(?=_|$)", r"fcr_\1", plain)
-        parts = re.fullmatch(r"(fcr_d|[am]frr)_([^_]+)(_volume)?", plain)
-        if parts and not _OWN_PRODUCT.fullmatch(name):
-            return f"{parts[1]}_{direction_in(parts[2]) or parts[2]}{parts[3] or ''}"
-        return plain
+        return _reserve_name(name)
     if quantity == "regulating":
         area, _, direction = name.replace(" ", "_").rpartition("_")
         return f"{area_name(area)}_{direction_in(direction)}"
     return area_name(name)
+
+
+def plain_name(name: str) -> str:
+    """In lower case, with an underscore between the words."""
+    return "_".join(re.findall(r"[^\W_]+", name.lower()))
+
+
+def _reserve_name(name: str) -> str:
+    """`<product>`, perhaps with `_<area>` and `_volume`. An area keeps its spelling."""
+    stem = re.sub(r"(?i)[\W_]+volume$", "", name)
+    plain = re.sub(r"^fcr([nd])(?=_|$)", r"fcr_\1", plain_name(stem))
+    parts = re.fullmatch(r"(fcr_d|[am]frr)_([^_]+)(_.+)?", plain)
+    if parts and not _OWN_PRODUCT.fullmatch(name):
+        plain = f"{parts[1]}_{direction_in(parts[2]) or parts[2]}{parts[3] or ''}"
+    if swedish := re.fullmatch(r"(.+)_s[en]([1-4])", plain):
+        plain = f"{swedish[1]}_SE{swedish[2]}"
+    elif re.match(r"[a-z][a-z0-9]*_", stem) and not re.fullmatch(_KNOWN_PRODUCT, plain):
+        plain = stem
+    return plain if stem == name else f"{plain}_volume"
+
+
+def are_area_reserves(names: Collection[str]) -> bool:
+    """Whether columns are named as in `reserve.csv`, and some as an area's own: `mfrr_up_SE3`."""
+    found = [re.fullmatch(rf"(?i)(?:{_KNOWN_PRODUCT})(_.+?)??(_volume)?", name) for name in names]
+    areas = [parts[1] for parts in found if parts and parts[1]]
+    return all(found) and bool(areas) and all(is_folder_label(name, "reserve") for name in names)
 
 
 def is_folder_label(label: str, quantity: str) -> bool:

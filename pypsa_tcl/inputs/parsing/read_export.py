@@ -52,6 +52,10 @@ def read_export(grid: Grid, options: Options, condense: bool = False) -> Export:
     named = labels.quantity_of_file(Path(table.place.removesuffix(".gz")).stem)
     if named and not options.in_folder:
         options = replace(options, quantity=named, in_folder=True)
+    elif not options.in_folder and _is_reserve_table(table, options):
+        options = replace(options, quantity="reserve", in_folder=True)
+        if not options.unit:
+            notice(f"{table.place} was read as reserve capacity, as its columns are so named.")
     longitude, latitude = table.title_number("longitud"), table.title_number("latitud")
     position = None if longitude is None or latitude is None else (longitude, latitude)
     columns = find_columns(table, options, position)
@@ -83,6 +87,14 @@ def read_export(grid: Grid, options: Options, condense: bool = False) -> Export:
     guessed = [column.label for column in columns if column.is_guess]
     is_weather = "temperature" in series and any(map(labels.is_other_weather, guessed))
     return Export(table.place, series, position, heeded, guessed if is_weather else ())
+
+
+def _is_reserve_table(table: TimedTable, options: Options) -> bool:
+    """Whether a file of any name is laid out as `reserve.csv`, and nothing says it is energy."""
+    around = (options.unit or "", table.title_text, Path(table.place).stem)
+    market = next(filter(None, map(labels.stated_market, around)), "capacity")
+    is_capacity = options.quantity == "reserve" or (not options.quantity and market == "capacity")
+    return is_capacity and labels.are_area_reserves(table.cells.columns)
 
 
 def _heeded(
