@@ -7,7 +7,7 @@ import numpy as np
 
 from pypsa_tcl._types import Array
 from pypsa_tcl.market.limits import Limits
-from pypsa_tcl.market.products import Product, product_attribute
+from pypsa_tcl.market.products import Product, product_attribute, responses
 
 
 class Orders(NamedTuple):
@@ -47,7 +47,7 @@ def make_orders(
 ) -> Orders:
     """The orders for `reserve` (product × step), whose mean `activation` is given per MW sold."""
     called = reserve * is_ordered(products, activation)
-    up, down = (product_attribute(products, f"response_{way}") for way in ("up", "down"))
+    up, down = responses(products).T[..., None]
     mean = activation * called
     return Orders(
         planned_power,
@@ -57,12 +57,18 @@ def make_orders(
 
 
 def deliverable_share(
-    order: Orders, limits: Limits, power: float, energy: float, step_hours: float
+    order: Orders, limits: Limits, power: float, start: float, end: float, step_hours: float
 ) -> Array:
     """The share of one step's `order` up and down that fits within the stock's own limits.
 
-    `power` (MW) and `energy` (MWh as the step ends) are those without the order.
+    Without the order, the stock draws `power` (MW) and goes from `start` to `end` (MWh). The limits
+    narrow as the order moves the store, so they are applied by the quarter-hour, as orders come.
     """
-    room = limits.bound - limits.power * power - limits.energy * energy
-    taken = np.outer(order.full, limits.power) + np.outer(order.mean * step_hours, limits.energy)
-    return np.divide(room, taken, out=np.ones_like(taken), where=taken > 0).min(axis=1).clip(0, 1)
+    quarters, shares = max(round(4 * step_hours), 1), np.zeros(2)
+    moved = order.mean * step_hours / quarters
+    taken = np.outer(order.full, limits.power) + np.outer(moved, limits.energy)
+    for energy in np.linspace(start, end, quarters + 1)[1:]:
+        room = limits.bound - limits.power * power - limits.energy * (energy + moved @ shares)
+        fitting = np.divide(room, taken, out=np.ones_like(taken), where=taken > 0)
+        shares += fitting.min(axis=1).clip(0, 1)
+    return shares / quarters

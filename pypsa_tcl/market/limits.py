@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from pypsa_tcl._types import Array
-from pypsa_tcl.market.products import NEEDS, Product, product_attribute, usual_activation
+from pypsa_tcl.market.products import Product, need_arrays, product_attribute, usual_activation
 from pypsa_tcl.stock.deliverable import narrowing
 from pypsa_tcl.stock.envelope import Bounds
 from pypsa_tcl.stock.linear_limits import Limit, stock_limits
@@ -59,8 +59,7 @@ def array_limits(
     bounds: Bounds, products: Sequence[Product], **terms: Array
 ) -> dict[str, tuple[Limit, Limit]]:
     """`stock_limits` over product × step. `terms` add to or replace those of the other two."""
-    needs = {need: product_attribute(products, need) for need in NEEDS}
-    return stock_limits(bounds._asdict() | needs | terms)
+    return stock_limits(bounds._asdict() | need_arrays(products) | terms)
 
 
 def make_limits(

@@ -64,11 +64,16 @@ def operate(
         if peak is not None:
             wanted = min(wanted, peak[step])
         chosen = _clip(wanted, p_min + shed[step], p_max - added[step])
-        unheated, response, delivered = start - baseline * step_hours, activated[step], (1.0, 1.0)
+        unheated, response, delivered = start - baseline * step_hours, activated[step], np.ones(2)
         now = None if limits is None else limits.during(step)
         if orders is not None and is_ordered[step]:
             order = orders.during(step)
-            chosen, delivered = _obey(order, now, unheated + response * step_hours, step_hours)
+            chosen = float(order.held)
+            if now is not None:  # the order goes before the room that other reserve needs
+                own = now._replace(need=0 * now.need, margin=0 * now.margin)
+                chosen = _within(chosen, own, unheated, step_hours)
+                end = unheated + (chosen + response) * step_hours
+                delivered = deliverable_share(order, now, chosen, start, end, step_hours)
             response += order.mean @ delivered
         elif now is not None:
             chosen = _within(chosen, now, unheated, step_hours)
@@ -81,18 +86,6 @@ def operate(
         state = start + (drawn - baseline) * step_hours
         rows.append((drawn - response, state, spill, drawn - (chosen + response), *delivered))
     return Operation(*np.reshape(rows, (-1, len(Operation._fields))).T)
-
-
-def _obey(
-    order: Orders, limits: Limits | None, unheated: float, step_hours: float
-) -> tuple[float, tuple[float, float]]:
-    """The power to hold during an order, and the shares of it, up and down, that are delivered."""
-    if limits is None:
-        return float(order.held), (1.0, 1.0)
-    own = limits._replace(need=0 * limits.need, margin=0 * limits.margin)
-    power = _within(float(order.held), own, unheated, step_hours)
-    up, down = deliverable_share(order, limits, power, unheated + power * step_hours, step_hours)
-    return power, (up, down)
 
 
 def _within(power: float, limits: Limits, unheated: float, step_hours: float) -> float:

@@ -125,13 +125,19 @@ def read_products(path: str | Path | None = None) -> dict[str, Product]:
 
 def activation(products: Sequence[Product], frequency: Array, nominal_hz: float) -> Array:
     """Each product's response to `frequency`, with the products on a new first axis."""
-    responses = [product.activation(frequency, nominal_hz) for product in products]
-    return np.reshape(responses, (len(products), *frequency.shape))
+    found = [product.activation(frequency, nominal_hz) for product in products]
+    return np.reshape(found, (len(products), *frequency.shape))
 
 
 def usual_activation(products: Sequence[Product]) -> Array:
-    """The most that each product sheds (first row) and adds, per MW, in the normal band."""
-    return np.abs(activation(products, np.array([-NORMAL_BAND_HZ, NORMAL_BAND_HZ]), 0.0)).T
+    """The most that each product sheds (first row) and adds, per MW, without a disturbance."""
+    in_band = activation(products, np.array([-NORMAL_BAND_HZ, NORMAL_BAND_HZ]), 0.0)
+    return np.where(product_attribute(products, "is_manual"), responses(products), abs(in_band)).T
+
+
+def responses(products: Sequence[Product]) -> Array:
+    """MW shed (first column) and added per MW of each product, at full activation."""
+    return np.hstack([product_attribute(products, f"response_{way}") for way in ("up", "down")])
 
 
 def product_attribute(products: Sequence[Product], name: str) -> Array:
@@ -152,9 +158,22 @@ def known_volume(products: Sequence[Product], volume: Array) -> Array:
 def needs(products: Sequence[Product]) -> xr.Dataset:
     """The power and energy needed each way per MW sold, over the dimension `product`."""
     return xr.Dataset(
-        {need: ("product", [getattr(product, need) for product in products]) for need in NEEDS},
+        {name: ("product", values[:, 0]) for name, values in need_arrays(products).items()},
         coords={"product": [product.product for product in products]},
     )
+
+
+def need_arrays(products: Sequence[Product]) -> dict[str, Array]:
+    """`needs`, shaped to multiply reserve (product × step).
+
+    An order may last for all of a manual product's endurance, so the deliverable envelope must
+    still hold its power once that energy has moved.
+    """
+    found = {need: product_attribute(products, need) for need in NEEDS}
+    if (is_manual := product_attribute(products, "is_manual")).any():
+        for way in ("up", "down"):
+            found[f"margin_{way}_hours"] = found[f"energy_{way}_hours"] * is_manual
+    return found
 
 
 def _read(path: str | Path) -> dict[str, Product]:

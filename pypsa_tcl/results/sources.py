@@ -57,17 +57,21 @@ def caveats(
     sold = data["reserve_paid_mw"].sum("area")
     beyond = (1 - data["volume_mw"] / sold.where(sold > 0)).clip(min=0).fillna(0)
     disturbance = [product.product for product in products if product.is_for_disturbances]
+    manual = [product.product for product in products if product.is_manual]
     unbought = income * beyond
     doubtful = {
         "trading imbalance, which takes no flexibility and which a balance responsible party may "
         "not plan": max(sources["imbalance"], 0),
         "FCR-D, which is seldom activated, and for which we only assume that on/off heaters "
         "qualify": float(income.sel(product=disturbance).sum()),
+        "mFRR, whose prices swing widely, and some of whose rules we only assume": float(
+            income.sel(product=manual).sum()
+        ),
         "selling more reserve than the whole market buys, at prices that could not hold": float(
             unbought.sum()
         ),
     }
-    twice = float(unbought.sel(product=disturbance).sum())
+    twice = float(unbought.sel(product=disturbance + manual).sum())
     if (eur := sum(doubtful.values()) - twice) <= _MOST * saving:
         return found
     share = f"Most of the saving, {eur / saving:.0%}," if eur < saving else "All the saving"
@@ -75,7 +79,7 @@ def caveats(
     if len(named) == 1:
         return [*found, f"{share} comes from {named[0]}."]
     parts = "; ".join(f"{doubtful[source] / saving:.0%} from {source}" for source in named)
-    overlap = " FCR-D beyond the market's volume counts once in the sum." * (twice > _LEAST * eur)
+    overlap = " Reserve beyond the market's volume counts once in the sum." * (twice > _LEAST * eur)
     return [*found, f"{share} comes from doubtful sources: {parts}.{overlap}"]
 
 

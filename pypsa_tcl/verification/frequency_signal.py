@@ -10,7 +10,7 @@ from pypsa_tcl._types import Array
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.inputs.folder import read_series
-from pypsa_tcl.market.products import activation
+from pypsa_tcl.market.products import activation, product_attribute
 from pypsa_tcl.timeseries.resample import intervals, span
 from pypsa_tcl.verification.schedule import Schedule
 
@@ -28,7 +28,9 @@ def activation_signal(given: pd.Series | str | Path | None, schedule: Schedule) 
     frequency = frequency_signal(given, means, times[0], end, schedule.nominal_hz)
     if given is not None or means is None:
         return lambda at: activation(schedule.products, frequency(at), schedule.nominal_hz)
-    own = data["activation"].transpose("product", "time").to_numpy()
+    # Only manual products differ by area, and their orders are no part of this signal.
+    own = data["activation"].isel(area=0, missing_dims="ignore").transpose("product", "time")
+    own = own.to_numpy() * (1 - product_attribute(schedule.products, "is_manual"))
     return lambda at: own[:, times.searchsorted(at, "right") - 1]
 
 

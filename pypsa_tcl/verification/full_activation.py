@@ -16,10 +16,11 @@ if TYPE_CHECKING:
 # Seconds, and the share of the sold power that is due by then. FCR-D: Nordic TSOs, Technical
 # Requirements for FCR Provision 1.1 (2025). FCR-N: Svenska kraftnät's earlier rule, as today's
 # tests it with sine waves. Other products are held to the rule of their kind: our assumption.
-_DISTURBANCE_DEADLINE, _NORMAL_DEADLINE = (7.5, 0.86), (60.0, 0.63)
+# mFRR: the Nordic energy market's 12.5 minutes, with our own share. Last, our choice of the
+# seconds from which the response must be held.
+_DISTURBANCE, _NORMAL, _MANUAL = (7.5, 0.86, 30), (60.0, 0.63, 180), (750.0, 0.95, 750)
 # Our choices: the hours tried, the wait at the set point, and what counts as held.
 _SAMPLES, _SETTLING_SECONDS, _MIN_HELD_SHARE = 4, 60, 0.95
-_FULL_BY_SECONDS = {True: 30, False: 180}  # by whether the product is for disturbances
 
 
 class Sale(NamedTuple):
@@ -56,8 +57,7 @@ def choose_steps(reserve: Array, random: np.random.Generator) -> Array:
 def try_product(fleet: Fleet, sale: Sale, set_point: float) -> Iterator[Trial]:
     """Step copies of `fleet` from `set_point` (MW) to the full response of `sale`, each way."""
     product, sold, area, time = sale
-    deadline, _ = _deadline(product)
-    full_by = _FULL_BY_SECONDS[product.is_for_disturbances]
+    deadline, _, full_by = _deadline(product)
     for direction, sign in (("up", -1), ("down", 1)):
         if not (response := sign * sold * getattr(product, f"response_{direction}")):
             continue
@@ -82,7 +82,7 @@ def judge(trials: Sequence[Trial], products: Sequence["Product"]) -> dict[str, d
     found = {}
     for product in products:
         if own := [trial for trial in trials if trial.product == product.product]:
-            deadline, due = _deadline(product)
+            deadline, due, _ = _deadline(product)
             reached, held = min(t.reached_share for t in own), min(t.held_share for t in own)
             found[product.product] = {
                 "passed": reached >= due and held >= _MIN_HELD_SHARE,
@@ -96,8 +96,10 @@ def judge(trials: Sequence[Trial], products: Sequence["Product"]) -> dict[str, d
     return found
 
 
-def _deadline(product: "Product") -> tuple[float, float]:
-    return _DISTURBANCE_DEADLINE if product.is_for_disturbances else _NORMAL_DEADLINE
+def _deadline(product: "Product") -> tuple[float, float, int]:
+    if product.is_manual:
+        return _MANUAL
+    return _DISTURBANCE if product.is_for_disturbances else _NORMAL
 
 
 def _hold_minutes(product: "Product", direction: str) -> float:

@@ -25,8 +25,9 @@ class Schedule(NamedTuple):
     data: xr.Dataset
     """Over `time` and `area`: `hours`, `retention`, `temperature_c`, `start_mwh` (the state as a
     step starts), `planned_energy_mwh` (as it ends), `power_mw`, `reserve_mw` (also by `product`),
-    and if they are known `frequency_hz` and each product's `activation`. A backtest adds what its
-    controller knew: `recharge`, and perhaps `free_heat` and `planned_peak_mw`."""
+    and if they are known `frequency_hz`, each product's `activation` and `planned_power_mw`. A
+    backtest adds what its controller knew: `recharge`, and perhaps `free_heat` and
+    `planned_peak_mw`."""
     time_zone: str
     synthetic: list[str]
     nominal_hz: float = NOMINAL_HZ
@@ -44,6 +45,7 @@ def result_schedule(result: Result) -> Schedule:
         hours=result.step_hours,
         retention=data["step_retention"],
         start_mwh=energy_before(data),
+        planned_power_mw=data.get("planned_power_mw", data["power_mw"]),
         planned_energy_mwh=data.get("planned_energy_mwh", data["energy_mwh"]),
     )
     return Schedule(

@@ -211,8 +211,10 @@ def verify(
     idle = [name for name, one in found["products"].items() if one["status"] == scores.NOT_TESTED]
     with collect_notices() as late_notices:
         if idle and not test_activation:
+            is_manual = any(each.is_manual for each in schedule.products if each.product in idle)
+            cause = "Nothing on these days" if is_manual else "This frequency never"
             notice(
-                f"This frequency never activates {', '.join(idle)}, whose delivery is not tested. "
+                f"{cause} activates {', '.join(idle)}, whose delivery is not tested. "
                 "--test-activation steps each product to its full response."
             )
         if test_activation and not tests:

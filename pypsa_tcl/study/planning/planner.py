@@ -25,10 +25,11 @@ from pypsa_tcl.study.settings import share_of_volume
 # spilling must cost more than anything that the room it makes could earn.
 LOWEST_PENALTY = 1.0
 SPILL_PRICE = 10_000.0
-_LARGEST_SHED_FACTOR = 100  # where warmer weather would leave nothing to shed
+_LARGEST_FACTOR = 100  # where other weather would leave nothing to shed or to add
+_FACTORS = {"power_up": "shed_factor", "power_down": "add_factor"}
 
 _DIMS = {name: entry.dims for name, entry in VARIABLES.items()} | dict.fromkeys(
-    ("free_heat", "shed_factor"), ("snapshot",)
+    ("free_heat", *_FACTORS.values()), ("snapshot",)
 )
 
 Problem = dict[str, Array]
@@ -101,7 +102,10 @@ def planning_needs(setup: Setup) -> xr.Dataset:
     for way, margin in zip(("up", "down"), margins, strict=True):
         found[f"energy_{way}_hours"] = found[f"energy_{way}_hours"] + margin
         if not setup.knows.has_foresight and setup.settings.weather_margin:
-            found[f"margin_{way}_hours"] = "product", margin
+            found[f"margin_{way}_hours"] = (
+                "product",
+                margin + np.array(found.get(f"margin_{way}_hours", 0)),
+            )
     return found
 
 
@@ -129,11 +133,11 @@ def build_engine(
         step_hours=setup.calendar.step_hours,
         e_initial=0.0,
     )
-    if "shed_factor" in window:
-        # The power that FCR-N sets aside for recharging counts towards the raised need.
-        raised = window["shed_factor"] * window["power_up"].clip(max=1)
-        window = window.assign(power_up=raised.clip(min=window["power_up"]))
-        window = window.drop_vars("shed_factor")
+    for need, factor in _FACTORS.items():
+        if factor in window:
+            # The power that FCR-N sets aside for recharging counts towards the raised need.
+            raised = window[factor] * window[need].clip(max=1)
+            window = window.assign({need: raised.clip(min=window[need])}).drop_vars(factor)
     if settings.deliverable:
         window = window.assign(narrowing(window)).drop_vars("free_heat")
     return make_engine(complete_window(window, **terms), settings.engine, settings.solver_name)
@@ -217,10 +221,27 @@ def _problems(setup: Setup, area: str, alike: list[Outlook]) -> list[Problem]:
     ]
     if setup.knows.has_foresight or not settings.weather_margin:
         return problems
-    # Reserve holds the power up, so in warmer weather than forecast it would overfill the store.
-    warmer = outdoor + settings.weather_margin * settings.temperature_error(lead_hours)
-    to_shed, left = (
-        b - bounds.p_min for b in (bounds.baseline, setup.stock.bounds(area, warmer).baseline)
-    )
-    factors = np.clip(to_shed / np.maximum(left, 1e-9), 1, _LARGEST_SHED_FACTOR)
-    return [problem | {"shed_factor": f} for problem, f in zip(problems, factors, strict=True)]
+    factors = _weather_factors(setup, area, outdoor, lead_hours, bounds)
+    return [
+        problem | {name: values[number] for name, values in factors.items()}
+        for number, problem in enumerate(problems)
+    ]
+
+
+def _weather_factors(
+    setup: Setup, area: str, outdoor: Array, lead_hours: Array, bounds: Bounds
+) -> dict[str, Array]:
+    """By how much the room to shed shrinks in warmer weather, and the room to add in colder.
+
+    Reserve keeps the power from following the baseline, so the store would overfill or run empty.
+    """
+    error = setup.settings.weather_margin * setup.settings.temperature_error(lead_hours)
+    warmer, colder = (setup.stock.bounds(area, outdoor + k).baseline for k in (error, -error))
+    rooms = {
+        "shed_factor": (bounds.baseline - bounds.p_min, warmer - bounds.p_min),
+        "add_factor": (bounds.p_max - bounds.baseline, bounds.p_max - colder),
+    }
+    return {
+        name: np.clip(room / np.maximum(left, 1e-9), 1, _LARGEST_FACTOR)
+        for name, (room, left) in rooms.items()
+    }

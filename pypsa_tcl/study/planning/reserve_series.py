@@ -179,8 +179,8 @@ class ReserveSeries:
         is_past = self.axis.start <= inputs.frames["day_ahead"].index[-1]
         if self.uses_regulating(inputs) and lacking and is_past:
             notice(
-                f"{inputs.places['regulating']} lacks {lacking:.1%} of the up and down prices. "
-                "Activated energy is paid at the imbalance price there."
+                f"{inputs.places['regulating']} lacks {max(lacking, 0.001):.1%} of the up and "
+                "down prices. Activated energy is paid at the imbalance price there."
             )
         return {"activation": moved + 0 * premium, "recharge": recharged, "premium": premium}
 
