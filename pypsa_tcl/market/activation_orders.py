@@ -6,7 +6,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from pypsa_tcl._types import Array
-from pypsa_tcl.market.limits import Limits
 from pypsa_tcl.market.products import Product, product_attribute, responses
 
 
@@ -56,19 +55,10 @@ def make_orders(
     )
 
 
-def deliverable_share(
-    order: Orders, limits: Limits, power: float, start: float, end: float, step_hours: float
-) -> Array:
-    """The share of one step's `order` up and down that fits within the stock's own limits.
+def delivered_share(order: Orders, rooms: Array, step_hours: float) -> Array:
+    """The shares of one step's `order` up and down that fit in the stock's room.
 
-    Without the order, the stock draws `power` (MW) and goes from `start` to `end` (MWh). The limits
-    narrow as the order moves the store, so they are applied by the quarter-hour, as orders come.
+    `rooms` are the MW that it can shed and add, and below them the MWh that it can give and take.
     """
-    quarters, shares = max(round(4 * step_hours), 1), np.zeros(2)
-    moved = order.mean * step_hours / quarters
-    taken = np.outer(order.full, limits.power) + np.outer(moved, limits.energy)
-    for energy in np.linspace(start, end, quarters + 1)[1:]:
-        room = limits.bound - limits.power * power - limits.energy * (energy + moved @ shares)
-        fitting = np.divide(room, taken, out=np.ones_like(taken), where=taken > 0)
-        shares += fitting.min(axis=1).clip(0, 1)
-    return shares / quarters
+    needs = np.abs([order.full, order.mean * step_hours])
+    return np.divide(rooms, needs, out=np.ones((2, 2)), where=needs > 0).min(axis=0).clip(0, 1)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pypsa_tcl._types import Array
-from pypsa_tcl.market.activation_orders import Orders, deliverable_share
+from pypsa_tcl.market.activation_orders import Orders, delivered_share
 from pypsa_tcl.market.limits import Limits
 from pypsa_tcl.market.products import Product, needed
 from pypsa_tcl.stock.envelope import Bounds
@@ -65,18 +65,16 @@ def operate(
             wanted = min(wanted, peak[step])
         chosen = _clip(wanted, p_min + shed[step], p_max - added[step])
         unheated, response, delivered = start - baseline * step_hours, activated[step], np.ones(2)
-        now = None if limits is None else limits.during(step)
         if orders is not None and is_ordered[step]:
             order = orders.during(step)
-            chosen = float(order.held)
-            if now is not None:  # the order goes before the room that other reserve needs
-                own = now._replace(need=0 * now.need, margin=0 * now.margin)
-                chosen = _within(chosen, own, unheated, step_hours)
-                end = unheated + (chosen + response) * step_hours
-                delivered = deliverable_share(order, now, chosen, start, end, step_hours)
+            chosen = _clip(float(order.held), p_min, p_max)
+            power = chosen + response
+            end = unheated + power * step_hours
+            rooms = np.array([[power - p_min, p_max - power], [end - e_min, e_max - end]])
+            delivered = delivered_share(order, rooms, step_hours)
             response += order.mean @ delivered
-        elif now is not None:
-            chosen = _within(chosen, now, unheated, step_hours)
+        elif limits is not None:
+            chosen = _within(chosen, limits.during(step), unheated, step_hours)
         chosen = _clip(chosen, p_min, p_max)
 
         # Only now does the activation show. Neither band nor rating can be exceeded.
