@@ -51,16 +51,18 @@ def add_reserve(
     """Let the stock sell a reserve product, at a price or towards a demand.
 
     Call it once per product and zone; the headroom of all of them adds up. Solve with `optimize`.
+    Bad input raises an `InputError`, and leaves the network unchanged.
 
     Parameters
     ----------
     n
         The network, which is changed in place.
     product
-        `"fcr_n"`, `"fcr_d_up"`, `"fcr_d_down"`, or a row of the table given as `rules`.
+        `"fcr_n"`, `"fcr_d_up"`, `"fcr_d_down"`, `"mfrr_up"`, `"mfrr_down"`, or a row of the table
+        given as `rules`.
     price
         EUR per MW and hour: a number, one per area, a Series over time, or a DataFrame with a
-        column per area or per scenario of the network.
+        column per area or per scenario of the network. No mFRR is sold where its price is NaN.
     demand
         MW that must be held, a number or a Series over time. The price then comes out as the
         `marginal_price` of the bus named as in `"tcl fcr_n"`.
@@ -82,16 +84,6 @@ def add_reserve(
     name
         Names the bus, `"tcl <name>"`, and the offers. By default the product; for a further zone
         of the same product, the product and the zone, as in `"fcr_n NO FI"`.
-
-    Raises
-    ------
-    InputError
-        For any bad input, or if nothing can provide the reserve. The network is then unchanged.
-
-    References
-    ----------
-    Herre, Nourozi, Hesamzadeh, Wang and Söder (2021), "A bottom-up quantification of
-    flexibility potential from the thermal energy storage in electric space heating".
 
     Examples
     --------
@@ -136,12 +128,7 @@ def add_reserve(
             "depend on the step."
         )
 
-    terms: dict[str, Any] = {}
-    if price is not None:
-        terms["price"] = timeline.per_area(n, price, parts["area"], "The price")
-    if limit is not None:
-        by_area = _volume(timeline.per_area(n, limit, parts["area"], "The limit"), "limit")
-        terms["limit"] = by_area * xr.DataArray(area_shares(parts).to_numpy(float), dims="name")
+    terms = _price_and_limit(n, parts, Product(**rule["product"]), price, limit)
     needed = None
     if demand is not None:
         needed = _volume(timeline.over_time(n, demand, "The demand"), "demand")
@@ -156,7 +143,7 @@ def add_reserve(
     entry = {
         "rule": rule,
         "has_demand": demand is not None,
-        "has_limit": limit is not None,
+        "has_limit": "limit" in terms,
         "within": places,
         "hosts": {str(kind): list(own["name"]) for kind, own in found.groupby("component")},
         "heaters": heaters["mass"].to_dict(),
@@ -167,6 +154,27 @@ def add_reserve(
     }
     place = market_place(n, key, product, needed, [*parts["bus"], *found["bus"]])
     extend(n, [*place, *additions], settings | {bus_name(key): entry})
+
+
+def _price_and_limit(
+    n: Network, parts: pd.DataFrame, product: Product, price: Any, limit: Any
+) -> dict[str, xr.DataArray]:
+    terms, areas = {}, parts["area"]
+    if limit is not None:
+        by_area = _volume(timeline.per_area(n, limit, areas, "The limit"), "limit")
+        terms["limit"] = by_area * xr.DataArray(area_shares(parts).to_numpy(float), dims="name")
+    if product.is_manual:
+        notice(
+            f"A network holds {product.product} in any amount, and not in steps of "
+            f"{product.bid_step_mw:g} MW. It is not activated unless add_market gets an activation."
+        )
+        if isinstance(price, pd.Series | pd.DataFrame) and price.isna().any(axis=None):
+            is_bought = timeline.per_area(n, price.notna().astype(float), areas, "The price") > 0
+            terms["limit"] = xr.where(is_bought, terms.get("limit", np.inf), 0.0)
+            price = price.fillna(0.0)
+    if price is not None:
+        terms["price"] = timeline.per_area(n, price, areas, "The price")
+    return terms
 
 
 def area_shares(parts: pd.DataFrame) -> pd.Series:

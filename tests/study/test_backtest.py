@@ -82,8 +82,11 @@ def test_the_controller_does_not_look_ahead(folder, rewrite):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("season", ["2016-17", "2023-24", "2024-25", "2025-autumn-se3"])
-def test_real_seasons(shared, read, season, tmp_path):
+@pytest.mark.parametrize(
+    ("season", "least_eur"),
+    [("2016-17", 167), ("2023-24", 871), ("2024-25", 156), ("2025-autumn-se3", 51)],
+)
+def test_real_seasons(shared, read, season, least_eur, tmp_path):
     folder = shared / "data" / season
     result = tcl.Study(data=folder, **PORTFOLIO).backtest(workers=1)
     result.save(tmp_path)
@@ -91,9 +94,10 @@ def test_real_seasons(shared, read, season, tmp_path):
     schedule["time"] = schedule["time"].dt.tz_convert(None)
     hours = 0.25 if season.startswith("2025") else 1.0
     assert len(schedule) * hours == summary["hours"]
-    # The later seasons have spikes that no forecast sees, and little reserve income to rely on.
-    least = 0.8 if season < "2024" else 0.5
-    assert least <= summary["saving_eur"] / summary["perfect_foresight_saving_eur"] <= 1
+    assert summary["saving_per_dwelling_eur"] >= least_eur  # 3 % under what the manual reports
+    share = summary["saving_eur"] / summary["perfect_foresight_saving_eur"]
+    # The later seasons have spikes that no forecast sees, so their share says little.
+    assert share <= 1 and (share >= 0.8 or season > "2024")
     assert summary["shortfall_share"] <= summary["headroom_shortfall_share"] <= 0.01
 
     cost = settlement(schedule, folder, read, hours)
@@ -141,15 +145,16 @@ def test_small_heaters_that_fall_short_in_the_cold_are_told_a_remedy(
     terms = {"stock": tcl.Stock(pd.DataFrame([house | town])), "products": ["fcr_d_down"]}
     terms |= {"forecasts": forecasts, "end": "2024-01-11"}
 
-    result = backtest(folder, **terms)
+    result = backtest(folder, **terms, weather_margin=0)
     rows = result.schedule
     lacks_power = rows["power_mw"] + rows["fcr_d_down_mw"] > 20_000 * 7 / 1000 + 1e-6
     (told,) = [notice for notice in result.summary["notices"] if "fell short" in notice]
-    assert f"in {lacks_power.mean():.0%} of the steps" in told and "response_error" in told
+    assert f"in {lacks_power.mean():.0%} of the steps" in told and "weather_margin" in told
 
-    summary = backtest(folder, **terms, response_error=0.1).summary
-    assert summary["shortfall_share"] == 0 < summary["fcr_d_down_mean_mw"]
-    assert not any("fell short" in notice for notice in summary["notices"])
+    for remedy in ({}, {"weather_margin": 0, "response_error": 0.1}):
+        summary = backtest(folder, **terms, **remedy).summary
+        assert summary["shortfall_share"] == 0 < summary["fcr_d_down_mean_mw"]
+        assert not any("fell short" in notice for notice in summary["notices"])
 
 
 def test_a_users_forecast_is_used(folder, read, tmp_path):

@@ -121,9 +121,8 @@ def _shortfall_notices(found: dict[str, float]) -> list[str]:
         return []
     return [
         f"The reserve fell short in {share:.0%} of the steps. It was not paid there, but no fine "
-        "is counted. To keep more power free, which small heaters need in weather colder than "
-        "forecast, raise response_error to 0.05 or more, with chance_constraints = true. For "
-        "warmer weather raise weather_margin, and for activation raise activation_margin."
+        "is counted. Raise weather_margin against weather that differs from its forecast, or "
+        "activation_margin against activation."
     ]
 
 
