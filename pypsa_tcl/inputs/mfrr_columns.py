@@ -31,7 +31,8 @@ def own_rows(reserve: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
     if mfrr.columns.empty:
         return reserve
     has_values = rest.notna().any(axis="columns")
-    is_coarser = reserve.index[has_values].diff().min() > reserve.index.diff().min()
+    times = reserve.index[has_values]
+    is_coarser = len(times) > 3 and times.diff().min() > reserve.index.diff().min()
     return reserve[has_values] if is_coarser else _between_values(reserve, has_values)
 
 

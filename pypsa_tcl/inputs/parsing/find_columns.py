@@ -11,6 +11,7 @@ import pandas as pd
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
+from pypsa_tcl.inputs.mfrr_columns import is_mfrr
 from pypsa_tcl.inputs.parsing import labels
 from pypsa_tcl.inputs.parsing.countries import countries_in, is_abroad, numbered_area, whole_country
 from pypsa_tcl.inputs.parsing.import_options import Options
@@ -252,6 +253,8 @@ def _key_columns(table: TimedTable, context: labels.Context) -> dict[int, str]:
         kind = next((kind for kind, cue in _KEYS.items() if re.fullmatch(cue, plain)), None)
         if kind and not is_number(first):
             keys[position] = kind
+        elif re.fullmatch("SN[1-4]", first):  # Mimer's areas, under any header
+            keys[position] = "area"
         elif re.fullmatch("[am]frr", label_words(first)):
             keys[position] = "product"
         elif is_weather and _STATION.fullmatch(plain) and _tells_rows_apart(table, cells):
@@ -343,6 +346,7 @@ def _export_columns(
     context: labels.Context,
 ) -> Iterator[Column]:
     names = list(table.cells.columns)
+    has_areas = len(labels.areas_in(" ".join(names))) > 1
     for group, rows in _groups(table, [i for i, kind in keys.items() if kind != "unit"]):
         about = dict(zip((i for i, kind in keys.items() if kind != "unit"), group, strict=True))
         product = " ".join(text for i, text in about.items() if keys[i] == "product")
@@ -366,6 +370,11 @@ def _export_columns(
                 name = found.name.replace("{}", _area(area) or place or "{}")
                 hint = (label, unit, *hints)
                 column = Column(position, group, rows, label, found.quantity, name, hint, unknown)
+                own = _area(area) or (has_areas and next(iter(labels.areas_in(label)), ""))
+                if found.quantity == "reserve" and is_mfrr(name) and own:
+                    yield replace(column, name=labels.in_area(name, own))
+                    if not area:
+                        continue  # only rows are pooled into a price for all areas as well
                 yield replace(column, is_of_station="station" in keys.values())
 
 

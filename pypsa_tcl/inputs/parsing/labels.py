@@ -180,6 +180,12 @@ def _reserve_name(name: str) -> str:
     return plain if stem == name else f"{plain}_volume"
 
 
+def in_area(name: str, area: str) -> str:
+    """The column of `reserve.csv` that holds an area's own price or volume of `name`."""
+    product = name.removesuffix("_volume")
+    return f"{product}_{area}{name.removeprefix(product)}"
+
+
 def are_area_reserves(names: Collection[str]) -> bool:
     """Whether columns are named as in `reserve.csv`, and some as an area's own: `mfrr_up_SE3`."""
     found = [re.fullmatch(rf"(?i)(?:{_KNOWN_PRODUCT})(_.+?)??(_volume)?", name) for name in names]

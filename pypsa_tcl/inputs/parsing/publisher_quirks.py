@@ -8,6 +8,7 @@ import pandas as pd
 from pypsa_tcl.defaults import TIME_ZONE
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
+from pypsa_tcl.inputs.mfrr_columns import is_mfrr
 from pypsa_tcl.inputs.parsing.import_options import Options
 from pypsa_tcl.tables.grid import words
 from pypsa_tcl.tables.numbers import is_number
@@ -71,18 +72,42 @@ def mended_rows(
 def mended_reserve(frame: pd.DataFrame, place: str) -> pd.DataFrame:
     """A publisher's reserve prices and volumes, less the known faults."""
     frame = _with_autumn_hours(frame).copy()
+    mfrr = [column for column in frame if is_mfrr(column)]
+    frame[mfrr] = _without_days_of_zeros(frame[mfrr])
     for product in frame.columns:
-        if (volume := f"{product}_volume") in frame:  # zeros stand for "not published"
-            frame.loc[(frame[product] == 0) & (frame[volume] == 0), [product, volume]] = None
+        if (volume := f"{product}_volume") in frame:
+            # Zeros stand for "not published", but in mFRR for an hour in which nothing was bought.
+            empty = [product] if product in mfrr else [product, volume]
+            frame.loc[(frame[product] == 0) & (frame[volume] == 0), empty] = None
     clock = clock_time(frame.index, TIME_ZONE)
     for second in frame.index[clock.duplicated()]:
         around = frame.reindex([second + hours * _HOUR for hours in (-2, -1, 0, 1)])
+        around = around.drop(columns=mfrr)
         before, summer, winter, after = (row for _, row in around.iterrows())
         doubled = (summer == winter) & (summer / (before + after)).between(0.8, 1.25)
         if doubled.sum() > around.notna().all().sum() / 2 or doubled.get("fcr_n", False):
-            frame.loc[around.index[1:3], doubled] /= 2
+            frame.loc[around.index[1:3], around.columns[doubled]] /= 2
             notice(f"{place}: both 02:00 hours of {second:%Y-%m-%d} held their sum; it was halved.")
     return frame
+
+
+def mended_balancing(table: TimedTable, series: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Name Mimer's exports that look like that of mFRR capacity, and drop their empty days."""
+    if not _is_mimer(table):
+        return series
+    if "regulating" in series:
+        notice(f"{table.place} holds prices of activated energy, and not of mFRR capacity.")
+        return series | {"regulating": _without_days_of_zeros(series["regulating"])}
+    if all(column.startswith("afrr") for column in series.get("reserve", [""])):
+        notice(f"{table.place} holds the automatic reserve aFRR, and not mFRR.")
+    return series
+
+
+def _without_days_of_zeros(frame: pd.DataFrame) -> pd.DataFrame:
+    """Mimer fills a day that it has not published with zeros."""
+    days = clock_time(frame.index, TIME_ZONE).normalize()
+    has_values = frame.fillna(0).ne(0).any(axis="columns").groupby(days).transform("any")
+    return frame[has_values].reindex(frame.index)
 
 
 def with_implied_day_ahead(series: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
@@ -107,7 +132,8 @@ def _is_mimer(table: TimedTable) -> bool:
     is_swedish = re.search("^(datum|period);|;elomrade;", names) and re.search(
         "(fcr|frr)[^;]* pris", names
     )
-    return bool(is_swedish or re.match("date;fcr n price[^;]*;total", names))
+    is_english = re.match("date;fcr n price[^;]*;total|period;[^;]*;[am]frr up (price|vol)", names)
+    return bool(is_swedish or is_english)
 
 
 def _is_fingrid(table: TimedTable) -> bool:

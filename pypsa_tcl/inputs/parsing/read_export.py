@@ -11,6 +11,7 @@ import pandas as pd
 
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
+from pypsa_tcl.inputs.mfrr_columns import is_mfrr
 from pypsa_tcl.inputs.parsing import labels, publisher_quirks
 from pypsa_tcl.inputs.parsing.find_columns import Column, find_columns
 from pypsa_tcl.inputs.parsing.import_options import Options
@@ -82,6 +83,7 @@ def read_export(grid: Grid, options: Options, condense: bool = False) -> Export:
     }
     if "reserve" in series and any(labels.is_price(column.label) for column in columns):
         series["reserve"] = publisher_quirks.mended_reserve(series["reserve"], table.place)
+    series = publisher_quirks.mended_balancing(table, series)
     series = publisher_quirks.with_implied_day_ahead(series)
     heeded = _heeded(given, table, stamps, columns)
     guessed = [column.label for column in columns if column.is_guess]
@@ -157,7 +159,10 @@ def _values(
 def _joined(frames: list[pd.DataFrame], quantity: str, place: str) -> pd.DataFrame:
     if len(frames) == 1:
         return frames[0]
-    joined = side_by_side(frames)
+    if quantity == "reserve" and all(is_mfrr(name) for frame in frames for name in frame):
+        joined = pd.concat(frames, axis="columns", sort=True)  # an area's absent hour stays empty
+    else:
+        joined = side_by_side(frames)
     if joined.columns.is_unique:
         return joined.sort_index(axis="columns")
     if quantity != "reserve":
@@ -167,13 +172,17 @@ def _joined(frames: list[pd.DataFrame], quantity: str, place: str) -> pd.DataFra
 
 
 def _pooled(parts: pd.DataFrame, place: str) -> pd.DataFrame:
-    """One price per product from those of areas and auctions: the mean, weighted by volume."""
+    """One price per product from those of areas and auctions: the mean, weighted by volume.
+
+    mFRR has each area's own columns beside it.
+    """
     pooled = {}
     for product in dict.fromkeys(name.removesuffix("_volume") for name in parts.columns):
         prices = parts.loc[:, parts.columns == product]
         volumes = parts.loc[:, parts.columns == f"{product}_volume"]
         pooled[product] = prices.mean(axis="columns")
-        if (prices.max(axis="columns") > prices.min(axis="columns")).any():
+        is_lost = not any(re.match(f"{product}_(?!volume)", name) for name in parts.columns)
+        if is_lost and (prices.max(axis="columns") > prices.min(axis="columns")).any():
             notice(f"{place}: reserve prices were averaged over its areas and auctions.")
         if volumes.shape == prices.shape:
             total = volumes.sum(axis="columns", min_count=1)

@@ -48,8 +48,8 @@ def fetch(
     out
         The input folder, which is made if it does not exist.
     sources
-        Among esett (imbalance, day-ahead), mimer (FCR), smhi (temperature), fingrid (frequency;
-        large) and entsoe (day-ahead; needs `ENTSOE_API_KEY` in the environment).
+        Among esett (imbalance, day-ahead), mimer (FCR, mFRR), smhi (temperature), fingrid
+        (frequency; large) and entsoe (day-ahead; needs `ENTSOE_API_KEY` in the environment).
     areas
         Swedish price areas; by default all four.
     replace
