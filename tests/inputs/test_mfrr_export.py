@@ -97,6 +97,14 @@ def test_a_day_of_zeros_was_not_published(imported):
     assert found["mfrr_up_SE3"].isna().all()
 
 
+@pytest.mark.parametrize("hours", [[0, 1, *range(3, 24)], range(23)])
+def test_the_short_day_of_spring_by_the_clock_or_counted(imported, hours):
+    times = [*(f"2026-03-29 {hour:02}:00" for hour in hours), "2026-03-30 00:00"]
+    found = imported(export(f"{time};SN3;{i + 1};1;1;1" for i, time in enumerate(times)))
+    expected = pd.date_range("2026-03-28 23:00", periods=24, freq="h")
+    assert found["mfrr_up_SE3"].to_dict() == dict(zip(expected, range(1, 25), strict=True))
+
+
 def test_areas_side_by_side(imported):
     found = imported(
         b"time,SE3 mFRR up price (EUR/MW),SE4 mFRR up price (EUR/MW)\n2025-01-10T00:00Z,3,4"

@@ -253,7 +253,7 @@ def _key_columns(table: TimedTable, context: labels.Context) -> dict[int, str]:
         kind = next((kind for kind, cue in _KEYS.items() if re.fullmatch(cue, plain)), None)
         if kind and not is_number(first):
             keys[position] = kind
-        elif re.fullmatch("SN[1-4]", first):  # Mimer's areas, under any header
+        elif re.fullmatch("SN[1-4]", first) and not is_weather:  # Mimer's, under any header
             keys[position] = "area"
         elif re.fullmatch("[am]frr", label_words(first)):
             keys[position] = "product"

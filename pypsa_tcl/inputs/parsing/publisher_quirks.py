@@ -53,9 +53,12 @@ def with_habits(table: TimedTable, options: Options) -> Options:
 def mended_rows(
     table: TimedTable, stamps: pd.DataFrame, numbers: pd.DataFrame, options: Options
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The stamps, with the offset of Mimer's early years, and the numbers, less its filler."""
+    """The stamps, with the offset of Mimer's times in UTC+1, and the numbers, less its filler."""
+    if not (_is_mimer(table) and options.timezone == TIME_ZONE):
+        return stamps, numbers
     is_early = (stamps["clock"] < MIMER_CLOCK_TIME_FROM) & stamps["offset"].isna()
-    if not (_is_mimer(table) and options.timezone == TIME_ZONE and is_early.any()):
+    stamps = _with_counted_spring_days(stamps, ~is_early & stamps["offset"].isna(), table.place)
+    if not is_early.any():
         return stamps, numbers
     notice(f"{table.place}: Mimer's times up to 2019-05-07 were read as UTC+1 all year.")
     is_filler = is_early & (stamps["clock"] >= MIMER_CLOCK_TIME_FROM - _HOUR)
@@ -101,6 +104,20 @@ def mended_balancing(table: TimedTable, series: dict[str, pd.DataFrame]) -> dict
     if all(column.startswith("afrr") for column in series.get("reserve", [""])):
         notice(f"{table.place} holds the automatic reserve aFRR, and not mFRR.")
     return series
+
+
+def _with_counted_spring_days(stamps: pd.DataFrame, rows: pd.Series, place: str) -> pd.DataFrame:
+    """In 2026 Mimer called the short day's hours 00 to 22, which is UTC+1 throughout."""
+    clock = stamps["clock"][rows]
+    skipped = clock[clock.dt.tz_localize(TIME_ZONE, ambiguous=True, nonexistent="NaT").isna()]
+    for day in skipped.dropna().dt.normalize().unique():
+        is_day = rows & (stamps["clock"].dt.normalize() == day)
+        if set(stamps["clock"][is_day].dt.hour) == set(range(23)):
+            notice(
+                f"{place}: the hours of {day:%Y-%m-%d} run from 00 to 22, so it was read as UTC+1."
+            )
+            stamps = stamps.assign(offset=stamps["offset"].mask(is_day, _HOUR))
+    return stamps
 
 
 def _without_days_of_zeros(frame: pd.DataFrame) -> pd.DataFrame:

@@ -161,6 +161,7 @@ def _joined(frames: list[pd.DataFrame], quantity: str, place: str) -> pd.DataFra
         return frames[0]
     if quantity == "reserve" and all(is_mfrr(name) for frame in frames for name in frame):
         joined = pd.concat(frames, axis="columns", sort=True)  # an area's absent hour stays empty
+        joined = joined.sort_index(axis="columns", kind="stable")
     else:
         joined = side_by_side(frames)
     if joined.columns.is_unique:
@@ -181,7 +182,9 @@ def _pooled(parts: pd.DataFrame, place: str) -> pd.DataFrame:
         prices = parts.loc[:, parts.columns == product]
         volumes = parts.loc[:, parts.columns == f"{product}_volume"]
         pooled[product] = prices.mean(axis="columns")
-        is_lost = not any(re.match(f"{product}_(?!volume)", name) for name in parts.columns)
+        is_lost = {name for name in parts if name.startswith(f"{product}_")} <= {
+            f"{product}_volume"
+        }
         if is_lost and (prices.max(axis="columns") > prices.min(axis="columns")).any():
             notice(f"{place}: reserve prices were averaged over its areas and auctions.")
         if volumes.shape == prices.shape:
