@@ -41,13 +41,26 @@ def described(thing, title):
 @pytest.mark.parametrize("name", CALLS)
 def test_a_docstring_describes_each_argument_and_any_result(name):
     thing = CALLS[name]
+    text = inspect.getdoc(thing)
+    if "\n---" not in text:  # a short call names its few arguments in its sentences
+        assert len(arguments(thing)) <= 3
+        assert [argument for argument in arguments(thing) if f"`{argument}`" not in text] == []
+        return
     fields = described(thing, "Attributes") & arguments(thing)
     assert described(thing, "Parameters") | fields == arguments(thing)
     if not inspect.isclass(thing) and inspect.signature(thing).return_annotation is not None:
         assert described(thing, "Returns")
 
 
-@pytest.mark.parametrize("name", [name for name in PUBLIC if ">>>" in PUBLIC[name].__doc__])
+def examples():
+    """All but those of a stock are slow: they build a network, solve a study or draw a figure."""
+    for name, thing in PUBLIC.items():
+        if ">>>" in thing.__doc__:
+            is_cheap = name.startswith(("Stock", "Uncertainty", "Product", "import_files"))
+            yield pytest.param(name, marks=() if is_cheap else pytest.mark.slow)
+
+
+@pytest.mark.parametrize("name", list(examples()))
 def test_the_example_of_a_docstring_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     test = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, {}, name, None, 0)

@@ -97,11 +97,6 @@ def add_stock(
     InputError
         For any bad input. The network is then unchanged.
 
-    References
-    ----------
-    Herre, Nourozi, Hesamzadeh, Wang and Söder (2021), "A bottom-up quantification of
-    flexibility potential from the thermal energy storage in electric space heating".
-
     Examples
     --------
     A thousand dwellings move their heating into the cheaper of two hours.

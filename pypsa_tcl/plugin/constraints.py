@@ -55,12 +55,9 @@ def extra_functionality(n: Network, snapshots: pd.Index) -> None:
 
     Examples
     --------
-    >>> import pandas as pd, pypsa, pypsa_tcl as tcl
-    >>> n = pypsa.Network(snapshots=pd.date_range("2025-01-15", periods=2, freq="h"))
-    >>> n.add("Bus", "SE3")
-    >>> n.add("Generator", "grid", bus="SE3", p_nom=100, marginal_cost=[20.0, 80.0])
-    >>> stock = tcl.Stock.sweden(zones="actual").select("SE3").scaled(1000)
-    >>> tcl.add_stock(n, stock, pd.DataFrame({"SE3": -5.0}, n.snapshots))
+    >>> import pypsa_tcl as tcl
+    >>> n = tcl.sweden_network("2025-01-15", "2025-01-15")
+    >>> tcl.add_heating(n, n.buses_t.synthetic_temperature, limits="deliverable")
     >>> n.optimize(extra_functionality=tcl.extra_functionality, log_to_console=False)
     ('ok', 'optimal')
     """
@@ -69,7 +66,7 @@ def extra_functionality(n: Network, snapshots: pd.Index) -> None:
     if is_first and len(record.parts) and n.snapshots.get_indexer(snapshots[:1])[0] > 0:
         notice(
             "This solve starts after the network's first snapshot. In PyPSA's own rolling horizon "
-            "the stored heat jumps between windows, which makes or destroys energy. Use "
+            "the stored energy jumps between windows, which makes or destroys energy. Use "
             "pypsa_tcl.optimize_with_rolling_horizon, which carries it rightly."
         )
     define_constraints(n, snapshots, record)

@@ -58,13 +58,10 @@ def optimize(
 
     Examples
     --------
-    >>> import pandas as pd, pypsa, pypsa_tcl as tcl
-    >>> n = pypsa.Network(snapshots=pd.date_range("2025-01-15", periods=2, freq="h"))
-    >>> n.add("Bus", "SE3")
-    >>> n.add("Generator", "grid", bus="SE3", p_nom=100, marginal_cost=[20.0, 80.0])
-    >>> stock = tcl.Stock.sweden(zones="actual").select("SE3").scaled(1000)
-    >>> tcl.add_stock(n, stock, pd.DataFrame({"SE3": -5.0}, n.snapshots))
-    >>> tcl.optimize(n, solver_name="highs", log_to_console=False)
+    >>> import pypsa_tcl as tcl
+    >>> n = tcl.sweden_network("2025-01-15", "2025-01-15")
+    >>> tcl.add_heating(n, n.buses_t.synthetic_temperature, enrolment_cost=20)
+    >>> tcl.optimize(n, log_to_console=False)
     ('ok', 'optimal')
     """
     record = read_record(n)

@@ -70,16 +70,12 @@ def statistics(n: Network) -> pd.DataFrame:
 
     Examples
     --------
-    >>> import pandas as pd, pypsa, pypsa_tcl as tcl
-    >>> n = pypsa.Network(snapshots=pd.date_range("2025-01-15", periods=2, freq="h"))
-    >>> n.add("Bus", "SE3")
-    >>> n.add("Generator", "grid", bus="SE3", p_nom=100, marginal_cost=[20.0, 80.0])
-    >>> stock = tcl.Stock.sweden(zones="actual").select("SE3").scaled(1000)
-    >>> tcl.add_stock(n, stock, pd.DataFrame({"SE3": -5.0}, n.snapshots))
+    >>> import pypsa_tcl as tcl
+    >>> n = tcl.sweden_network("2025-01-15", "2025-01-15")
+    >>> tcl.add_heating(n, n.buses_t.synthetic_temperature)
     >>> _ = tcl.optimize(n, log_to_console=False)
-    >>> figures = tcl.statistics(n).loc["SE3"]
-    >>> bool(figures["cost_eur"] < figures["baseline_cost_eur"])
-    True
+    >>> tcl.statistics(n)["enrolled_share"].round(2).to_dict()
+    {'SE1': 0.27, 'SE2': 0.27, 'SE3': 0.27, 'SE4': 0.27}
     """
     record = read_record(n)
     parts = record.parts
@@ -187,7 +183,7 @@ def _note_doubts(n: Network, record: Record, solved: np.ndarray) -> None:
     follows = np.r_[False, np.diff(solved) == 1] & ~timeline.starts_period(n)[solved]
     if (abs(jump) > 1e-4 * size + 1e-6)[follows].any():
         notice(
-            f"The stored heat jumps by up to {abs(jump[follows]).max().item():,.4g} MWh between "
+            f"The stored energy jumps by up to {abs(jump[follows]).max().item():,.4g} MWh between "
             "steps, as it does between the windows of PyPSA's own rolling horizon. That energy "
             "came from nowhere. Solve with pypsa_tcl.optimize_with_rolling_horizon."
         )
@@ -196,7 +192,7 @@ def _note_doubts(n: Network, record: Record, solved: np.ndarray) -> None:
         gap = solved_start(n, names)[solved] - model_retention(n, names, solved) * ended
         if (abs(gap) > 1e-4 * size + 1e-6)[timeline.starts_period(n)[solved]].any():
             notice(
-                "The stored heat does not end each investment period where it began, so part of "
+                "The stored energy does not end each investment period where it began, so part of "
                 "the saving is less heat. Solve with multi_investment_periods=True."
             )
     if (m := model_of(n)) is None or m.status != "ok":

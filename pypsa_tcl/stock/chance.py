@@ -62,18 +62,7 @@ class Uncertainty(Schema):
         return value if isinstance(value, list | tuple) else (value,) * 6
 
     def temperature_error(self, lead_hours: Array) -> Array:
-        """The standard deviation of a temperature forecast.
-
-        Parameters
-        ----------
-        lead_hours
-            Hours from the forecast to the time that it is for.
-
-        Returns
-        -------
-        numpy.ndarray
-            Kelvin, in the shape of `lead_hours`.
-        """
+        """The standard deviation, K, of a temperature forecast that looks `lead_hours` ahead."""
         return self.temperature_error_k + self.temperature_error_k_per_hour * lead_hours
 
 

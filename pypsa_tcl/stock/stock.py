@@ -131,11 +131,6 @@ class Stock:
         InputError
             For a set point or a band out of range, or unknown zones.
 
-        References
-        ----------
-        Herre, Nourozi, Hesamzadeh, Wang and Söder (2021), "A bottom-up quantification of
-        flexibility potential from the thermal energy storage in electric space heating".
-
         Examples
         --------
         >>> import pypsa_tcl as tcl
@@ -157,7 +152,7 @@ class Stock:
         set_points: float | Sequence[float] = SET_POINTS_C,
         band: float = BAND_K,
     ) -> Self:
-        """Any stock, from a file.
+        """Any stock, from a file. An error names the line.
 
         Parameters
         ----------
@@ -172,11 +167,6 @@ class Stock:
         -------
         Stock
             The table's dwellings.
-
-        Raises
-        ------
-        InputError
-            If the table cannot be read or has a bad value. The message names the line.
         """
         table = read_records(
             path, text=["area", "heater"], numbers=list(_RANGES), optional=[*_COMFORT, *_OPTIONAL]
@@ -381,13 +371,7 @@ class Stock:
         return self._with(classes)
 
     def by_area(self) -> dict[str, Self]:
-        """The stock split by area, so that hundreds of areas need not each search its table.
-
-        Returns
-        -------
-        dict
-            A `Stock` for each area's name.
-        """
+        """A `Stock` for each area's name, so that many areas need not each search the table."""
         parts = {}
         for area, rows in self.classes.groupby("area"):
             parts[str(area)] = part = copy(self)
@@ -395,47 +379,16 @@ class Stock:
         return parts
 
     def scaled(self, dwellings: float) -> Self:
-        """The same mix of dwellings, in another number.
-
-        Parameters
-        ----------
-        dwellings
-            The number over all areas together.
-
-        Returns
-        -------
-        Stock
-            A new stock.
-
-        Raises
-        ------
-        InputError
-            If the number is not above zero.
-        """
+        """A new stock of the same mix, with this many `dwellings` over all areas together."""
         if not 0 < dwellings < np.inf:
             raise InputError(f"dwellings is {dwellings}. Give a number above zero.")
         counts = self.classes["dwellings"]
         return self._with(self.classes.assign(dwellings=counts * dwellings / counts.sum()))
 
     def with_usable_mass(self, share: float) -> Self:
-        """The same dwellings with a share of their capacitance.
+        """The same dwellings with a `share` of their capacitance, from 0.01 to 1.
 
         Over a few hours, rooms warm and cool faster than the whole building does.
-
-        Parameters
-        ----------
-        share
-            From 0.01 to 1.
-
-        Returns
-        -------
-        Stock
-            A new stock.
-
-        Raises
-        ------
-        InputError
-            If the share is out of range.
         """
         usable = self.classes["capacitance_kwh_per_k"] * _number("usable_mass", share, 0.01, 1)
         return self._with(self.classes.assign(capacitance_kwh_per_k=usable))
@@ -462,11 +415,6 @@ class Stock:
         ------
         InputError
             For an unknown area, or a temperature that is missing or implausible.
-
-        References
-        ----------
-        Herre, Nourozi, Hesamzadeh, Wang and Söder (2021), "A bottom-up quantification of
-        flexibility potential from the thermal energy storage in electric space heating".
 
         Examples
         --------
@@ -501,93 +449,37 @@ class Stock:
         return envelope.assign(narrowing(envelope.assign(free_heat=(("snapshot", "area"), filled))))
 
     def bounds(self, area: str, outdoor: Array) -> Bounds:
-        """The envelope of one area as plain arrays.
+        """The `envelope` of one `area` as plain arrays, in the shape of `outdoor` (°C).
 
         Where `is_large` holds, they are interpolated, to 0.1 % of their largest values.
-
-        Parameters
-        ----------
-        area
-            The area's name.
-        outdoor
-            Outdoor temperatures, °C, of any shape.
-
-        Returns
-        -------
-        Bounds
-            The variables of `envelope`, each in the shape of `outdoor`.
         """
         return aggregate(self._of(area), outdoor, self.is_large(outdoor))
 
     def is_large(self, outdoor: Array) -> bool:
-        """Whether so many temperatures in each area are worth tabulating for this stock.
+        """Whether the `outdoor` temperatures of one area, °C, are worth tabulating.
 
-        Parameters
-        ----------
-        outdoor
-            The temperatures of one area, °C.
-
-        Returns
-        -------
-        bool
-            Whether the stock's classes times the temperatures exceed 200 million.
+        They are if their number times that of the stock's classes exceeds 200 million.
         """
         return (len(self.classes) + self._other_classes) * np.size(outdoor) > LARGE
 
     def heat(self, area: str, outdoor: Array) -> Array:
-        """The baseline of one area as heat.
-
-        Parameters
-        ----------
-        area
-            The area's name.
-        outdoor
-            Outdoor temperatures, °C, of any shape.
-
-        Returns
-        -------
-        numpy.ndarray
-            MW of heat.
-        """
+        """The baseline of one `area` as MW of heat, in the shape of `outdoor` (°C)."""
         return total_heat(self._of(area), outdoor)
 
     def storage(self, area: str, outdoor: Array) -> Array:
-        """The electricity that one kelvin indoors is worth in one area.
+        """The electric MWh that one kelvin indoors is worth in one `area`, at each `outdoor` °C.
 
         It follows the efficiency of the main heaters, and of the backups as far as the store's heat
         is in houses that need them. The stored energy divided by it is the mean indoor temperature
         less the set point.
-
-        Parameters
-        ----------
-        area
-            The area's name.
-        outdoor
-            Outdoor temperatures, °C, of any shape.
-
-        Returns
-        -------
-        numpy.ndarray
-            MWh per kelvin.
         """
         return total_storage(self._of(area), np.asarray(outdoor), self.is_large(outdoor))
 
     def free_heat(self, area: str, outdoor: Array, step_hours: Array | float) -> Array:
-        """The share of the band's upper half that warm weather has filled in one area.
+        """The share of the band's upper half that warm weather has filled in one `area`, 0 to 1.
 
-        Parameters
-        ----------
-        area
-            The area's name.
-        outdoor
-            Outdoor temperature, °C, in consecutive steps.
-        step_hours
-            The length of all steps, or of each.
-
-        Returns
-        -------
-        numpy.ndarray
-            From 0 to 1, after each step.
+        It is given after each of the consecutive steps of `outdoor` (°C). `step_hours` is the
+        length of all steps, or of each.
         """
         return free_heat(self._of(area), outdoor, step_hours)
 

@@ -65,8 +65,8 @@ def county_mean(by_county: pd.DataFrame) -> pd.Series:
 def design_heat_load(efficiency: float = 1.0, set_point: float = 21.0) -> pd.Series:
     """The heat that a Swedish dwelling needs at its county's design temperature.
 
-    As in section 3.2 of the paper, the electricity that the building rules allow per year is turned
-    into heat and spread over the county's degree hours.
+    As in Herre et al. (2021), section 3.2, the electricity that the building rules allow per year
+    is turned into heat and spread over the county's degree hours.
 
     Parameters
     ----------
@@ -79,11 +79,6 @@ def design_heat_load(efficiency: float = 1.0, set_point: float = 21.0) -> pd.Ser
     -------
     pandas.Series
         kW by county.
-
-    References
-    ----------
-    Herre, Nourozi, Hesamzadeh, Wang and Söder (2021), "A bottom-up quantification of
-    flexibility potential from the thermal energy storage in electric space heating".
     """
     table = counties()
     allowed = pd.read_csv(DATA / "climate_zones.csv", index_col="area")

@@ -18,18 +18,10 @@ REACH_KM = 4.0
 
 
 def area_shapes(zones: Zones = "actual") -> gpd.GeoDataFrame:
-    """The shapes of the price areas SE1 to SE4.
+    """The price areas SE1 to SE4, a row each, in longitude and latitude.
 
-    Parameters
-    ----------
-    zones
-        `"actual"` gives the real borders, to the nearest municipality. `"paper"` gives the groups
-        of whole counties in Herre et al. (2021), which `Stock.sweden()` uses by default.
-
-    Returns
-    -------
-    geopandas.GeoDataFrame
-        A row per area, in longitude and latitude.
+    With `zones` as `"actual"` they have the real borders, to the nearest municipality. `"paper"`
+    gives the groups of whole counties in Herre et al. (2021), the default of `Stock.sweden`.
     """
     if zones == "actual":
         return _read("areas").rename_axis("area")
@@ -37,13 +29,7 @@ def area_shapes(zones: Zones = "actual") -> gpd.GeoDataFrame:
 
 
 def county_shapes() -> gpd.GeoDataFrame:
-    """The shapes of Sweden's 21 counties.
-
-    Returns
-    -------
-    geopandas.GeoDataFrame
-        A row per county's name, with its two-digit `code`, in longitude and latitude.
-    """
+    """Sweden's 21 counties by name, with their two-digit `code`, in longitude and latitude."""
     return _read("counties").rename_axis("county").join(counties()["code"])
 
 

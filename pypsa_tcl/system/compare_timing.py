@@ -170,11 +170,6 @@ def compare_timing(
         For bad input, or a network that cannot be treated.
     SolveError
         If a timing has no optimum.
-
-    References
-    ----------
-    Herre, Nourozi, Hesamzadeh, Wang and Söder (2021), "A bottom-up quantification of
-    flexibility potential from the thermal energy storage in electric space heating".
     """
     given: dict[str, Any] = locals() | {
         "uncertainty": uncertainty or Uncertainty.model_validate({})

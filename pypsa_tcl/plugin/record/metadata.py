@@ -223,19 +223,10 @@ def remember_risk(n: Network) -> None:
 
 
 def remove_stock(n: Network) -> None:
-    """Remove all that `add_heating` and the other `add_` functions have added.
+    """Remove from the network `n` all that `add_heating` and the other `add_` functions have added.
 
-    The results of an earlier solve stay in the tables of the network's own components.
-
-    Parameters
-    ----------
-    n
-        The network, which is changed in place. What is left of a damaged stock is removed too.
-
-    Raises
-    ------
-    InputError
-        If the network has nothing of the plug-in's.
+    What is left of a damaged stock is removed too. The results of an earlier solve stay in the
+    tables of the network's own components. With nothing to remove, it raises `InputError`.
     """
     marks = _marks(n)
     if _unmarked(n, "Store", marks):
