@@ -180,23 +180,6 @@ def _refuse(envelope: xr.Dataset, is_bad: xr.DataArray, keys: list, remedy: str)
         )
 
 
-def _check_no_gap(n: Network, rows: pd.Index) -> None:
-    """Refuse missing rows that `on_snapshots` would take for a change to a longer step."""
-    if rows.empty:
-        raise InputError("The envelope has no times. Give it those of the network's snapshots.")
-    wanted = timeline.times(n)
-    if isinstance(rows, pd.DatetimeIndex) and isinstance(wanted, pd.DatetimeIndex):
-        times = (rows.tz_convert(None) if rows.tz else rows).dropna().unique().sort_values()
-        spacing = times.to_series().diff().dropna()
-        if len(spacing) and spacing.min() == spacing.mode()[0]:
-            is_due = (wanted - times[0]) % spacing.min() == pd.Timedelta(0)
-            if len(gaps := wanted[is_due & (wanted < times[-1])].difference(times)):
-                raise InputError(
-                    f"The envelope misses {len(gaps)} of the network's snapshots, the first being "
-                    f"{gaps[0]}. Give values for all of them; snapshots count as UTC."
-                )
-
-
 def _on_snapshots(n: Network, envelope: xr.Dataset) -> xr.Dataset:
     """Every variable over the network's snapshots, the areas and any scenarios."""
     if "snapshot" in envelope.dims and "snapshot" not in envelope.indexes:
@@ -209,7 +192,7 @@ def _on_snapshots(n: Network, envelope: xr.Dataset) -> xr.Dataset:
     else:  # xarray keeps times with a zone, and pairs of period and time, as objects
         rows = pd.Index(list(envelope.indexes.get("snapshot", n.snapshots)))
         rows = rows.to_timestamp() if isinstance(rows, pd.PeriodIndex) else rows
-        _check_no_gap(n, rows)
+        timeline.check_no_gap(n, rows, "The envelope")
     places = [envelope.get_index(dim) for dim in ("scenario", "area") if dim in envelope.dims]
     sizes = {"snapshot": len(rows)} | {str(index.name): len(index) for index in places}
     columns = [", ".join(map(str, place)) for place in pd.MultiIndex.from_product(places)]

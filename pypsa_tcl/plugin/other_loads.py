@@ -22,7 +22,8 @@ from pypsa_tcl.plugin.host.weather import (
     by_period,
     by_scenario,
     daily_means,
-    outdoor_temperature,
+    note_unpeopled,
+    on_scenarios,
 )
 from pypsa_tcl.plugin.planning import DERATING
 from pypsa_tcl.plugin.record.metadata import Record, record_to_extend
@@ -159,10 +160,13 @@ def add_cooling(
     200
     """
     record, cost = record_to_extend(n), checked_cost(share, enrolment_cost)
-    day_c = outdoor_temperature(n, temperature, convert=partial(daily_means, n))
-    weathers = list(by_scenario(n, temperature).values())
-    shares = national_shares(n, weathers[0], population, "The temperature's column")
-    days = by_period([daily_means(n, weather) for weather in weathers])
+    weathers = by_scenario(n, temperature)
+    note_unpeopled(weathers)
+    means = {scenario: daily_means(n, weather) for scenario, weather in weathers.items()}
+    day_c, days = on_scenarios(n, means), by_period(list(means.values()))
+    shares = national_shares(
+        n, next(iter(weathers.values())), population, "The temperature's column"
+    )
     if _is_part_of_a_day(n, days[0].index):
         notice(
             "The temperatures cover only part of a day, whose mean is taken as the day's. Give "

@@ -166,15 +166,12 @@ def _room(
         table.notna().to_numpy(), [reserve.indexes[d] for d in ("product", "name")]
     )
     # Today's rules ask for more power than the response only to restore a limited store.
-    terms = horizon.take(terms)
+    needs = {key: horizon.take(terms[key]) for key in NEEDS}
     is_limited = _is_limited(horizon, offers["component"].iloc[0], list(table.columns))
     for way in ("up", "down"):
         response = xr.DataArray([getattr(p, f"response_{way}") for p in products], dims="product")
-        terms = terms.assign(
-            {f"power_{way}": xr.where(is_limited, terms[f"power_{way}"], response)}
-        )
-    needs = terms.sel(product=list(table.index))
-    return Room(reserve, *(needs[key] * sells for key in NEEDS))
+        needs[f"power_{way}"] = xr.where(is_limited, needs[f"power_{way}"], response)
+    return Room(reserve, *(need.sel(product=list(table.index)) * sells for need in needs.values()))
 
 
 def _keep(horizon: Horizon, component: str, attribute: str, side: str, *margin: Term) -> None:

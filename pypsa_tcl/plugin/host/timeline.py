@@ -118,16 +118,25 @@ def on_snapshots(n: Network, data: pd.DataFrame, what: str) -> pd.DataFrame:
         values, is_covered = _step_means(n, numbers[numbers.index.notna()].sort_index())
     else:
         values, is_covered = numbers.reindex(wanted).to_numpy(), wanted.isin(data.index)
-    if not is_covered.all():
-        raise InputError(
-            f"{what} misses {(~is_covered).sum()} of the network's snapshots, the first being "
-            f"{wanted[is_covered.argmin()]}. Give values for all of them; snapshots count as UTC."
-        )
+    _refuse_missing(wanted[~is_covered], what)
     if not np.isfinite(values).all():
         row, column = np.argwhere(~np.isfinite(values))[0]
         place = f"{what} of {data.columns[column]}".removesuffix(" of ")
         raise InputError(f"{place} is NaN or infinite at {wanted[row]}. Give a number.")
     return pd.DataFrame(values, n.snapshots, data.columns)
+
+
+def check_no_gap(n: Network, rows: pd.Index, what: str) -> None:
+    """Refuse missing rows that `on_snapshots` would take for a change to a longer step."""
+    if rows.empty:
+        raise InputError(f"{what} has no times. Give it those of the network's snapshots.")
+    wanted = times(n)
+    if isinstance(rows, pd.DatetimeIndex) and isinstance(wanted, pd.DatetimeIndex):
+        given = (rows.tz_convert(None) if rows.tz else rows).dropna().unique().sort_values()
+        spacing = given.to_series().diff().dropna()
+        if len(spacing) and spacing.min() == spacing.mode()[0]:
+            is_due = (wanted - given[0]) % spacing.min() == pd.Timedelta(0)
+            _refuse_missing(wanted[is_due & (wanted < given[-1])].difference(given), what)
 
 
 def per_area(n: Network, values: Any, areas: pd.Series, what: str) -> xr.DataArray:
@@ -210,6 +219,14 @@ def days(n: Network) -> xr.DataArray:
         day = (hours(n).cumsum() - hours(n)).to_numpy() // 24
     is_new = (np.diff(day, prepend=day[0]) != 0) | starts_period(n)
     return xr.DataArray(is_new.cumsum(), dims="snapshot", name="day")
+
+
+def _refuse_missing(missing: pd.Index, what: str) -> None:
+    if len(missing):
+        raise InputError(
+            f"{what} misses {len(missing)} of the network's snapshots, the first being "
+            f"{missing[0]}. Give values for all of them; snapshots count as UTC."
+        )
 
 
 def _spacing(n: Network, stamps: pd.Index) -> np.ndarray:

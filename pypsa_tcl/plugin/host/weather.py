@@ -17,6 +17,8 @@ from pypsa_tcl.timeseries.temperature import Temperature, checked_temperature, o
 Weather: TypeAlias = Temperature | Mapping[str, Temperature]
 """One `Temperature`, or one for each of the network's scenarios."""
 
+Tables: TypeAlias = dict[str | None, pd.DataFrame]
+
 
 def outdoor_temperature(
     n: Network,
@@ -29,23 +31,28 @@ def outdoor_temperature(
     `convert` is applied to each table as it was given, before it is put on the snapshots.
     """
     tables = by_scenario(n, weather, what)
-    first = next(iter(tables.values()))
-    if empty := unpeopled(first):
+    note_unpeopled(tables, what)
+    return on_scenarios(n, {scenario: convert(table) for scenario, table in tables.items()}, what)
+
+
+def note_unpeopled(tables: Tables, what: str = "The temperature") -> None:
+    """Give notice of the columns that stand for no weather at all."""
+    if empty := unpeopled(next(iter(tables.values()))):
         notice(
             f"{what} of {', '.join(empty)} is always 0 °C, which is how PyPSA-Eur marks a region "
             "without people. Stock.europe puts no dwellings there; any others meet 0 °C."
         )
-    values = [
-        timeline.on_snapshots(n, convert(t[first.columns]), what).to_numpy()
-        for t in tables.values()
-    ]
+
+
+def on_scenarios(n: Network, tables: Tables, what: str = "The temperature") -> xr.DataArray:
+    """The tables of `by_scenario` as one array, as `outdoor_temperature` gives it."""
+    first = next(iter(tables.values()))
+    values = [timeline.on_snapshots(n, t[first.columns], what).to_numpy() for t in tables.values()]
     outdoor = xr.DataArray(values, {"column": list(first)}, ("scenario", "snapshot", "column"))
     return outdoor.squeeze("scenario") if None in tables else outdoor
 
 
-def by_scenario(
-    n: Network, weather: Weather, what: str = "The temperature"
-) -> dict[str | None, pd.DataFrame]:
+def by_scenario(n: Network, weather: Weather, what: str = "The temperature") -> Tables:
     """The checked tables as they were given, by scenario or else under None."""
     tables = {
         scenario: checked_temperature(table).rename(columns=str)
