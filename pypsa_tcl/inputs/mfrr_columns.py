@@ -3,7 +3,7 @@
 They often cover other times than the columns beside them, so each kind is read on its own rows.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import pandas as pd
 
@@ -15,6 +15,12 @@ HOUR = pd.Timedelta(hours=1)
 def is_mfrr(column: str) -> bool:
     """Whether a product, or a column of prices or volumes, is one of mFRR."""
     return column.lower().startswith(("mfrr_up", "mfrr_down"))
+
+
+def by_kind(columns: Collection[str]) -> list[list[str]]:
+    """The columns of mFRR and the others, of each kind that is there."""
+    kinds = ([c for c in columns if is_mfrr(c) == wanted] for wanted in (True, False))
+    return [kind for kind in kinds if kind]
 
 
 def own_rows(reserve: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
@@ -38,9 +44,8 @@ def own_rows(reserve: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
 
 def on_one_grid(reserve: pd.DataFrame) -> pd.DataFrame:
     """`reserve`, ready to be merged: each value stands in every row that it lasts for."""
-    mfrr = [column for column in reserve if is_mfrr(column)]
-    kinds = [kind for kind in (mfrr, list(reserve.columns.drop(mfrr))) if kind]
-    return side_by_side([own_rows(reserve, kind)[kind] for kind in kinds])[reserve.columns]
+    parts = [own_rows(reserve, kind)[kind] for kind in by_kind(reserve.columns)]
+    return side_by_side(parts)[reserve.columns]
 
 
 def published_hours(reserve: pd.DataFrame) -> pd.Series:

@@ -12,7 +12,7 @@ import pandas as pd
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.inputs.folder import folder_files, read_folder
-from pypsa_tcl.inputs.mfrr_columns import own_rows
+from pypsa_tcl.inputs.mfrr_columns import by_kind, own_rows
 from pypsa_tcl.inputs.parsing.labels import BY_AREA, plain_name
 from pypsa_tcl.inputs.synthetic import synthetic_mfrr, synthetic_series
 from pypsa_tcl.timeseries.days import whole_days
@@ -108,6 +108,9 @@ class Inputs:
         History may have gaps, which stay NaN. Where the look-ahead has no data, the day before is
         repeated.
         """
+        if quantity == "reserve" and len(kinds := by_kind(columns)) > 1:
+            parts = [self.aligned(quantity, kind, axis, max_gap_hours, strict) for kind in kinds]
+            return pd.concat(parts, axis="columns", sort=False)[list(columns)]
         frame, place = self._rows(quantity, columns), self.places[quantity]
         if quantity == "reserve":
             spelt = {plain_name(column): column for column in frame}

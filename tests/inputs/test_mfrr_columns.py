@@ -71,7 +71,7 @@ def test_a_price_covers_its_own_hour_and_no_other(tmp_path, how):
         frames = {"empty cells": mfrr, "absent rows": mfrr.dropna()}
         save(frames.get(how, fcr.join(mfrr)), tmp_path / "in" / "reserve.csv")
     inputs = Inputs.read(tmp_path / "in")
-    found = inputs.aligned("reserve", ["mfrr_up_SE3"], axis(12, HOUR / 4), 0, False)
+    found = inputs.aligned("reserve", list(inputs.frames["reserve"]), axis(12, HOUR / 4), 0, False)
     np.testing.assert_array_equal(found["mfrr_up_SE3"], np.repeat([*prices, NAN, NAN], 4))
 
 

@@ -32,7 +32,7 @@ def download(order: Order) -> Iterator[Export]:
     try:
         yield from _mfrr(order)
     except InputError as error:  # few studies need it, so it must not stop the others
-        notice(f"mFRR is left out from this month on, and the rest is kept. {error}")
+        notice(f"{error} The download goes on without the mFRR of that and later months.")
 
 
 def _mfrr(order: Order) -> Iterator[Export]:
