@@ -4,34 +4,35 @@ site_description: The flexibility of electrically heated homes, as a PyPSA plug-
 
 nav:
   - Home: index.md
-  - Tutorials:
-      - Heating in your network: tutorial-network.md
-      - From meters to a backtest: tutorial-portfolio.md
   - In a PyPSA network:
+      - Tutorial: tutorial-network.md
       - Adding flexible heating: heating.md
-      - Hot water and cooling: other-loads.md
+      - Hot water, cooling and other loads: other-loads.md
       - How many homes to enrol: enrolment.md
-      - The plug-in: plugin.md
+      - Adding reserve: reserve.md
       - PyPSA-Eur: pypsa-eur.md
-      - Thermal mass: thermal-mass.md
-      - The Sweden network: sweden-network.md
-      - Market timing: timing.md
-  - Market studies:
-      - Studies: studies.md
-      - Settings: settings.md
-      - Input data: input-data.md
-      - Downloading a season: fetch.md
-      - Plots and the report: plots.md
+      - Maps, plots and the report: plots.md
+  - Studying markets:
+      - Running a market study: studies.md
+      - Finding the best gate closure: timing.md
+  - Trading a portfolio:
+      - Tutorial: tutorial-portfolio.md
+      - Describing your homes: stocks.md
+      - Bringing in real data: input-data.md
+      - Backtesting and bidding: bidding.md
   - The model:
-      - Stocks: stocks.md
       - Equations: model.md
+      - How the loads are sized: sizing.md
       - Validation: validation.md
-      - Houses against measurements: validation-houses.md
   - Reference:
       - API reference: api.md
+      - The plug-in in detail: plugin.md
+      - Settings: settings.md
+      - Files that can be read: formats.md
+      - Output files: outputs.md
+      - Performance: performance.md
       - Glossary: glossary.md
       - Upgrading: upgrading.md
-      - Performance: performance.md
       - Architecture: architecture.md
 
 theme:

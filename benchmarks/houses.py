@@ -181,13 +181,11 @@ def headline(folder: Path) -> None:
         {"calibrated": True, "usable_mass": 0.5},
     ):
         for season in SEASONS:
-            data = folder / "data" / season
-            nation = tcl.Study(data=data, **stock).run(workers=1).summary
-            pool = tcl.Study(data=data, **PORTFOLIO, **stock).backtest(workers=1).summary
+            found = tcl.Study(data=folder / "data" / season, **stock).run(workers=1).summary
             print(
-                f"{stock} {season}: {nation['reserve_mean_mw']:.0f} MW, "
-                f"{nation['saving_eur'] / nation['dwellings']:.0f} EUR; backtest "
-                f"{pool['reserve_per_dwelling_kw']:.2f} kW, {pool['saving_eur'] / 20_000:.0f} EUR",
+                f"{stock} {season}: {found['reserve_mean_mw']:.0f} MW on average and "
+                f"{found['reserve_peak_mw']:.0f} at most; {found['baseline_energy_mwh'] / 1e6:.1f} "
+                f"TWh; saves {found['saving_per_dwelling_eur']:.0f} EUR per dwelling",
                 flush=True,
             )
 

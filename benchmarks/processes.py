@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 
 class Usage(NamedTuple):
-    """Wall-clock seconds, and the peak memory of the largest process."""
+    """Wall-clock seconds, the largest process's peak memory, and all processes' processor time."""
 
     seconds: float
     peak_mb: float
+    processor_seconds: float
 
 
 def measure(*arguments: object, out: Path | None = None) -> Usage:
@@ -27,4 +28,5 @@ def measure(*arguments: object, out: Path | None = None) -> Usage:
         if status:
             log.seek(0)
             sys.exit(log.read())
-    return Usage(seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+    peak_mb = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return Usage(seconds, peak_mb, usage.ru_utime + usage.ru_stime)

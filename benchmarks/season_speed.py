@@ -1,7 +1,8 @@
 """A season and the nine cases as whole processes, against the plain way, in one run.
 
 Run as `python benchmarks/season_speed.py [--data DIR] [--every N] [--cases OUT]`. The plain way
-solves every Nth day, and its time is scaled to the season; `--every 1` solves them all.
+solves every Nth day, and its time is scaled to the season; `--every 1` solves them all. Both ways
+use one process and are compared by processor time, which a busy machine changes least.
 """
 
 import argparse
@@ -45,9 +46,9 @@ def plain_way(data: Path | None, every: int) -> tuple[float, float]:
             },
         ).squeeze("product")
         window = window.assign(e_initial=0.0, probability=1 / settings.scenarios)
-        started = time.perf_counter()
+        started = time.process_time()
         optimum = solve_plainly(window, settings.alpha, settings.beta, settings.imbalance_fee)
-        seconds.append(time.perf_counter() - started)
+        seconds.append(time.process_time() - started)
         gaps.append(abs(sum(plan.solution.objective for plan in plans) / optimum - 1))
         print(f"Plain way, day {number + 1} of {len(sample.windows)}: {seconds[-1]:.1f} s")
     return float(np.mean(seconds)) * len(setup.windows), max(gaps)
@@ -63,21 +64,20 @@ def main() -> None:
         parser.error("kept runs would not be timed; give --cases a new folder")
     logging.disable(logging.INFO)
     warnings.simplefilter("ignore", FutureWarning)
-    options = ["--workers", 2, *(["--data", arguments.data] if arguments.data else [])]
+    options = ["--workers", 1, *(["--data", arguments.data] if arguments.data else [])]
 
     plain, gap = plain_way(arguments.data, arguments.every)
     print(f"Plain way, a season: {plain:.0f} s. Largest gap between optima: {gap:.0e}")
     if gap > 1e-5:
         sys.exit("The optima differ.")
-    ours = sorted(measure("run", *options) for _ in range(3))[1]
-    print(f"run, median of 3: {ours.seconds:.1f} s and {ours.peak_mb:.0f} MB")
-    print(f"  {plain / ours.seconds:.0f} times as fast as the plain way")
-    calibrated = measure("run", *options, "--set", "calibrated=true")
-    print(f"run, calibrated: {calibrated.seconds:.1f} s, {plain / calibrated.seconds:.0f} times")
+    for label, more in {"run": [], "run, calibrated": ["--set", "calibrated=true"]}.items():
+        ours = measure("run", *options, *more)
+        print(f"{label}: {ours.processor_seconds:.1f} s and {ours.peak_mb:.0f} MB")
+        print(f"  {plain / ours.processor_seconds:.0f} times as fast as the plain way")
     if arguments.cases:
         nine = measure("cases", *options, out=arguments.cases)
-        print(f"cases: {nine.seconds:.0f} s and {nine.peak_mb:.0f} MB")
-        print(f"  {nine.seconds / plain:.2f} of the plain way's time for one")
+        print(f"cases: {nine.processor_seconds:.0f} s and {nine.peak_mb:.0f} MB")
+        print(f"  {nine.processor_seconds / plain:.2f} of the plain way's time for one")
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
-"""The figures on the manual's validation page, apart from the nine cases.
+"""The figures of the manual's validation page that come from whole backtests and the paper's run.
 
 Run as `python benchmarks/validation.py DATA [PART ...]`, with parts among paper, backtest,
-causes, peaks and activation. DATA holds the input folders in `SEASONS`.
+mass, causes, peaks and activation. DATA holds the input folders in `SEASONS`.
 """
 
 import logging
@@ -46,6 +46,11 @@ def backtest(data: Path) -> None:
         _backtest(data / season, "without FCR-D", products=["fcr_n"])
 
 
+def mass(data: Path) -> None:
+    for season in SEASONS[:3]:
+        _backtest(data / season, "half the mass", usable_mass=0.5)
+
+
 def causes(data: Path) -> None:
     """The backtest, told the truth about one more thing each time."""
     for season in SEASONS:
@@ -82,6 +87,6 @@ def activation(data: Path) -> None:
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    for part in (paper, backtest, causes, peaks, activation):
+    for part in (paper, backtest, mass, causes, peaks, activation):
         if part.__name__ in sys.argv[2:] or len(sys.argv) == 2:
             part(Path(sys.argv[1]))

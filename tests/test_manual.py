@@ -17,8 +17,13 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+def all_blocks(page):
+    """The language and the text of each block of code, in the page's order."""
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    return [text for found, text in all_blocks(page) if found == language]
 
 
 @pytest.fixture(autouse=True)
@@ -32,21 +37,22 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name == "studies.md"))
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name != "README.md"))
         for page in PAGES
         if blocks(page, "python")
     ],
 )
 def test_the_code_of_a_page_runs(page, cli, capsys):
-    for text in blocks(page, "toml"):
-        Path("study.toml").write_text(text)
-    for line in "".join(blocks(page, "bash")).splitlines():
-        if line.startswith("pypsa-tcl "):
-            assert cli(*shlex.split(line, comments=True)[1:]).code == 0, line
-    exec(compile("".join(blocks(page, "python")), page.name, "exec"), {})
-    if page.name.startswith(
-        ("tutorial-", "README")
-    ):  # their prose quotes the output that they show
+    names = {}
+    for language, text in all_blocks(page):
+        if language == "toml":
+            Path("study.toml").write_text(text)
+        elif language == "python":
+            exec(compile(text, page.name, "exec"), names)
+        elif language == "bash":
+            for line in re.findall(r"^pypsa-tcl (.*)", text, re.M):
+                assert cli(*shlex.split(line, comments=True)).code == 0, line
+    if page.name.startswith(("tutorial-", "README")):  # they show their output
         printed = capsys.readouterr().out
         assert [text for text in blocks(page, "text") if text not in printed] == []
 
