@@ -1,6 +1,6 @@
 """The figures of the manual's validation page that come from whole backtests and the paper's run.
 
-Run as `python benchmarks/validation.py DATA [PART ...]`, with parts among paper, backtest,
+Run as `python -m benchmarks.validation DATA [PART ...]`, with parts among paper, backtest,
 mass, causes, peaks and activation. DATA holds the input folders in `SEASONS`.
 """
 
@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import pypsa_tcl as tcl
+from tests.study.real_seasons import fitted_stock
 
 SEASONS = ("2016-17", "2023-24", "2024-25", "2025-autumn-se3")
 PORTFOLIO = {"areas": "SE3", "dwellings": 20_000}
@@ -27,7 +28,7 @@ def paper(data: Path) -> None:
 
 
 def _backtest(folder: Path, label: str, **settings: Any) -> tcl.Result:
-    result = tcl.Study(data=folder, **PORTFOLIO, **settings).backtest(workers=1)
+    result = tcl.Study(data=folder, **PORTFOLIO | settings).backtest(workers=1)
     found = result.summary
     named = ("saving_eur", "imbalance_luck_eur", "unpaid_reserve_eur")
     eur = {name: found[name] for name in named} | found["saving_by_source"]
@@ -44,6 +45,7 @@ def backtest(data: Path) -> None:
     for season in SEASONS:
         _backtest(data / season, "all products")
         _backtest(data / season, "without FCR-D", products=["fcr_n"])
+        _backtest(data / season, "a fitted stock", stock=fitted_stock(), dwellings=None)
 
 
 def mass(data: Path) -> None:

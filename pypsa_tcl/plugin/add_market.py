@@ -88,11 +88,6 @@ def add_market(
     InputError
         For any bad input, or if the network has no stock. The network is then unchanged.
 
-    References
-    ----------
-    Herre, Nourozi, Hesamzadeh, Wang and Söder (2021), "A bottom-up quantification of
-    flexibility potential from the thermal energy storage in electric space heating".
-
     Examples
     --------
     >>> import pandas as pd, pypsa, pypsa_tcl as tcl

@@ -139,7 +139,7 @@ class Settings(Uncertainty):
     activation_margin
         Room kept in the store, in hours of full activation; in a `run`, in steps.
     weather_margin
-        Room kept beside the reserve for the weather's error, in standard deviations.
+        Room kept beside the reserve for warmer or colder weather, in standard deviations.
     engine, solver_name
         As for `solve_window`.
 

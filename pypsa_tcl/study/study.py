@@ -49,7 +49,8 @@ class Study:
           `terminal_penalty`, `publication_delay_hours`.
         - Market rules: `reserve_rules`, `products`, `product_table`, `volume_share`,
           `imbalance_fee`, `imbalance_limit_mw`, `peak_price`, `settle_activation`,
-          `energy_bid_step_mw`.
+          `energy_bid_step_mw`, `mfrr_endurance_hours`, `mfrr_volume_share`,
+          `mfrr_activation_price`.
         - Scenarios, risk and solver: `scenarios`, `history_days`, `alpha`, `beta`, `deterministic`,
           `zero_mean_activation`, `activation_margin`, `weather_margin`, `engine`, `solver_name`.
 
@@ -61,12 +62,8 @@ class Study:
     Raises
     ------
     InputError
-        For an unknown setting, a value out of range, or a file that cannot be read.
-
-    References
-    ----------
-    Herre, Nourozi, Hesamzadeh, Wang and Söder (2021), "A bottom-up quantification of
-    flexibility potential from the thermal energy storage in electric space heating".
+        For an unknown setting, a value out of range, or a file that cannot be read. The methods
+        raise it for bad data before they solve anything, and a `SolveError` if a solve fails.
 
     Examples
     --------
@@ -106,13 +103,6 @@ class Study:
         -------
         Result
             Schedules and costs, as means over the scenarios.
-
-        Raises
-        ------
-        InputError
-            If the inputs are bad or incomplete. Nothing is solved then.
-        SolveError
-            If a window has no optimum.
         """
         setup = self._prepare("run", self.settings)
         return _run(rolling_job(setup), setup, workers, executor, progress)
@@ -124,24 +114,13 @@ class Study:
 
         Parameters
         ----------
-        workers
-            Local processes; by default one per core, up to 8.
-        executor
-            A Dask client or a `concurrent.futures.Executor` to use instead.
-        progress
-            Called with what is being done, the tasks done and the tasks in all.
+        workers, executor, progress
+            As for `run`.
 
         Returns
         -------
         Result
             Schedules and costs at the real prices, temperatures and frequency.
-
-        Raises
-        ------
-        InputError
-            If the inputs are bad or incomplete. Nothing is solved then.
-        SolveError
-            If a window has no optimum.
         """
         setup = self._prepare("backtest", self._settings("today"))
         return _run(backtest_job(setup), setup, workers, executor, progress)
@@ -174,13 +153,6 @@ class Study:
         pandas.DataFrame
             A row per step and area, as in bids.csv. An area's first row has the `correction_mwh`
             and `correction_eur` that its limits force before midnight.
-
-        Raises
-        ------
-        InputError
-            If the inputs are bad or incomplete. Nothing is solved then.
-        SolveError
-            If a window has no optimum.
         """
         day = checked("day", day, Day)
         period = [name for name in ("start", "end") if getattr(self.settings, name)]
@@ -206,24 +178,13 @@ class Study:
             The cases, from 1 to 9.
         keep
             A folder in which finished runs are saved, so that they are not solved again.
-        workers
-            Local processes; by default one per core, up to 8.
-        executor
-            A Dask client or a `concurrent.futures.Executor` to use instead.
-        progress
-            Called with what is being done, the tasks done and the tasks in all.
+        workers, executor, progress
+            As for `run`.
 
         Returns
         -------
         pandas.DataFrame
             A row of figures for each case, as in cases.csv.
-
-        Raises
-        ------
-        InputError
-            If the inputs are bad or incomplete. Nothing is solved then.
-        SolveError
-            If a window has no optimum.
         """
         if not numbers or not set(numbers) <= set(CASES):
             raise InputError(f"There are no cases {list(numbers)}. Choose from 1 to {len(CASES)}.")
@@ -253,24 +214,13 @@ class Study:
             A list of values for each setting, besides those in the study file's `[sweep]`.
         keep
             A folder in which finished runs are saved, so that they are not solved again.
-        workers
-            Local processes; by default one per core, up to 8.
-        executor
-            A Dask client or a `concurrent.futures.Executor` to use instead.
-        progress
-            Called with what is being done, the tasks done and the tasks in all.
+        workers, executor, progress
+            As for `run`.
 
         Returns
         -------
         pandas.DataFrame
             A row of figures for each run, as in cases.csv.
-
-        Raises
-        ------
-        InputError
-            If the inputs are bad or incomplete. Nothing is solved then.
-        SolveError
-            If a window has no optimum.
         """
         runs, vary = [], self._sweep | dict(vary or {})
         for name in vary:

@@ -149,11 +149,6 @@ def verify(
     SolveError
         If a worker process is killed.
 
-    References
-    ----------
-    The model of a dwelling is that of Herre et al. (2021), *A bottom-up quantification of
-    flexibility potential from the thermal energy storage in electric space heating*, section 2.1.
-
     Examples
     --------
     One synthetic day of 20,000 dwellings:

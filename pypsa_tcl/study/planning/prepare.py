@@ -101,7 +101,7 @@ class Setup:
 
     @cached_property
     def standing_loss(self) -> pd.Series:
-        """Share of the stored heat that is lost per hour, by area."""
+        """Share of the stored energy that is lost per hour, by area."""
         return self.stock.standing_loss * self.settings.standing_loss
 
     def step_retention(self, area: str, outdoor: Array) -> Array:
@@ -232,7 +232,9 @@ def _make_stock(settings: Settings) -> Stock:
 
 
 def _choose_days(settings: Settings, inputs: Inputs | None, knows: Knowledge) -> tuple[date, date]:
-    covered = inputs.covered_days(settings.time_zone) if inputs and knows.has_outcome else None
+    covered = None
+    if inputs and knows.has_outcome:
+        covered = inputs.covered_days(settings.time_zone, settings.products or ())
     try:
         start, end = choose_period(settings.start, settings.end, covered)
     except InputError as error:

@@ -39,13 +39,16 @@ class ReserveSeries:
 
     def prices(self, inputs: Inputs, strict: bool) -> xr.Variable:
         """EUR per MW and hour. Where a manual product has no price, nothing is bought: NaN."""
-        columns, is_manual = self._columns(inputs), self._is_manual
-        for (row, number), name in np.ndenumerate(columns):
-            if is_manual[number] and name not in inputs.frames["reserve"]:
+        columns = self._columns(inputs)
+        for row, number in np.argwhere((columns == self._names()) & self._is_manual):
+            name = columns[row, number]
+            lack = f"{inputs.places['reserve']} has no column {name}_{self._areas[row]}"
+            if name not in inputs.frames["reserve"]:
                 raise InputError(
-                    f"{inputs.places['reserve']} has no column {name}_{self._areas[row]}. Add it "
-                    "with `pypsa-tcl import`, or change the setting `areas` or `products`."
+                    f"{lack}. Add it with `pypsa-tcl import`, or change the setting `areas` or "
+                    "`products`."
                 )
+            notice(f"{lack}, so {name} stands in for that area's own price.")
         return self._labelled(self._read(inputs, columns, strict))
 
     def terms(self, inputs: Inputs, series: xr.Dataset) -> dict[str, xr.Variable]:
