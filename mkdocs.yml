@@ -20,6 +20,7 @@ nav:
       - Describing your homes: stocks.md
       - Bringing in real data: input-data.md
       - Backtesting and bidding: bidding.md
+      - Selling mFRR: mfrr.md
   - The model:
       - Equations: model.md
       - How the loads are sized: sizing.md

@@ -116,11 +116,6 @@ def solve_window(
         If the window lacks a variable, has a NaN, or is too large.
     SolveError
         If an area has no optimum.
-
-    References
-    ----------
-    Herre, Nourozi, Hesamzadeh, Wang and Söder (2021), "A bottom-up quantification of
-    flexibility potential from the thermal energy storage in electric space heating".
     """
     full = complete_window(
         window,

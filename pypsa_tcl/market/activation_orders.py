@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pypsa_tcl._types import Array
 from pypsa_tcl.market.products import Product, product_attribute, responses
@@ -29,14 +30,13 @@ def ordered(product: Product, up: Array, down: Array, day_ahead: Array) -> tuple
 
     We assume that an energy bid is taken whenever the regulating price lies beyond its own.
     """
-    if product.direction == "up":
-        added, price = -product.response_up * (up - day_ahead > product.activation_price), up
-    else:
-        added, price = product.response_down * (day_ahead - down > product.activation_price), down
+    side, price = (-1, up) if product.direction == "up" else (1, down)
+    is_taken = side * (day_ahead - price) > (product.activation_price or 0)
+    added = np.where(is_taken, product.response_down - product.response_up, 0.0)
     return added, np.nan_to_num(-added * price)
 
 
-def is_ordered(products: Sequence[Product], activation: Array) -> Array:
+def is_ordered(products: Sequence[Product], activation: Array) -> NDArray[np.bool_]:
     """Where (product × step) a manual product has an `activation`."""
     return (product_attribute(products, "is_manual") > 0) & (activation != 0)
 

@@ -55,7 +55,7 @@ def operate(
     the limits allow. `orders` come on top of `activated`.
     """
     shed, added = (needed(reserve, products, f"response_{way}") for way in ("up", "down"))
-    is_ordered = np.zeros(len(retention), bool) if orders is None else orders.mean.any(axis=0)
+    ordered_steps = set() if orders is None else set(orders.mean.nonzero()[1].tolist())
     rows = []
     for step, (baseline, p_min, p_max, e_min, e_max) in enumerate(zip(*bounds, strict=True)):
         start = _clip(retention[step] * state, e_min, e_max)
@@ -65,7 +65,7 @@ def operate(
             wanted = min(wanted, peak[step])
         chosen = _clip(wanted, p_min + shed[step], p_max - added[step])
         unheated, response, delivered = start - baseline * step_hours, activated[step], np.ones(2)
-        if orders is not None and is_ordered[step]:
+        if orders is not None and step in ordered_steps:
             order = orders.during(step)
             chosen = _clip(float(order.held), p_min, p_max)
             power = chosen + response

@@ -5,6 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pypsa_tcl._types import Array
 from pypsa_tcl.engines.solve_window import solve_named
@@ -152,7 +153,9 @@ def _operate(setup: Setup, area: str, state: float, plan: Columns, steps: slice)
     return _Operated(bounds, limits, operation, waiting, responding, activated)
 
 
-def _shortfalls(setup: Setup, area: str, reserve: Array, done: _Operated) -> tuple[Array, Array]:
+def _shortfalls(
+    setup: Setup, area: str, reserve: Array, done: _Operated
+) -> tuple[NDArray, NDArray]:
     """The steps in which reserve was lacking, and those that started without its energy."""
     operation, retention = done.operation, setup.real_retention(area, setup.steps)
     start = start_state(operation.energy, retention, spill=operation.spill)

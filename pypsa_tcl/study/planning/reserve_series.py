@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from pypsa_tcl._types import Array
 from pypsa_tcl.errors import InputError
@@ -90,26 +91,26 @@ class ReserveSeries:
         return self.settings.areas or ()
 
     @property
-    def _is_manual(self) -> Array:
+    def _is_manual(self) -> NDArray[np.bool_]:
         return np.array([product.is_manual for product in self.products], bool)
 
     @property
-    def _has_premium(self) -> Array:
+    def _has_premium(self) -> NDArray[np.bool_]:
         """Which of the products that follow the frequency are paid at up and down prices."""
         is_normal = [not (each.is_for_disturbances or each.is_manual) for each in self.products]
         return np.array(is_normal, bool) & self.settings.settle_activation
 
     @property
-    def _is_planned(self) -> Array:
+    def _is_planned(self) -> NDArray[np.bool_]:
         return (self.axis.times >= self.axis.start) & (self.axis.times < self.axis.end)
 
-    def _names(self, suffix: str = "") -> Array:
+    def _names(self, suffix: str = "") -> NDArray:
         return np.array([product.product + suffix for product in self.products], object)
 
     def _labelled(self, values: Array) -> xr.Variable:
         return xr.Variable(_DIMS, np.broadcast_to(values, (len(self._areas), *values.shape[-2:])))
 
-    def _columns(self, inputs: Inputs, suffix: str = "") -> Array:
+    def _columns(self, inputs: Inputs, suffix: str = "") -> NDArray:
         """The names (area × product) of the columns to read."""
         known = list(inputs.frames.get("reserve", ()))
         names = [
@@ -117,7 +118,7 @@ class ReserveSeries:
         ]
         return np.array(names, object)
 
-    def _read(self, inputs: Inputs, columns: Array, strict: bool) -> Array:
+    def _read(self, inputs: Inputs, columns: NDArray, strict: bool) -> Array:
         """`columns` on the axis. Volumes may be absent, and manual products' gaps stay."""
         table = pd.DataFrame(np.nan, self.axis.times, list(dict.fromkeys(columns.flat)))
         for is_manual, gap in ((False, self.settings.max_gap_hours), (True, 0)):
@@ -127,7 +128,7 @@ class ReserveSeries:
                 table[read] = inputs.aligned("reserve", read, self.axis, gap, is_strict)
         return table[list(columns.flat)].to_numpy(float).T.reshape(*columns.shape, len(table))
 
-    def _unsold(self, inputs: Inputs, prices: Array) -> Array:
+    def _unsold(self, inputs: Inputs, prices: Array) -> NDArray[np.bool_]:
         """Where a manual product is known not to have been bought."""
         is_empty, place = np.isnan(prices) & self._is_manual[:, None], inputs.places["reserve"]
         has_price = ~is_empty[:, self._is_manual].all(axis=(0, 1))
@@ -147,7 +148,7 @@ class ReserveSeries:
             )
         return is_empty & ((has_price.cumsum() > 0) | self._is_planned)
 
-    def _check_volumes(self, volumes: Array, columns: Array) -> None:
+    def _check_volumes(self, volumes: Array, columns: NDArray) -> None:
         times, start = self.axis.times, self.axis.start
         is_recent = (times >= start - 24 * FORECAST_DAYS * HOUR) & (times < start)
         for (row, number), column in np.ndenumerate(columns):
@@ -232,7 +233,7 @@ class ReserveSeries:
         regulating, day_ahead = self._regulating(inputs, quarters), fine("day_ahead")
         up, down = np.where(np.isnan(regulating), fine("imbalance"), regulating)
         settled = np.nan_to_num(series["imbalance"].to_numpy()) * self.settings.settle_activation
-        for number in np.flatnonzero(self._is_manual):
+        for number in np.flatnonzero(self._is_manual).tolist():
             by_quarter = ordered(self.products[number], up, down, day_ahead)
             added, earned = np.reshape(by_quarter, (2, len(up), -1, count)).mean(axis=-1)
             moved[:, number], premium[:, number] = added + 0.0, earned + added * settled
