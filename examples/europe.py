@@ -1,6 +1,6 @@
 """What flexible heating is worth in four countries, on a map.
 
-The network, its weather and its borders are synthetic. Writes europe.png to the current folder.
+The network and its weather are synthetic. Writes europe.png to the current folder.
 """
 
 import logging
@@ -8,22 +8,21 @@ import logging
 import numpy as np
 import pandas as pd
 import pypsa
-from shapely import box
 
 import pypsa_tcl as tcl
 
 logging.basicConfig(level=logging.WARNING)  # or PyPSA logs every step of each solve
 
-# Mean load and cheap plant in MW, mean temperature in °C, and a box in place of the border.
+# Mean load and cheap plant in MW, and mean temperature in °C.
 NODES = pd.DataFrame(
     [
-        (70_000, 72_000, 3, box(-1, 44, 6, 50)),
-        (62_000, 60_000, 0, box(6, 48, 14, 54)),
-        (19_000, 22_000, -6, box(6, 58, 12, 64)),
-        (20_000, 20_000, -5, box(12, 56, 19, 66)),
+        (70_000, 72_000, 3),
+        (62_000, 60_000, 0),
+        (19_000, 22_000, -6),
+        (20_000, 20_000, -5),
     ],
     index=["FR0 0", "DE0 0", "NO2 0", "SE2 0"],
-    columns=["load", "plant", "degrees", "border"],
+    columns=["load", "plant", "degrees"],
 )
 nodes = NODES.index
 
@@ -34,7 +33,6 @@ load = pd.DataFrame((1 + 0.15 * daytime) * NODES["load"].to_numpy(), n.snapshots
 temperature = pd.DataFrame(NODES["degrees"].to_numpy() + 2 * daytime, n.snapshots, nodes)
 n.add("Carrier", ["AC", "base", "gas"])
 n.add("Bus", nodes, country=nodes.str[:2])
-n.add("Shape", nodes, geometry=list(NODES["border"]), idx=nodes.str[:2], type="country")
 n.add("Load", nodes, bus=nodes, p_set=load)
 n.add(
     "Generator", nodes, " base", bus=nodes, carrier="base", p_nom=NODES["plant"], marginal_cost=25
@@ -54,5 +52,5 @@ figures = tcl.statistics(n)
 print("On a synthetic network. The stock's store and rating are uncertain by a factor of two.")
 print(figures[["baseline_energy_mwh", "shifted_mwh"]].round())
 print(f"System cost: {without / 1e6:.1f} MEUR without the stock, {n.objective / 1e6:.1f} with it")
-ax = tcl.plot_map(figures["shifted_mwh"], shapes=n, label="Load shifted in three synthetic days")
+ax = tcl.plot_map(figures["shifted_mwh"], label="Load shifted in three synthetic days")
 ax.figure.savefig("europe.png")

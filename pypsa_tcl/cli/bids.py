@@ -76,14 +76,15 @@ def _check_overlooked(day: str, earlier_bids: Path | None, out: Path) -> None:
 
 
 def _show(bids: "pd.DataFrame") -> None:
-    from pypsa_tcl.report.formatting import heater_mix
+    from pypsa_tcl.report.formatting import heater_mix, product_title
     from pypsa_tcl.study.bid_files import reserve_columns
 
     say(heater_mix(bids.attrs["dwellings_by_heater"]))
     areas = bids.groupby("area")
     means = areas[["baseline_mw", "day_ahead_mw", *reserve_columns(bids)]].mean()
-    titles = {"baseline_mw": "Forecast baseline, MW"}
-    rows = ([titles.get(name, name), *map(_figure, means[name])] for name in means)
+    titles = {name: f"{product_title(name.removesuffix('_mw'))}, MW" for name in means}
+    titles |= {"baseline_mw": "Forecast baseline, MW", "day_ahead_mw": "Day-ahead, MW"}
+    rows = ([titles[name], *map(_figure, means[name])] for name in means)
     show_table(["Mean bid", *means.index], rows)
     say("")
     rows = ([title, *map(_figure, areas[name].first())] for name, title in _TONIGHT.items())

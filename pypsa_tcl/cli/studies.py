@@ -12,30 +12,32 @@ from pypsa_tcl.cli.options import (
     connect,
     study_command,
 )
-from pypsa_tcl.cli.terminal import progress_bar, say, say_written, show_table
+from pypsa_tcl.cli.terminal import progress_bar, say, say_doubts, say_written, show_table
 
 if TYPE_CHECKING:
     from pypsa_tcl.results.result import Result
 
 _PRESETS = {
-    "paper": "the method and market of Herre et al. (2021); try --preset today",
+    "paper": "the method and market of Herre et al. (2021)",
     "today": "today's market rules, and limits that single houses can follow",
 }
 _ROWS = {
+    "saving_per_dwelling_eur": "Saving per dwelling, EUR",
+    "cost_per_dwelling_eur": "Cost per dwelling, EUR",
     "dwellings": "Dwellings",
-    "up_reserve_mw": "Mean reserve up, MW",
-    "down_reserve_mw": "Mean reserve down, MW",
-    "monthly_peak_kw": "Monthly peak, kW each",
-    "baseline_monthly_peak_kw": "  of the baseline",
-    "baseline_cost_eur": "Baseline cost, EUR",
+    "baseline_cost_eur": "Cost without control, EUR",
     "expected_cost_eur": "Expected cost, EUR",
     "realised_cost_eur": "Realised cost, EUR",
     "saving_eur": "Saving, EUR",
     "expected_saving_eur": "  as forecast",
     "perfect_foresight_saving_eur": "  with foresight",
-    "cost_per_dwelling_eur": "Cost per dwelling, EUR",
-    "saving_per_dwelling_eur": "Saving per dwelling, EUR",
-    "shortfall_share": "Steps with a shortfall",
+    "monthly_peak_kw": "Monthly peak, kW each",
+    "baseline_monthly_peak_kw": "  without control",
+    "up_reserve_mw": "Mean reserve up, MW",
+    "down_reserve_mw": "Mean reserve down, MW",
+    "shortfall_share": "Steps short of reserve",
+    "mfrr_ordered_mwh": "mFRR ordered, MWh",
+    "mfrr_delivered_share": "  delivered",
 }
 
 
@@ -43,7 +45,7 @@ _ROWS = {
 def run(
     options: StudyOptions, out: Out = RESULTS, workers: Workers = None, scheduler: Scheduler = None
 ) -> None:
-    """Optimise a season's bids, with prices known."""
+    """Optimise a season's bids, with prices known. By default, the paper's upper bound."""
     _solve(options, "run", out, workers, scheduler)
 
 
@@ -62,24 +64,44 @@ def _solve(
     with connect(scheduler, workers) as executor, progress_bar() as progress:
         from pypsa_tcl.cli.out_folder import write_study
         from pypsa_tcl.output import check_writable
-        from pypsa_tcl.report.formatting import area_table, heater_mix, source_table
 
         check_writable(out)
         solve = getattr(options.study(), method)
         result: Result = solve(workers=workers, executor=executor, progress=progress)
     write_study(result, out)
-
-    (_, *columns), *rows = area_table(result.by_area, result.summary, _ROWS)
-    settings = result.settings
-    for sentence in result.summary["caveats"]:
-        say(f"Caveat: {sentence}")
-    say(f"Preset {settings['preset']}: {_PRESETS[settings['preset']]}.")
-    say(heater_mix(result.summary["dwellings_by_heater"]))
-    show_table([f"{settings['start']} to {settings['end']}", *columns], rows)
-    say("")
-    head, *sources = source_table(result.summary)
-    show_table(head, sources)
-    if result.kind == "backtest":
-        worst = result.summary["worst_days"][0]
-        say(f"Worst day: {worst['day']}, with a saving of {worst['saving_eur']:,.0f} EUR.")
+    _show(result)
     say_written(out, result.synthetic)
+
+
+def _show(result: "Result") -> None:
+    from pypsa_tcl.report.assumptions import upper_bound, volume_cap
+    from pypsa_tcl.report.formatting import area_table, heater_mix, number, source_table
+
+    settings, summary, is_run = result.settings, result.summary, result.kind == "run"
+    say_doubts(upper_bound([settings], result.kind), summary["caveats"])
+    say(
+        f"{'Expected saving' if is_run else 'Saving'} per dwelling: "
+        f"{number(summary['saving_per_dwelling_eur']).replace('−', '-')} EUR from "
+        f"{settings['start']} to {settings['end']}"
+        f"{', on synthetic inputs' if result.synthetic else ''}."
+    )
+    knowledge = "The prices are known in advance." if is_run else "The bids come from forecasts."
+    say(f"{knowledge} The cost of the control is not counted.")
+    say(f"Preset {settings['preset']}: {_PRESETS[settings['preset']]}.")
+    if cap := volume_cap(result):
+        say(cap)
+    if settings["calibrated"] and not settings["stock"]:
+        say("The houses are Sweden's, calibrated to energy statistics.")
+    say(heater_mix(summary["dwellings_by_heater"]))
+    say("")
+    # A backtest's expected cost is at forecast prices, so it does not add up with the others.
+    titles = {key: title for key, title in _ROWS.items() if is_run or key != "expected_cost_eur"}
+    head, *rows = area_table(result.by_area, summary, titles)
+    show_table(head, rows)
+    say("")
+    head, *sources = source_table(summary)
+    show_table(head, sources)
+    say("")
+    if not is_run:
+        worst = summary["worst_days"][0]
+        say(f"Worst day: {worst['day']}, with a saving of {worst['saving_eur']:,.0f} EUR.")

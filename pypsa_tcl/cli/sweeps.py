@@ -17,7 +17,7 @@ from pypsa_tcl.cli.options import (
     connect,
     study_command,
 )
-from pypsa_tcl.cli.terminal import progress_bar, say, say_written, show_table
+from pypsa_tcl.cli.terminal import progress_bar, say, say_doubts, say_written, show_table
 from pypsa_tcl.errors import InputError
 
 
@@ -63,12 +63,11 @@ def _solve(
 ) -> None:
     with connect(scheduler, workers) as executor, progress_bar() as progress:
         from pypsa_tcl.cli.out_folder import write_study
-        from pypsa_tcl.report.case_table import caveats, heater_mixes, synthetic_inputs
+        from pypsa_tcl.report.case_table import bound, caveats, heater_mixes, synthetic_inputs
 
         table = solve(keep=out / "runs", workers=workers, executor=executor, progress=progress)
     write_study(table, out)
-    for sentence in caveats(table):
-        say(f"Caveat: {sentence}")
+    say_doubts(bound(table), caveats(table))
     for sentence in heater_mixes(table):
         say(sentence)
     rows = (

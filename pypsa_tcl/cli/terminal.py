@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rich import progress
 from rich.cells import cell_len
@@ -12,6 +13,9 @@ from rich.table import Table
 
 from pypsa_tcl.feedback import Progress, logger
 from pypsa_tcl.interrupts import finally_call
+
+if TYPE_CHECKING:
+    from pypsa_tcl.report.assumptions import Bound
 
 # Markup is off so that names from users' files are shown as they are.
 stdout = Console(markup=False, highlight=False, emoji=False)
@@ -42,6 +46,14 @@ def showing_notices() -> Iterator[None]:
         yield
     finally:
         logger.removeHandler(handler)
+
+
+def say_doubts(bound: "Bound | None", caveats: Sequence[str]) -> None:
+    """Begin a study's output with what a reader must know before quoting it."""
+    if bound:
+        say(f"{bound.verdict} {bound.reasons}\n{bound.remedy}\n  {bound.command}\n")
+    for sentence in caveats:
+        say(f"Caveat: {sentence}")
 
 
 def say_written(folder: Path, synthetic: Sequence[str]) -> None:

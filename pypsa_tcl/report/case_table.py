@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.report.assumptions import Bound, upper_bound
 from pypsa_tcl.report.formatting import heater_mix
 
 MOST_BARS = 30
@@ -34,6 +35,11 @@ def by_cost(table: pd.DataFrame) -> pd.DataFrame:
 def synthetic_inputs(table: pd.DataFrame) -> list[str]:
     """Names of the inputs that were made up in any case."""
     return sorted({name for names in table["synthetic"].dropna() for name in names.split()})
+
+
+def bound(table: pd.DataFrame) -> Bound | None:
+    """What to say if cases were run on the paper's generous terms."""
+    return upper_bound([json.loads(text) for text in table["settings"]], "run", list(table["case"]))
 
 
 def caveats(table: pd.DataFrame) -> list[str]:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 from pypsa_tcl.results.packed_stock import PackedStock
 
@@ -28,6 +29,10 @@ TITLES = {
     "reserve_mean_mw": "Mean reserve, MW",
     "reserve_peak_mw": "Peak reserve, MW",
     "reserve_per_dwelling_kw": "Mean reserve per dwelling, kW",
+    "mfrr_up_mean_mw": "Mean mFRR up, MW",
+    "mfrr_down_mean_mw": "Mean mFRR down, MW",
+    "mfrr_ordered_mwh": "mFRR ordered, MWh",
+    "mfrr_delivered_share": "Share of it delivered",
     "shortfall_share": "Steps with a shortfall",
     "headroom_shortfall_share": "Steps with a shortfall or too little stored headroom",
     "spilt_energy_mwh": "Energy spilt outside the band, MWh",
@@ -42,6 +47,13 @@ _SOURCES = {
     "imbalance": "Imbalance",
     "peak_tariff": "Peak tariff",
     "end_penalty": "End penalty",
+}
+_PRODUCTS = {
+    "fcr_n": "FCR-N",
+    "fcr_d_up": "FCR-D up",
+    "fcr_d_down": "FCR-D down",
+    "mfrr_up": "mFRR up",
+    "mfrr_down": "mFRR down",
 }
 _INPUTS = {
     "day_ahead": "day-ahead prices",
@@ -75,8 +87,14 @@ def input_titles(names: Iterable[str]) -> str:
 
 def product_title(name: str) -> str:
     """`fcr_d_up` as "FCR-D up"; a user's own product keeps its name."""
-    known = {"fcr_n": "FCR-N", "fcr_d_up": "FCR-D up", "fcr_d_down": "FCR-D down"}
-    return known.get(name, name)
+    return _PRODUCTS.get(name, name)
+
+
+def is_national(values: xr.DataArray) -> bool:
+    """Whether one product's prices or volumes are the same in all areas."""
+    if "area" not in values.dims:
+        return True
+    return values.broadcast_equals(values.isel(area=0, drop=True))
 
 
 def heater_mix(dwellings: Mapping[str, float]) -> str:
@@ -131,9 +149,9 @@ def area_table(
     if len(columns) > 1:
         columns.append(("All areas", summary))
     rows = [
-        [title, *(_cell(key, values[key]) for _, values in columns)]
+        [title, *(_cell(key, values) for _, values in columns)]
         for key, title in titles.items()
-        if key in by_area and not is_zero(by_area[key] * (100 if key.endswith("_share") else 1))
+        if key in by_area and not is_zero(_size(by_area, key))
     ]
     return [["", *(name for name, _ in columns)], *rows]
 
@@ -165,7 +183,16 @@ def setting(value: Any) -> str:
     return str(value).lower() if value is None or isinstance(value, bool) else str(value)
 
 
-def _cell(key: str, value: float) -> str:
+def _size(by_area: pd.DataFrame, key: str) -> pd.Series:
+    if key == "mfrr_delivered_share":  # a share of zero is news
+        return by_area["mfrr_ordered_mwh"]
+    return by_area[key] * (100 if key.endswith("_share") else 1)
+
+
+def _cell(key: str, figures: Mapping[str, Any]) -> str:
+    value = figures[key]
+    if key == "mfrr_delivered_share" and is_zero([figures["mfrr_ordered_mwh"]]):
+        return "none"
     if key == "dwellings":
         return f"{value:,.0f}"
     return f"{value:.2%}" if key.endswith("_share") else number(value)

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 # After Okabe and Ito, whose colours stay apart for the colour-blind.
 BLUE, ORANGE, GREEN, PINK = "#0072b2", "#e69f00", "#009e73", "#cc79a7"
 RED, LIGHT_BLUE = "#d55e00", "#56b4e9"
+PURPLE = "#6a3d9a"
 BLACK, GREY, LIGHT_GREY = "#222222", "#808080", "#e6e6e6"
 COLOURS = (BLUE, ORANGE, GREEN, PINK, RED, LIGHT_BLUE)
 SAVING_COLOURS = {"Perfect foresight": GREY, "Expected": ORANGE, "Realised": BLUE}

@@ -2,8 +2,8 @@
 
 import html
 import textwrap
-from collections.abc import Mapping
-from itertools import cycle
+from collections.abc import Mapping, Sequence
+from itertools import cycle, zip_longest
 from typing import Any
 
 import pandas as pd
@@ -28,7 +28,8 @@ Chart = dict[str, Any]
 COST = "Expected cost per dwelling, EUR"
 RESERVE = "Mean reserve per dwelling, kW"
 _PART_COLOURS = (BLUE, ORANGE, RED, PINK, GREEN, LIGHT_BLUE, GREY)  # reserve is green throughout
-_LABEL_WIDTH, _LABEL_LINES = 24, 4
+_LABEL_WIDTH, _PHONE_LABEL_WIDTH, _LABEL_LINES = 24, 34, 4  # in characters and lines
+_LINE_PIXELS, _PHONE_BAR_PIXELS = 15, 14
 
 
 def as_text(name: object) -> str:
@@ -106,7 +107,7 @@ def risk_frontier(table: pd.DataFrame) -> Chart:
             per_dwelling(rows, "cvar_cost_eur"), rows["cost_per_dwelling_eur"], rows["title"]
         )
         | {
-            "name": _wrapped(name, 2 * _LABEL_WIDTH),
+            "name": _wrapped(name, _PHONE_LABEL_WIDTH),
             "mode": "lines+markers+text" if is_few else "lines+markers",
             "text": [f"β = {beta:g}" for beta in rows["beta"]],
             "textposition": "top right",
@@ -121,9 +122,9 @@ def risk_frontier(table: pd.DataFrame) -> Chart:
 
 
 def make_chart(traces: list[dict[str, Any]], x_title: str, y_title: str, **layout: Any) -> Chart:
-    """A chart of `traces`; `layout` holds further keys of Plotly's layout."""
+    """A chart of `traces`. `layout` holds keys of Plotly's layout, which `phone` may replace."""
     titles = {"xaxis": {"title": {"text": x_title}}, "yaxis": {"title": {"text": y_title}}}
-    return {"data": traces, "layout": {"height": 400, **titles, **layout}}
+    return {"data": traces, "layout": {"height": 400, **titles, **layout}, "phone": {}}
 
 
 def point_trace(x: pd.Series, y: pd.Series, names: pd.Series | pd.Index) -> dict[str, Any]:
@@ -138,15 +139,9 @@ def point_trace(x: pd.Series, y: pd.Series, names: pd.Series | pd.Index) -> dict
 
 
 def _bars(values: pd.Series, colour: str | list[str], title: str) -> Chart:
-    trace = bar_trace(values) | {
-        "marker": {"color": colour},
-        "text": [number(value) for value in values],
-        "textposition": "auto",
-        "textangle": 0,
-        "cliponaxis": False,
-        "hoverinfo": "text",
-    }
-    return bar_chart([trace], values.index, title)
+    # The figures stand with the names: at the end of a short bar, they would run into them.
+    trace = bar_trace(values) | {"marker": {"color": colour}, "hoverinfo": "text"}
+    return bar_chart([trace], values.index, title, [f"\u2002<b>{number(x)}</b>" for x in values])
 
 
 def bar_trace(values: pd.Series) -> dict[str, Any]:
@@ -160,21 +155,41 @@ def bar_trace(values: pd.Series) -> dict[str, Any]:
     }
 
 
-def bar_chart(traces: list[dict[str, Any]], names: pd.Index, title: str) -> Chart:
-    """A chart of horizontal bars, as tall as their labels need."""
-    labels = [_wrapped(name, _LABEL_WIDTH) for name in names]
-    row_pixels = 16 + 15 * max(label.count("<br>") + 1 for label in labels)
-    has_parts = any("name" in trace for trace in traces)  # even a single part needs its legend
-    height = 90 + 50 * has_parts + row_pixels * len(labels)
-    look = {"barmode": "relative" if has_parts else "group", "showlegend": has_parts}
+def bar_chart(
+    traces: list[dict[str, Any]], names: pd.Index, title: str, endings: Sequence[str] = ()
+) -> Chart:
+    """A chart of horizontal bars, as tall as their labels need. `endings` follow the names."""
+
+    def labelled(width: int) -> tuple[list[str], int]:
+        pairs = zip_longest(names, endings, fillvalue="")
+        labels = [_wrapped(name, width) + ending for name, ending in pairs]
+        return labels, 16 + _LINE_PIXELS * max(label.count("<br>") + 1 for label in labels)
+
+    rows = len(names)
+    parts = sum("name" in trace for trace in traces)  # even a single part needs its legend
+    look = {"barmode": "relative" if parts else "group", "showlegend": parts > 0}
+    labels, row_pixels = labelled(_LABEL_WIDTH)
+    height = 90 + 50 * (parts > 0) + row_pixels * rows
     chart = make_chart(traces, title, "", height=height, dragmode=False, **look)
     chart["layout"]["yaxis"] = {
-        "tickvals": list(range(len(labels))),
+        "tickvals": list(range(rows)),
         "ticktext": labels,
-        "range": [len(labels) - 0.5, -0.5],
+        "range": [rows - 0.5, -0.5],
         "ticklabelstandoff": 6,
         "showgrid": False,
         "zeroline": False,
+    }
+    # Labels on the left would leave a phone no room for the bars, so each stands above its own.
+    labels, row_pixels = labelled(_PHONE_LABEL_WIDTH)
+    row_pixels += _PHONE_BAR_PIXELS
+    bar = _PHONE_BAR_PIXELS / row_pixels
+    above = {"xref": "paper", "x": 0, "xanchor": "left", "yanchor": "bottom", "align": "left"}
+    above |= {"showarrow": False, "bgcolor": "white"}
+    chart["phone"] = {
+        "height": 90 + 20 * parts + row_pixels * rows,
+        "bargap": 1 - bar,
+        "yaxis": {"visible": False, "range": [rows - 1 + bar, bar - 1]},
+        "annotations": [above | {"y": i - bar / 2, "text": text} for i, text in enumerate(labels)],
     }
     return chart
 

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pypsa_tcl.report.formatting import is_zero, product_title
+from pypsa_tcl.report.formatting import is_national, is_zero, product_title
 from pypsa_tcl.report.html.charts import as_text
-from pypsa_tcl.report.style import BLUE, COLOURS, GREEN, LIGHT_BLUE, ORANGE, PINK, RED
+from pypsa_tcl.report.style import BLACK, BLUE, COLOURS, GREEN, LIGHT_BLUE, ORANGE, PINK, RED
 from pypsa_tcl.results.result import Result
 
 # 4.5 MB beside Plotly's 4.8 MB, and enough for a season of quarter hours in four areas.
 MOST_VALUES = 1_700_000
+_PRODUCT_COLOURS = (GREEN, ORANGE, PINK, BLUE, BLACK, RED)
 _LEVELS = 2**16 - 2
 
 # A line: its panel, its title, its values over time, and how Plotly draws it.
@@ -34,7 +35,10 @@ def time_series(result: Result) -> dict[str, Any]:
         lines.extend(more)
         return list(range(len(lines) - len(more), len(lines)))
 
-    prices = add(_by_product(_RESERVE_PRICE, data["reserve_price"]))
+    paid = data["reserve_price"].fillna(0)  # without a price, nothing is bought
+    local = [name for name in data.indexes["product"] if not is_national(paid.sel(product=name))]
+    national = _by_product(_RESERVE_PRICE, paid.isel(area=0, missing_dims="ignore"))
+    prices = add([line for name, line in national.items() if name not in local])
     views, outdoors = [], []
     for area, colour in zip(areas, cycle(COLOURS)):
         own = data.sel(area=area)
@@ -47,7 +51,9 @@ def time_series(result: Result) -> dict[str, Any]:
         )
         dotted = {"color": RED if colour == BLUE else BLUE, "dash": "dot"}
         imbalance = add([(_PRICE, f"{area} imbalance", own["imbalance_price"], dotted)])
-        views.append({"name": area, "lines": [*schedule, *inputs, *imbalance, *prices]})
+        here = _by_product(_RESERVE_PRICE, paid.sel(area=area)) if local else {}
+        own_prices = [*prices, *add([here[name] for name in local])]
+        views.append({"name": area, "lines": [*schedule, *inputs, *imbalance, *own_prices]})
         outdoors += inputs
     if len(areas) > 1:
         total = add(_schedule(data.drop_dims(["window", "dwelling_class"]).sum("area")))
@@ -78,7 +84,7 @@ def _schedule(data: xr.Dataset) -> list[Line]:
         (_POWER, "Baseline", data["baseline_mw"], {"color": LIGHT_BLUE}),
         (_POWER, "Day-ahead bid", data["day_ahead_mw"], {"color": RED, "dash": "dot"}),
         (_POWER, "Power", data["power_mw"], {"color": BLUE}),
-        *(line for line in _by_product(_RESERVE, data["reserve_mw"]) if _is_sold(line)),
+        *(line for line in _by_product(_RESERVE, data["reserve_mw"]).values() if _is_sold(line)),
         (_ENERGY, "Upper limit", data["e_max_mwh"], limit),
         (_ENERGY, "Lower limit", data["e_min_mwh"], limit),
         (_ENERGY, "Stored", data["energy_mwh"], {"color": BLUE}),
@@ -89,11 +95,11 @@ def _is_sold(line: Line) -> bool:
     return not is_zero([float(line[2].max())])
 
 
-def _by_product(panel: str, values: xr.DataArray) -> list[Line]:
-    return [
-        (panel, product_title(name), values.sel(product=name), {"color": colour})
-        for name, colour in zip(values.indexes["product"], cycle([GREEN, ORANGE, PINK, BLUE]))
-    ]
+def _by_product(panel: str, values: xr.DataArray) -> dict[str, Line]:
+    return {
+        name: (panel, product_title(name), values.sel(product=name), {"color": colour})
+        for name, colour in zip(values.indexes["product"], cycle(_PRODUCT_COLOURS))
+    }
 
 
 def _pack(series: xr.DataArray, averaged: int) -> dict[str, Any]:

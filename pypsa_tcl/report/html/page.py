@@ -13,6 +13,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from pypsa_tcl.market.settlement import COST_PARTS
 from pypsa_tcl.output import staged
 from pypsa_tcl.report import case_table, formatting
+from pypsa_tcl.report.assumptions import upper_bound, volume_cap
 from pypsa_tcl.report.html import charts
 from pypsa_tcl.report.html.packed_series import time_series
 from pypsa_tcl.report.html.svg_map import area_map
@@ -34,11 +35,6 @@ def write_report(result: Result | pd.DataFrame, path: str | Path) -> None:
     path
         The file to write. Missing folders are made, and an existing file is replaced only once
         the new one is complete.
-
-    Raises
-    ------
-    InputError
-        If `result` is neither a result nor a table of cases, or if the file cannot be written.
     """
     if isinstance(result, Result):
         page = render(f"{result.kind}.html", _of_result(result))
@@ -64,6 +60,8 @@ def _of_result(result: Result) -> dict[str, Any]:
     return {
         **{name: summary[name] for name in (*_RECORDS, "synthetic", "notices", "caveats")},
         "heaters": [formatting.heater_mix(summary["dwellings_by_heater"])],
+        "bound": upper_bound([result.settings], result.kind),
+        "cap": volume_cap(result),
         "summary": summary,
         "areas": formatting.area_table(by_area, summary),
         "by_source": formatting.source_table(summary),
@@ -103,6 +101,7 @@ def _of_cases(table: pd.DataFrame) -> dict[str, Any]:
         "synthetic": case_table.synthetic_inputs(table),
         "notices": list(dict.fromkeys(n for text in table["notices"] for n in json.loads(text))),
         "varied": varied,
+        "bound": case_table.bound(table),
         "caveats": case_table.caveats(table),
         "heaters": case_table.heater_mixes(table),
         "ranked": ranked.to_dict("records"),

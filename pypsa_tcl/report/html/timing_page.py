@@ -11,11 +11,11 @@ from pypsa_tcl.report.html import charts, page
 from pypsa_tcl.report.style import COLOURS
 from pypsa_tcl.system.scoring import COST_PARTS
 
-_LEAD = "Mean lead time from gate closure to delivery, h"
+_LEAD = "Mean lead time, h"
 _TITLES = {
-    "mean_lead_hours": "Mean lead time, h",
     "system_cost_eur": "System cost, EUR",
     "system_cost_error_eur": "Standard error, EUR",
+    "mean_lead_hours": _LEAD,
     "planned_cost_eur": "Planned cost, EUR",
     **{part: f"{title}, EUR" for part, title in COST_PARTS.items()},
     "aggregator_cost_eur": "Aggregator's cost, EUR",
@@ -47,7 +47,9 @@ def timing_report(
     table: pd.DataFrame, sources: Mapping[str, str], synthetic: Sequence[str], notices: list[str]
 ) -> bytes:
     """The page for a table from `compare_timing`."""
-    titled = table.set_axis([title_of(row) for _, row in table.iterrows()])
+    # No line ends between a number and its unit.
+    titles = [title_of(row).replace(" h con", "\xa0h\xa0con") for _, row in table.iterrows()]
+    titled = table.set_axis(titles)
     least = titled.iloc[int(titled["system_cost_eur"].argmin())]
     figures = titled[list(_TITLES)].rename(columns=_TITLES)
     figures["Equilibrium gap, %"] = 100 * titled["equilibrium_gap"]
@@ -98,6 +100,4 @@ def _parts(table: pd.DataFrame, least: pd.Series) -> charts.Chart:
         for (part, title), colour in zip(COST_PARTS.items(), COLOURS, strict=False)
         if not is_zero(table[part])
     ]
-    # A label wraps after its comma, and never between a number and its unit.
-    names = table.index.str.replace(" h ", "\xa0h\xa0")
-    return charts.bar_chart(traces, names, "EUR more than at the least cost")
+    return charts.bar_chart(traces, table.index, "EUR more than at the least cost")

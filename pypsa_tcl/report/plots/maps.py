@@ -16,9 +16,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter
 
 from pypsa_tcl.errors import InputError
-from pypsa_tcl.feedback import notice
+from pypsa_tcl.report.plots.map_places import Join, find_places
 from pypsa_tcl.report.style import tick_label
-from pypsa_tcl.sweden.geography import area_shapes, county_shapes
 
 if TYPE_CHECKING:
     from pypsa import Network
@@ -44,7 +43,16 @@ _UNITS = {
     "_k": "K",
 }
 _NO_DATA: dict[str, Any] = {"facecolor": "white", "edgecolor": "0.7", "hatch": "////", "lw": 0.5}
-_HEAT_BUS = re.compile(r"( residential| services)?( rural| urban (de)?central)? heat$")
+_NO_DATA_COUNTRY: dict[str, Any] = {"facecolor": "0.85", "edgecolor": "white", "lw": 0.5}
+# An amount per year or per node is still an amount.
+_RATIO = re.compile(
+    r"%|°C|\(K( h)?\)|(/|\bper )(?!(a|yr?|year|season|month|week|day|country|area|node|bus)\b)"
+    r"|\b(price|share|ratio|factor|fraction|temperature)s?\b",
+    re.IGNORECASE,
+)
+_AMOUNT = re.compile(r"\b([kMGT]Wh?|[kM]?(EUR|SEK|USD)|[kM]?t|[Dd]wellings)\b|€")
+_INCHES = {"sweden": 4.5, "given": 6, "europe": 7}  # the width of a new figure
+_RIM_M = 150_000
 _MOST_LABELS = 8  # with more shapes, the labels would cover one another
 
 
@@ -58,16 +66,18 @@ def plot_map(
     limits: tuple[float, float] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Colour a map by one number for each place. Places without a number are hatched.
+    """Colour a map of Sweden, of Europe or of your own shapes by one number for each place.
+
+    Where several values fall in one place, a notice says whether it shows their sum or their
+    unweighted mean. Amounts (MW, MWh, EUR) are added up. Prices, shares, temperatures and anything
+    "per" something are averaged. The unit, the label and the name of the Series tell them apart.
 
     Parameters
     ----------
     values
-        Numbers in any unit, by Swedish price area (SE1 to SE4), by Swedish county (name or code),
-        or by the names in `shapes`. A country such as `DE` covers all its PyPSA-Eur clusters, and
-        a country's only cluster covers the country. Heat buses, such as `SE3 rural heat`, count
-        for their node: amounts are added up, and temperatures, shares and prices are averaged.
-        So are the loads of one area in a column of `statistics`.
+        Numbers by Swedish price area (`SE3`) or county (name or code), by European country (`FR`)
+        or node (`DE0 3`), or by the names in `shapes`. Components such as `DE0 3 rural heat` count
+        for their node, and the loads in a column of `statistics` for their area.
     label
         The text beside the colour scale, which is shown as it is. By default it comes from the
         name of the Series, so that `reserve_mean_mw` gives "Reserve mean".
@@ -76,8 +86,8 @@ def plot_map(
         Series' name, so that `reserve_mean_mw` gives "MW".
     shapes
         Polygons by name, a network that has `shapes`, or a file such as PyPSA-Eur's regions.
-        The default is Sweden's counties or its actual price areas. For a stock that groups the
-        counties as the paper does, pass `area_shapes("paper")`.
+        By default Sweden's counties or actual price areas, or Europe's countries, each of which
+        stands for all its nodes. `area_shapes("paper")` groups the counties as the paper does.
     cmap
         A matplotlib colour map. The default runs from yellow to blue, or from blue to red around
         zero if the values have both signs.
@@ -95,8 +105,7 @@ def plot_map(
     Raises
     ------
     InputError
-        If a value is neither a finite number nor NaN, if a place is unknown or given twice, or if
-        `shapes`, `cmap` or `limits` cannot be used.
+        If a place is unknown or given twice, or if nothing tells a sum from a mean.
 
     Examples
     --------
@@ -104,33 +113,27 @@ def plot_map(
     >>> ax = tcl.plot_map({"SE3": 1250.0, "SE4": 430.0}, label="Made-up reserve", unit="MW")
     >>> [text.get_text().split() for text in ax.texts]
     [['SE1'], ['SE2'], ['SE3', '1,250'], ['SE4', '430']]
-    >>> ax.figure.savefig("reserve.png")
     """
     numbers = _numbers(values)
-    if numbers.index.names == ["area", "load"]:
-        numbers = _joined(numbers, numbers.index.droplevel("load"), unit, "the loads of each area")
-    heat_buses = numbers.index[[bool(_HEAT_BUS.search(str(name))) for name in numbers.index]]
-    if len(heat_buses) and (
-        shapes is None or not heat_buses.isin(_outlines(_regions(shapes, heat_buses)).index).any()
-    ):
-        numbers = _by_node(numbers, unit)
-    if shapes is None:
-        numbers, outlines = _in_sweden(numbers)
-    else:
-        outlines = _outlines(_regions(shapes, numbers.index))
-    numbers = _aligned(numbers, outlines.index)
-    scale = _scale(numbers.dropna(), cmap, limits)
+    name = numbers.name
+    numbers, outlines, extent = find_places(numbers, shapes, _join(name, label, unit))
+    known, is_europe = numbers.notna(), extent == "europe"
+    scale = _scale(numbers[known], cmap, limits)
     if ax is None:
-        _, ax = plt.subplots(figsize=(4.5 if shapes is None else 6, 6), layout="constrained")
+        _, ax = plt.subplots(figsize=(_INCHES[extent], 6), layout="constrained")
 
-    known = numbers.notna()
+    if not known.all():
+        look = _NO_DATA_COUNTRY if is_europe else _NO_DATA
+        outlines[~known].plot(ax=ax, **look)
+        key = [Patch(label="No data", **look)]
+        ax.legend(handles=key, loc="upper left", frameon=is_europe, edgecolor="none", framealpha=1)
     if known.any():
         colours = scale.to_rgba(numbers[known].to_numpy())
         outlines[known].plot(ax=ax, color=colours, edgecolor="0.5", linewidth=0.5)
-        _add_colour_bar(ax, scale, numbers[known], _legend_text(numbers.name, label, unit))
-    if not known.all():
-        outlines[~known].plot(ax=ax, **_NO_DATA)
-        ax.legend(handles=[Patch(label="No data", **_NO_DATA)], loc="upper left", frameon=False)
+        _add_colour_bar(ax, scale, numbers[known], _legend_text(name, label, unit))
+    if is_europe and known.any():
+        outlines = outlines[known]
+        _frame(ax, outlines)
     if len(outlines) <= _MOST_LABELS:
         _add_labels(ax, outlines, numbers)
     ax.set_axis_off()
@@ -154,122 +157,20 @@ def _numbers(values: pd.Series | Mapping[str, float]) -> pd.Series:
     return numbers.mask(numbers.abs() < 1e-9 * numbers.abs().max(), 0.0)
 
 
-def _by_node(numbers: pd.Series, unit: str | None) -> pd.Series:
-    """The numbers of heat buses, as `statistics` gives them for thermal mass, by their nodes."""
-    nodes = numbers.index.astype(str).str.replace(_HEAT_BUS, "", regex=True)
-    if not nodes.has_duplicates or numbers.index.has_duplicates:
-        return numbers.set_axis(nodes)
-    if nodes[nodes.duplicated()].isin(numbers.index).any():
-        raise InputError(
-            "values has both a node and its heat buses. Map electricity and heat apart."
-        )
-    return _joined(numbers, nodes, unit, "the heat buses of each node")
+def _join(name: object, label: str | None, unit: str | None) -> Join:
+    """Whether values add up, as far as their name, label and unit tell."""
+    # "Saving at the solved prices" is no price.
+    label = re.sub(r" (at|by|from|with) .*?(?= per |$)", "", label or "")
+    text = f"{label} {_legend_text(name, None, '')} ({_legend_text(name, '', unit)})"
+    if _RATIO.search(text):
+        return "mean"
+    return "sum" if _AMOUNT.search(text) else None
 
 
-def _joined(numbers: pd.Series, places: pd.Index, unit: str | None, rows: str) -> pd.Series:
-    """One number for each of `places`, which the `rows` of `numbers` lie in."""
-    if not places.has_duplicates:
-        return numbers.set_axis(places)
-    unit = _legend_text(numbers.name, "", unit)
-    is_amount = not re.search("/|%|^K|°C", unit) and not re.search("_per_|share", str(numbers.name))
-    notice(f"The map shows the {'sum' if is_amount else 'mean'} over {rows}.")
-    groups = numbers.groupby(places, sort=False)
-    return groups.sum(min_count=1) if is_amount else groups.mean()
-
-
-def _in_sweden(numbers: pd.Series) -> tuple[pd.Series, gpd.GeoSeries]:
-    """The Swedish shapes that `numbers` are given for, with county codes turned into names."""
-    areas, counties = area_shapes(), county_shapes()
-    if numbers.index.isin(areas.index).any():
-        return numbers, _outlines(areas)
-    names = dict(zip(counties["code"], counties.index, strict=True))
-    numbers = numbers.set_axis([names.get(str(key).zfill(2), key) for key in numbers.index])
-    if not numbers.index.isin(counties.index).any():
-        raise InputError(
-            f"{numbers.index[0]!r} is no Swedish price area or county. Use SE1 to SE4, a county's "
-            "name or code (Skåne or 12), or pass a network or its regions as shapes=."
-        )
-    return numbers, _outlines(counties)
-
-
-def _regions(shapes: Any, wanted: pd.Index) -> Any:
-    """The polygons in `shapes`, named and joined to fit the `wanted` places."""
-    if isinstance(shapes, str | Path):
-        try:
-            shapes = gpd.read_file(Path(shapes).resolve(strict=True))  # a file here, never a URL
-        except (OSError, RuntimeError) as error:
-            raise InputError(
-                f"Cannot read {shapes}: {getattr(error, 'strerror', None) or error}. Give a "
-                "GeoDataFrame, or a file of polygons such as PyPSA-Eur's "
-                "regions_onshore_base_s_{clusters}.geojson."
-            ) from error
-    elif hasattr(shapes, "shapes") and not isinstance(shapes, gpd.GeoDataFrame):
-        shapes = _of_network(shapes, wanted)
-    if not isinstance(shapes, gpd.GeoDataFrame | gpd.GeoSeries) or wanted.isin(shapes.index).all():
-        return shapes
-    if (
-        isinstance(shapes, gpd.GeoDataFrame)
-        and "name" in shapes
-        and not wanted.isin(shapes.index).any()
-    ):
-        shapes = shapes.set_index("name")
-    # PyPSA-Eur's clusters begin with their country.
-    names, places = shapes.index.astype(str), wanted.astype(str)
-    places = places[places.str.fullmatch(r"[A-Z]{2}(\d+ \d+)?")]
-    only = places[~places.str[:2].duplicated(keep=False) & ~places.isin(names)]
-    place_of = dict(zip(only.str[:2], only, strict=True))
-    joined = [
-        place
-        if (place := place_of.get(name[:2])) and 2 in (len(name), len(place)) and name not in places
-        else name
-        for name in names
-    ]
-    if joined == list(names):
-        return shapes
-    return gpd.GeoDataFrame(geometry=shapes.geometry.make_valid()).dissolve(np.array(joined))
-
-
-def _of_network(n: "Network", wanted: pd.Index) -> gpd.GeoDataFrame:
-    """Of the kinds of shape on land that a network has, the one that names the most places."""
-    table = n.shapes[n.shapes["type"] != "offshore"]
-    if table.empty:
-        raise InputError("The network has no shapes on land. Give its regions file as shapes=.")
-    if n.has_scenarios:
-        table = table.xs(n.scenarios[0])
-    table = table.set_axis(table["idx"].where(table["idx"] != "", table.index))
-    fit = pd.Series(table.index.isin(wanted) + 0.01 * table.index.isin(wanted.astype(str).str[:2]))
-    return table[table["type"] == fit.groupby(table["type"].to_numpy()).sum().idxmax()]
-
-
-def _outlines(shapes: gpd.GeoDataFrame | gpd.GeoSeries) -> gpd.GeoSeries:
-    if not isinstance(shapes, gpd.GeoDataFrame | gpd.GeoSeries) or shapes.empty:
-        raise InputError("shapes must be a GeoDataFrame of polygons, indexed by name.")
-    outlines = shapes.geometry
-    bad = outlines[~outlines.geom_type.isin(["Polygon", "MultiPolygon"]) | outlines.is_empty]
-    if len(bad):
-        raise InputError(f"The shape of {bad.index[0]} is no polygon. Leave it out of shapes.")
-    if outlines.index.has_duplicates:
-        twice = outlines.index[outlines.index.duplicated()][0]
-        raise InputError(f"shapes has {twice} twice. Merge them with shapes.dissolve(level=0).")
-    if outlines.crs is None or not outlines.crs.is_geographic:
-        return outlines
-    # Plain degrees would stretch the north; an equal-area view gives each place its true weight.
-    west, south, east, north = outlines.total_bounds
-    return outlines.to_crs(f"+proj=laea +lon_0={(west + east) / 2} +lat_0={(south + north) / 2}")
-
-
-def _aligned(numbers: pd.Series, places: pd.Index) -> pd.Series:
-    unknown = [name for name in numbers.index if name not in places]
-    if unknown:
-        some = ", ".join(map(str, places[:25])) + (", …" if len(places) > 25 else "")
-        raise InputError(
-            f"The map has no place {unknown[0]!r}. Leave it out, give shapes "
-            f"that have it, or use: {some}."
-        )
-    if numbers.index.has_duplicates:
-        twice = numbers.index[numbers.index.duplicated()][0]
-        raise InputError(f"values has {twice} twice. Give one number for it.")
-    return numbers.reindex(places)
+def _frame(ax: Axes, shown: gpd.GeoSeries) -> None:
+    """Zoom in on the countries that have a value, with a rim of their neighbours."""
+    west, south, east, north = shown.total_bounds
+    ax.set(xlim=(west - _RIM_M, east + _RIM_M), ylim=(south - _RIM_M, north + _RIM_M))
 
 
 def _scale(

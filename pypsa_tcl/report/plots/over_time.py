@@ -9,9 +9,13 @@ from matplotlib.axes import Axes
 
 from pypsa_tcl.market.products import needed
 from pypsa_tcl.report import style
-from pypsa_tcl.report.formatting import product_title
+from pypsa_tcl.report.formatting import is_national, product_title
 from pypsa_tcl.report.plots.selection import area_names, is_daily, select, stairs
 from pypsa_tcl.results.result import Result
+
+# None of these is among the colours of Sweden's four day-ahead prices.
+_PRODUCT_COLOURS = (style.BLACK, style.RED, style.GREY, style.PURPLE, style.LIGHT_BLUE)
+_DASHES = ("-", "--", ":", "-.")
 
 
 def plot_temperature(
@@ -81,10 +85,16 @@ def plot_prices(
     """
     data, daily = select(result, area), is_daily(result, daily)
     energy = data["day_ahead_price"].to_pandas().add_prefix("Day-ahead, ")
-    reserve = data["reserve_price"].to_pandas().rename(columns=product_title)
     ax = style.axes(ax)
     _by_column(ax, stairs(energy, result, daily), style.COLOURS)
-    _by_column(ax, stairs(reserve, result, daily), (style.BLACK, style.RED, style.GREY))
+    for name, colour in zip(data.indexes["product"], cycle(_PRODUCT_COLOURS)):
+        price, title = data["reserve_price"].sel(product=name, drop=True), product_title(name)
+        if is_national(price):
+            table = price.isel(area=0, missing_dims="ignore").to_series().to_frame(title)
+        else:
+            table = price.transpose("time", "area").to_pandas().add_prefix(f"{title}, ")
+        for (label, values), dashes in zip(stairs(table, result, daily).items(), cycle(_DASHES)):
+            _line(ax, values, style.plain(label), color=colour, linestyle=dashes)
     return _finish(ax, result, "", "Energy price (EUR/MWh)\nReserve price (EUR/MW/h)", daily)
 
 

@@ -5,6 +5,8 @@ const HOUR = 3600e3;
 const utc = (text) => Date.parse(`${text.replace(" ", "T")}${text.length > 10 ? "Z" : ""}`);
 const MOST_DAYS_IN_STEPS = 35; // over more days, single steps are a blur
 const PLOT_PIXELS = 170;
+const DATE_PIXELS = 50;
+const phone = matchMedia("(max-width: 40rem)"); // as in page.css
 
 const axis = {
   automargin: true,
@@ -47,6 +49,13 @@ function means(values, size) {
   });
 }
 
+// Room above a panel for its legend, and for the dates of the panel before.
+function headPixels(lines) {
+  const entry = 50 + 7.5 * Math.max(...lines.map((line) => line.name.length));
+  const columns = Math.floor((document.getElementById("chart-series").clientWidth - 90) / entry);
+  return DATE_PIXELS + 30 + 20 * Math.ceil(lines.length / Math.max(columns, 1));
+}
+
 // One panel per unit, for the steps from `first` to before `last`, as means of `size` steps.
 function seriesFigure(view, { first, last, size }) {
   const lines = view.lines.map((index) => series.lines[index]);
@@ -68,19 +77,20 @@ function seriesFigure(view, { first, last, size }) {
       legend: `legend${suffix(line.panel)}`,
     };
   });
-  const isNarrow = window.innerWidth < 750;
-  const legendPixels = isNarrow ? 135 : 85; // narrow legends take more rows
-  const panelPixels = PLOT_PIXELS + legendPixels;
+  const heads = panels.map((panel) => headPixels(lines.filter((line) => line.panel === panel)));
+  heads[0] -= DATE_PIXELS;
+  const pixels = heads.reduce((sum, head) => sum + head + PLOT_PIXELS, 0);
   const layout = {
     template,
-    height: panels.length * panelPixels + 60,
+    height: pixels + 60,
     margin: { t: 10 },
     hovermode: "x unified",
     uirevision: "keep the zoom",
   };
+  let bottom = 1;
   panels.forEach((panel, row) => {
-    const bottom = 1 - (row + 1) / panels.length;
-    const top = bottom + PLOT_PIXELS / panelPixels / panels.length;
+    const top = bottom - heads[row] / pixels;
+    bottom = Math.max(top - PLOT_PIXELS / pixels, 0);
     layout[`xaxis${suffix(panel)}`] = {
       type: "date",
       anchor: `y${suffix(panel)}`,
@@ -96,7 +106,7 @@ function seriesFigure(view, { first, last, size }) {
     layout[`legend${suffix(panel)}`] = {
       ...template.layout.legend,
       y: top,
-      title: { text: `<b>${panel}</b>`, side: isNarrow ? "top" : "left" },
+      title: { text: `<b>${panel}</b>`, side: "top" },
     };
   });
   return { data, layout, config };
@@ -120,7 +130,7 @@ async function showSeries() {
 
   async function update() {
     const steps = stepsInView(element.layout?.xaxis ?? { autorange: true });
-    const wanted = JSON.stringify([choice.selectedIndex, steps]);
+    const wanted = JSON.stringify([choice.selectedIndex, steps, element.clientWidth]);
     if (wanted === shown) return;
     shown = wanted;
     await Plotly.react(element, seriesFigure(series.views[choice.selectedIndex], steps));
@@ -134,10 +144,17 @@ async function showSeries() {
   choice.addEventListener("change", update);
 }
 
-async function showAll() {
-  for (const [name, { data, layout }] of Object.entries(charts)) {
-    await Plotly.newPlot(`chart-${name}`, data, { template, ...layout }, config);
+async function showCharts() {
+  for (const [name, chart] of Object.entries(charts)) {
+    const layout = structuredClone({ template, ...chart.layout, ...(phone.matches && chart.phone) });
+    if (phone.matches) layout.xaxis.nticks = 4;
+    await Plotly.newPlot(`chart-${name}`, chart.data, layout, config);
   }
+}
+
+async function showAll() {
+  await showCharts();
+  phone.addEventListener("change", showCharts);
   if (series) await showSeries();
   document.body.classList.add("drawn");
 }
