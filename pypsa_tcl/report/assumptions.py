@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from pypsa_tcl.feedback import some
-from pypsa_tcl.report.formatting import is_national, number, product_title
+from pypsa_tcl.report.formatting import product_title
 from pypsa_tcl.results.result import Result
+from pypsa_tcl.study.settings import Settings, share_of_volume
 
 _OVERSIZED = "the paper's houses, which use too much electricity"
 _UNCAPPED = "a market that buys any amount of reserve"
@@ -66,12 +67,13 @@ def _assumed(settings: Mapping[str, Any], kind: str, has_reserve: bool) -> list[
 
 def volume_cap(result: Result) -> str | None:
     """A sentence on the most reserve that may be sold, if there is such a limit."""
-    share = result.settings["volume_share"]
-    if share is None or not result.products:
-        return None
-    volumes = []
-    for name in result.data.indexes["product"]:
-        volume = result.data["volume_mw"].sel(product=name)
-        size = f"{number(float(volume.mean()))} MW" if is_national(volume) else "by area"
-        volumes.append(f"{product_title(name)} {size}")
-    return f"Reserve is capped at {100 * share:g}% of what the market buys: {', '.join(volumes)}."
+    settings, caps = Settings.model_construct(**result.settings), dict[float, list[str]]()
+    for product in result.products:
+        if (share := share_of_volume(settings, product)) is not None:
+            bought = float(result.data["volume_mw"].sel(product=product.product).mean())
+            caps.setdefault(share, []).append(f"{product_title(product.product)} {bought:,.0f} MW")
+    limits = " and at ".join(
+        f"{100 * share:g}% of the market's volume (on average {', '.join(volumes)})"
+        for share, volumes in caps.items()
+    )
+    return f"Reserve is capped at {limits}." if caps else None

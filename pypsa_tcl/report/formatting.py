@@ -91,10 +91,9 @@ def product_title(name: str) -> str:
 
 
 def is_national(values: xr.DataArray) -> bool:
-    """Whether one product's prices or volumes are the same in all areas."""
-    if "area" not in values.dims:
-        return True
-    return values.broadcast_equals(values.isel(area=0, drop=True))
+    """Whether one product's prices are the same in all areas."""
+    known = values.fillna(0)
+    return bool((known == known.isel(area=0, missing_dims="ignore")).all())
 
 
 def heater_mix(dwellings: Mapping[str, float]) -> str:

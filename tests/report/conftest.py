@@ -23,6 +23,14 @@ def backtest():
 
 
 @pytest.fixture(scope="session")
+def mfrr():
+    """A backtest of all five products in two areas. Its low threshold brings activations."""
+    products = "fcr_n,fcr_d_up,fcr_d_down,mfrr_up,mfrr_down"
+    settings = {"products": products, "mfrr_activation_price": 0, "mfrr_volume_share": 0.1}
+    return tcl.Study(**TWO_DAYS, **settings, areas="SE3,SE4").backtest(workers=1)
+
+
+@pytest.fixture(scope="session")
 def sweep():
     return tcl.Study(**TWO_DAYS, areas="SE3").sweep({"beta": [1, 0], "band": [1, 2]}, workers=1)
 

@@ -6,17 +6,44 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from playwright.sync_api import expect, sync_playwright
 
 from pypsa_tcl.report.html.page import write_report
+from pypsa_tcl.report.html.timing_page import timing_report
+from pypsa_tcl.system.scoring import COST_PARTS
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-expect.set_options(timeout=30_000)  # for a busy machine
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs chromium on PATH")
+PHONE = {"width": 375, "height": 800}
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(not CHROMIUM, reason="needs chromium on PATH")]
+
+# Every text of a chart that is cut off, slanted, or lies on another text or on a bar.
+MISPLACED = """chart => {
+    const frame = chart.getBoundingClientRect(), box = (each) => each.getBoundingClientRect();
+    const texts = [...chart.querySelectorAll("text")].filter((text) => box(text).width);
+    const bars = [...chart.querySelectorAll(".barlayer path")].map(box);
+    const meet = (a, b) => Math.min(a.right, b.right) - Math.max(a.left, b.left) > 1
+        && Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 2;
+    return texts.filter((text) => {
+        const own = box(text);
+        return own.left < frame.left - 1 || own.right > frame.right + 1
+            || own.top < frame.top - 1 || own.bottom > frame.bottom + 1
+            || (text.closest(".xtick") && /rotate\\([^0]/.test(text.getAttribute("transform")))
+            || texts.some((other) => other !== text && meet(own, box(other)))
+            || bars.some((bar) => meet(own, bar));
+    }).map((text) => text.textContent);
+}"""
+
+
+def expect(locator):
+    from playwright import sync_api
+
+    sync_api.expect.set_options(timeout=30_000)  # for a busy machine
+    return sync_api.expect(locator)
 
 
 @pytest.fixture(scope="module")
 def browser():
+    from playwright.sync_api import sync_playwright
+
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=CHROMIUM)
 
@@ -29,8 +56,13 @@ def show(browser, tmp_path):
     page.on("pageerror", lambda error: events.append(str(error)))
     page.on("request", lambda request: events.append(request.url))
 
-    def open_report(result):
-        write_report(result, path)
+    def open_report(result, size=None):
+        if isinstance(result, bytes):
+            path.write_bytes(result)
+        else:
+            write_report(result, path)
+        if size:
+            page.set_viewport_size(size)
         page.goto(path.as_uri())
         page.wait_for_selector("body.drawn")
         return page
@@ -86,7 +118,7 @@ def test_large_numbers_are_written_out_and_zeros_are_left_out(show, replaced, ru
     costs = {"baseline_cost_eur": 250_000, "day_ahead_cost_eur": 250_000}
     nothing = {"reserve_mw": 1e-9, "reserve_paid_mw": 0, "reserve_cost_eur": 0, "spill_mwh": 0}
     page = show(replaced(run, **costs, **nothing))
-    for place in (".headlines", "#areas", "#chart-parts .barlayer"):
+    for place in (".headlines", "#areas", "#chart-parts .yaxislayer-above"):
         assert "24,000,000" in page.text_content(place)
     assert "20,000,000" in page.locator("#chart-parts .xtick").all_text_contents()
     assert not re.search(r"\d ?(k|M|million)\b", page.inner_text("main"))
@@ -95,11 +127,11 @@ def test_large_numbers_are_written_out_and_zeros_are_left_out(show, replaced, ru
     assert "FCR-N" not in page.inner_text("#by-source")
     assert "Reserve sold" not in page.text_content("#chart-series")
     bars = page.locator("#chart-parts .ytick").all_text_contents()
-    assert bars[0] == "Day-ahead energy"
-    assert not {"Reserve", "Peak tariff"} & set(bars)
+    assert bars[0] == "Day-ahead energy\u200324,000,000"
+    assert not [bar for bar in bars if bar.startswith(("Reserve", "Peak tariff"))]
 
 
-def test_a_backtest_on_a_narrow_screen(show, replaced, backtest):
+def test_a_backtest(show, replaced, backtest):
     parts = dict.fromkeys(
         ["imbalance_cost_eur", "imbalance_fee_eur", "activation_cost_eur", "reserve_cost_eur"], 0
     )
@@ -117,11 +149,73 @@ def test_a_backtest_on_a_narrow_screen(show, replaced, backtest):
     worst = page.locator("#worst tbody tr").first.inner_text().split()
     assert worst == ["2026-01-11", "48.00", "192.0", "120.0"]
     assert not page.locator("#optimism").count()
+    first = page.locator(".headlines > div").first.inner_text()
+    assert first.split()[:5] == ["Saving", "per", "dwelling", "0.007", "EUR"]  # 144 / 20,000
 
-    page.set_viewport_size({"width": 380, "height": 800})
-    page.reload()
-    page.wait_for_selector("body.drawn")
-    assert page.evaluate("document.documentElement.scrollWidth") <= 380
+
+@pytest.fixture(scope="module")
+def timing():
+    """The page of eight made-up timings that all tie."""
+    closures = np.repeat(["12:00", "8h", "4h", "1h"], 2)
+    extra = np.linspace(190_000, 0, 8)
+    table = pd.DataFrame({"gate_closure": closures, "contract_hours": [24, 1] * 4}).assign(
+        **dict.fromkeys(COST_PARTS, 2_400_000 + extra / len(COST_PARTS)),
+        **dict.fromkeys(["system_cost_eur", "planned_cost_eur"], 4_900_000 + extra),
+        **dict.fromkeys(["zero_mean_worth_eur", "zero_mean_net_worth_eur"], -9_672.0),
+        mean_lead_hours=[23.5, 23.5, 19.5, 8, 15.5, 4, 12.5, 1],
+        aggregator_cost_eur=34_000_000 - extra,
+        system_cost_error_eur=extra / 5,
+        reserve_mean_mw=226.0,
+        equilibrium_gap=0.0,
+        is_best=True,
+    )
+    unit = {"carrier": "wind", "component": "Generator", "notice_hours": 0, "error": 0.05}
+    table.attrs = {"units": [unit | {"premium": 10}], "settings": {"scenarios": 2}}
+    table.attrs["settings"] |= {"error_scale": 0, "deliverable": False}
+    return timing_report(table, {"snapshots": "a made-up day"}, ["network"], [])
+
+
+@pytest.fixture(scope="module")
+def large_run(run, replaced):
+    """Costs of both signs with nine digits, as a season of all Sweden has."""
+    costs = {"day_ahead_cost_eur": 6e6, "imbalance_cost_eur": -4e6, "reserve_cost_eur": -7e6}
+    return replaced(run, **costs, baseline_cost_eur=5e6)
+
+
+@pytest.fixture(scope="module")
+def cases(sweep):
+    names = ["Energy arbitrage only", "Later gate closure, shorter contract", "Reference", "Other"]
+    table = sweep.drop(columns=["beta", "band"])
+    return table.assign(description=names, cost_per_dwelling_eur=[0.75, -2.9, -2.7, -3.3])
+
+
+@pytest.mark.parametrize("kind", ["large_run", "backtest", "mfrr", "cases", "sweep", "timing"])
+def test_every_label_can_be_read_on_a_phone_and_on_a_desk(show, request, kind):
+    for size in (PHONE, {"width": 1280, "height": 800}):
+        page = show(request.getfixturevalue(kind), size)
+        assert page.evaluate("document.documentElement.scrollWidth") == size["width"]
+        charts = page.locator(".chart").all()
+        assert len(charts) > 1
+        assert [text for chart in charts for text in chart.evaluate(MISPLACED)] == []
+        for plot in page.locator(".chart:has(.barlayer) .nsewdrag").all():
+            assert plot.bounding_box()["width"] > 280
+
+
+def test_the_timings_on_a_phone(show, timing):
+    page = show(timing, PHONE)
+    ties = page.locator(".headlines .remark").first
+    assert len(ties.inner_text().splitlines()) == 8
+    assert ties.bounding_box()["height"] < 9 * 21  # a line each
+    cost = page.locator("#timings td", has_text="5,090,000").first.bounding_box()
+    assert cost["x"] + cost["width"] < 375  # without scrolling
+
+
+def test_turning_a_phone_moves_the_labels(show, run):
+    page = show(run, PHONE)
+    expect(page.locator("#chart-parts .annotation").first).to_contain_text("Day-ahead energy")
+    page.set_viewport_size({"width": 800, "height": 375})
+    expect(page.locator("#chart-parts .ytick").first).to_contain_text("Day-ahead energy")
+    assert not page.locator("#chart-parts .annotation").count()
 
 
 def test_the_map_follows_the_zones(show, replaced, run, backtest):

@@ -121,7 +121,7 @@ def test_dollars_are_not_mathematics(ax):
         ({"SE1": 1, "SE5": 1}, {}, "no place 'SE5'.*SE1, SE2"),
         ({"SE1": 1, "Skåne": 1}, {}, "no place 'Skåne'"),
         ({"Skåne": 1, "Skane": 1}, {}, "no place 'Skane'.*Skåne"),
-        ({"DK1": 1}, {}, "'DK1' is no Swedish.*shapes="),
+        ({"Texas": 1}, {}, "no place 'Texas'.*shapes="),
         ({"Skåne": 1, 12: 2}, {}, "Skåne twice"),
         ({"SE1": "much"}, {}, "SE1 is much"),
         ({"SE1": np.inf}, {}, "SE1 is inf"),

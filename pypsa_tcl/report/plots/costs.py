@@ -23,7 +23,7 @@ def plot_saving(result: Result, *, area: str | None = None, ax: Axes | None = No
     Parameters
     ----------
     result
-        The result of `Study.run`, `Study.backtest` or `load_result`.
+        A run or a backtest.
     area
         The one area to show. By default all areas are added up.
     ax
@@ -33,11 +33,6 @@ def plot_saving(result: Result, *, area: str | None = None, ax: Axes | None = No
     -------
     Axes
         The axes that were drawn on.
-
-    Raises
-    ------
-    InputError
-        If `result` is not a `Result`, or has no such area.
     """
     data = select(result, area)
     savings = savings_so_far(Result(data).daily)
@@ -70,11 +65,6 @@ def plot_cases(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     -------
     Axes
         The axes that hold the costs.
-
-    Raises
-    ------
-    InputError
-        If `table` is not a table of cases, is empty, or has more than 30 rows.
     """
     check_cases(table)
     if len(table) > MOST_BARS:

@@ -23,7 +23,7 @@ def plot_frequency(result: Result, *, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     result
-        The result of `Study.run`, `Study.backtest` or `load_result`.
+        A run or a backtest.
     ax
         The axes to draw on. By default a new figure is made.
 
@@ -31,11 +31,6 @@ def plot_frequency(result: Result, *, ax: Axes | None = None) -> Axes:
     -------
     Axes
         The axes that were drawn on.
-
-    Raises
-    ------
-    InputError
-        If `result` is not a `Result`.
     """
     hertz = select(result, None)["frequency_hz"].to_numpy()
     ax = style.axes(ax, (7, 4))
@@ -70,7 +65,7 @@ def plot_profit(
     Parameters
     ----------
     result
-        The result of `Study.run`, `Study.backtest` or `load_result`.
+        A run or a backtest.
     area
         The one area to show. By default all areas are added up.
     day
@@ -82,11 +77,6 @@ def plot_profit(
     -------
     Axes
         The axes that were drawn on.
-
-    Raises
-    ------
-    InputError
-        If `result` is not a `Result`, has no such area, or has no planned window on that day.
     """
     data = select(result, area)
     # A backtest's first windows may have had no prices to plan with.

@@ -28,12 +28,11 @@ def plot_temperature(
     Parameters
     ----------
     result
-        The result of `Study.run`, `Study.backtest` or `load_result`.
+        A run or a backtest.
     area
         The one area to show. By default each area has a line.
     daily
-        `True` shows means over local days, and `False` shows every step. By default a result of
-        more than 35 days is shown as daily means.
+        Whether to show means over local days. By default only for more than 35 days.
     ax
         The axes to draw on. By default a new figure is made.
 
@@ -41,11 +40,6 @@ def plot_temperature(
     -------
     Axes
         The axes that were drawn on.
-
-    Raises
-    ------
-    InputError
-        If `result` is not a `Result`, or has no such area.
     """
     data, daily = select(result, area), is_daily(result, daily)
     ax = style.axes(ax)
@@ -64,12 +58,11 @@ def plot_prices(
     Parameters
     ----------
     result
-        The result of `Study.run`, `Study.backtest` or `load_result`.
+        A run or a backtest.
     area
         The one area to show. By default each area has a line.
     daily
-        `True` shows means over local days, and `False` shows every step. By default a result of
-        more than 35 days is shown as daily means.
+        Whether to show means over local days. By default only for more than 35 days.
     ax
         The axes to draw on. By default a new figure is made.
 
@@ -77,11 +70,6 @@ def plot_prices(
     -------
     Axes
         The axes that were drawn on.
-
-    Raises
-    ------
-    InputError
-        If `result` is not a `Result`, or has no such area.
     """
     data, daily = select(result, area), is_daily(result, daily)
     energy = data["day_ahead_price"].to_pandas().add_prefix("Day-ahead, ")
@@ -108,12 +96,11 @@ def plot_energy(
     Parameters
     ----------
     result
-        The result of `Study.run`, `Study.backtest` or `load_result`.
+        A run or a backtest.
     area
         The one area to show. By default all areas are added up.
     daily
-        `True` shows means over local days, and `False` shows every step. By default a result of
-        more than 35 days is shown as daily means.
+        Whether to show means over local days. By default only for more than 35 days.
     ax
         The axes to draw on. By default a new figure is made.
 
@@ -121,11 +108,6 @@ def plot_energy(
     -------
     Axes
         The axes that were drawn on.
-
-    Raises
-    ------
-    InputError
-        If `result` is not a `Result`, or has no such area.
     """
     data, daily = select(result, area), is_daily(result, daily)
     total = data[["energy_mwh", "e_min_mwh", "e_max_mwh"]].sum("area").to_dataframe()
@@ -148,12 +130,11 @@ def plot_power(
     Parameters
     ----------
     result
-        The result of `Study.run`, `Study.backtest` or `load_result`.
+        A run or a backtest.
     area
         The one area to show. By default all areas are added up.
     daily
-        `True` shows means over local days, and `False` shows every step. By default a result of
-        more than 35 days is shown as daily means.
+        Whether to show means over local days. By default only for more than 35 days.
     ax
         The axes to draw on. By default a new figure is made.
 
@@ -161,11 +142,6 @@ def plot_power(
     -------
     Axes
         The axes that were drawn on.
-
-    Raises
-    ------
-    InputError
-        If `result` is not a `Result`, or has no such area.
     """
     data, daily = select(result, area), is_daily(result, daily)
     names = ["power_mw", "baseline_mw", "day_ahead_mw", "p_min_mw", "p_max_mw"]

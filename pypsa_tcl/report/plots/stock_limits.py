@@ -40,11 +40,6 @@ def plot_envelope(
     -------
     Axes
         The axes that were drawn on.
-
-    Raises
-    ------
-    InputError
-        If `stock` is not a `Stock` or has no such area, or if `quantity` is unknown.
     """
     if not isinstance(stock, Stock):
         raise InputError(f"Cannot plot a {type(stock).__name__}. Give a Stock.")
@@ -71,6 +66,8 @@ def plot_envelope(
 def plot_heating_shares(*, ax: Axes | None = None) -> Axes:
     """Plot the percentage of Swedish houses with each kind of electric heating, by decade built.
 
+    The shares are those of Herre et al. (2021).
+
     Parameters
     ----------
     ax
@@ -80,12 +77,6 @@ def plot_heating_shares(*, ax: Axes | None = None) -> Axes:
     -------
     Axes
         The axes that were drawn on.
-
-    References
-    ----------
-    L. Herre, B. Nourozi, M. R. Hesamzadeh, Q. Wang and L. Söder (2021), *A bottom-up
-    quantification of flexibility potential from the thermal energy storage in electric space
-    heating*.
     """
     percent = heating_shares() * 100
     ax = style.axes(ax, (8, 4))

@@ -33,11 +33,6 @@ def plot_tracking(check: Verification, *, area: str | None = None, ax: Axes | No
     -------
     Axes
         The axes that were drawn on.
-
-    Raises
-    ------
-    InputError
-        If `check` is not a `Verification`, or has no such area.
     """
     power = _trace(check, area).groupby("time").sum()
     ax = style.axes(ax)
@@ -68,11 +63,6 @@ def plot_indoor(check: Verification, *, area: str | None = None, ax: Axes | None
     -------
     Axes
         The axes that were drawn on.
-
-    Raises
-    ------
-    InputError
-        If `check` is not a `Verification`, or has no such area.
     """
     area = area or _trace(check, None)["baseline_mw"].groupby("area").sum().idxmax()
     spread = _trace(check, area).droplevel("area")
