@@ -183,13 +183,18 @@ def large_run(run, replaced):
 
 
 @pytest.fixture(scope="module")
+def season(lengthen):
+    return lengthen(243)
+
+
+@pytest.fixture(scope="module")
 def cases(sweep):
     names = ["Energy arbitrage only", "Later gate closure, shorter contract", "Reference", "Other"]
     table = sweep.drop(columns=["beta", "band"])
     return table.assign(description=names, cost_per_dwelling_eur=[0.75, -2.9, -2.7, -3.3])
 
 
-@pytest.mark.parametrize("kind", ["large_run", "backtest", "mfrr", "cases", "sweep", "timing"])
+@pytest.mark.parametrize("kind", ["large_run", "season", "mfrr", "cases", "sweep", "timing"])
 def test_every_label_can_be_read_on_a_phone_and_on_a_desk(show, request, kind):
     for size in (PHONE, {"width": 1280, "height": 800}):
         page = show(request.getfixturevalue(kind), size)

@@ -55,7 +55,8 @@ def cumulative_saving(daily: pd.DataFrame) -> Chart:
         {"name": name, "x": days, "y": saving.tolist(), "line": {"color": SAVING_COLOURS[name]}}
         for name, saving in savings.items()
     ]
-    return make_chart(traces, "", "Saving so far, EUR", hovermode="x unified")
+    chart = make_chart(traces, "", "Saving so far, EUR", hovermode="x unified")
+    return chart | {"phone": {"xaxis": {"nticks": 3}}}  # dates are wide
 
 
 def realised_against_expected(daily: pd.DataFrame) -> Chart:

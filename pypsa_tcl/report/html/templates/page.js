@@ -147,7 +147,7 @@ async function showSeries() {
 async function showCharts() {
   for (const [name, chart] of Object.entries(charts)) {
     const layout = structuredClone({ template, ...chart.layout, ...(phone.matches && chart.phone) });
-    if (phone.matches) layout.xaxis.nticks = 4;
+    if (phone.matches) layout.xaxis.nticks ??= 4;
     await Plotly.newPlot(`chart-${name}`, chart.data, layout, config);
   }
 }
