@@ -74,8 +74,8 @@ def _solve(
 
 
 def _show(result: "Result") -> None:
-    from pypsa_tcl.report.assumptions import upper_bound, volume_cap
     from pypsa_tcl.report.formatting import area_table, heater_mix, number, source_table
+    from pypsa_tcl.report.premises import upper_bound, volume_cap
 
     settings, summary, is_run = result.settings, result.summary, result.kind == "run"
     say_doubts(upper_bound([settings], result.kind), summary["caveats"])

@@ -15,7 +15,7 @@ from pypsa_tcl.feedback import Progress, logger
 from pypsa_tcl.interrupts import finally_call
 
 if TYPE_CHECKING:
-    from pypsa_tcl.report.assumptions import Bound
+    from pypsa_tcl.report.premises import Bound
 
 # Markup is off so that names from users' files are shown as they are.
 stdout = Console(markup=False, highlight=False, emoji=False)

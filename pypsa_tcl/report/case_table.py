@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from pypsa_tcl.errors import InputError
-from pypsa_tcl.report.assumptions import Bound, upper_bound
 from pypsa_tcl.report.formatting import heater_mix
+from pypsa_tcl.report.premises import Bound, upper_bound
 
 MOST_BARS = 30
 _MOST_SENTENCES = 10

@@ -6,9 +6,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import pypsa_tcl as tcl
-from pypsa_tcl.report.assumptions import volume_cap
 from pypsa_tcl.report.formatting import area_table
 from pypsa_tcl.report.html.packed_series import time_series
+from pypsa_tcl.report.premises import volume_cap
 
 TITLES = ["FCR-N", "FCR-D up", "FCR-D down", "mFRR up", "mFRR down"]
 

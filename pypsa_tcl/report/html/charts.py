@@ -142,7 +142,9 @@ def point_trace(x: pd.Series, y: pd.Series, names: pd.Series | pd.Index) -> dict
 def _bars(values: pd.Series, colour: str | list[str], title: str) -> Chart:
     # The figures stand with the names: at the end of a short bar, they would run into them.
     trace = bar_trace(values) | {"marker": {"color": colour}, "hoverinfo": "text"}
-    return bar_chart([trace], values.index, title, [f"\u2003<b>{number(x)}</b>" for x in values])
+    chart = bar_chart([trace], values.index, title, [f"\u2003<b>{number(x)}</b>" for x in values])
+    chart["phone"]["xaxis"] = chart["layout"]["xaxis"] | {"showticklabels": False}  # too wide
+    return chart
 
 
 def bar_trace(values: pd.Series) -> dict[str, Any]:

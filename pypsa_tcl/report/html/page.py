@@ -13,10 +13,10 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from pypsa_tcl.market.settlement import COST_PARTS
 from pypsa_tcl.output import staged
 from pypsa_tcl.report import case_table, formatting
-from pypsa_tcl.report.assumptions import upper_bound, volume_cap
 from pypsa_tcl.report.html import charts
 from pypsa_tcl.report.html.packed_series import time_series
 from pypsa_tcl.report.html.svg_map import area_map
+from pypsa_tcl.report.premises import upper_bound, volume_cap
 from pypsa_tcl.report.style import COLOURS
 from pypsa_tcl.results.result import Result
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import pypsa_tcl as tcl
-from pypsa_tcl.report.assumptions import upper_bound, volume_cap
+from pypsa_tcl.report.premises import upper_bound, volume_cap
 
 ROOT = Path(__file__).parents[2]
 A_DAY = ["--start", "2026-01-10", "--end", "2026-01-10", "--set", "scenarios=2", "--workers", 1]
