@@ -43,6 +43,11 @@ class Axis:
         """All steps."""
         return self.between(self.first, self.last)
 
+    @property
+    def is_studied(self) -> np.ndarray:
+        """Which steps are neither history nor look-ahead."""
+        return (self.times >= self.start) & (self.times < self.end)
+
 
 @dataclass(frozen=True)
 class Inputs:

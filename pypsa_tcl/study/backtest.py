@@ -22,11 +22,11 @@ from pypsa_tcl.stock.envelope import Bounds
 from pypsa_tcl.study.parallel import Job
 from pypsa_tcl.study.planning.area_arrays import Columns, bound_columns, cut, join
 from pypsa_tcl.study.planning.batches import by_area, make_chains
-from pypsa_tcl.study.planning.costs import expected_prices, real_prices, tariff
 from pypsa_tcl.study.planning.make_bids import make_bids, predict_state
 from pypsa_tcl.study.planning.make_result import make_result
 from pypsa_tcl.study.planning.planner import Plan, Planner, build_engine, make_problem, reserve_cap
 from pypsa_tcl.study.planning.prepare import Setup
+from pypsa_tcl.study.planning.pricing import expected_prices, real_prices, tariff
 from pypsa_tcl.study.planning.window_inputs import hindsight
 
 _NOISE = 1e-6  # MW or MWh

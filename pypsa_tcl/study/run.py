@@ -10,10 +10,10 @@ from pypsa_tcl.market.settlement import Trades, end_penalty, settle, total
 from pypsa_tcl.study.parallel import Job
 from pypsa_tcl.study.planning.area_arrays import Columns, bound_columns, join
 from pypsa_tcl.study.planning.batches import by_area, make_chains
-from pypsa_tcl.study.planning.costs import expected_prices
 from pypsa_tcl.study.planning.make_result import make_result
 from pypsa_tcl.study.planning.planner import Plan, Planner
 from pypsa_tcl.study.planning.prepare import Setup
+from pypsa_tcl.study.planning.pricing import expected_prices
 
 
 def rolling_job(setup: Setup, name: str = "Solving") -> Job:

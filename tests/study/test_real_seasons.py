@@ -20,7 +20,7 @@ def test_a_fitted_stock_keeps_its_promises(shared, season, least_eur):
     assert summary["shortfall_share"] <= 0.01
 
 
-@pytest.mark.parametrize(("season", "least_eur"), [("2024-25", 402), ("2025-autumn-se3", 60)])
+@pytest.mark.parametrize(("season", "least_eur"), [("2024-25", 402), ("2025-autumn-se3", 67)])
 def test_mfrr_earns_and_is_delivered(shared, tmp_path, season, least_eur):
     data = with_mfrr(shared, season, tmp_path)
     result = tcl.Study(data=data, **PORTFOLIO, products=EVERY_PRODUCT).backtest(workers=1)

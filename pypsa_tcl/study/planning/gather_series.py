@@ -1,7 +1,7 @@
 """All the time series of a study, as one Dataset whose last dimension is `time`.
 
 - By `area`: `day_ahead`, `imbalance`, `temperature`, and perhaps an `ensemble` (also by `member`).
-- By `area` and `product`: `reserve`, and the variables of `reserve_series`.
+- By `area` and `product`: `reserve`, `volume`, and the variables of `activation_series`.
 - `frequency`, and by `product`, `same_contract`.
 - Perhaps the user's `forecast_day_ahead`, `forecast_reserve` and `forecast_temperature`.
 """
@@ -18,6 +18,7 @@ from pypsa_tcl.feedback import notice
 from pypsa_tcl.inputs.folder import read_series
 from pypsa_tcl.inputs.study_inputs import Axis, Inputs, stand_in
 from pypsa_tcl.market.products import Product
+from pypsa_tcl.study.planning.activation_series import activation_series, uses_regulating
 from pypsa_tcl.study.planning.knowledge import Knowledge
 from pypsa_tcl.study.planning.reserve_series import ReserveSeries
 from pypsa_tcl.study.settings import Settings
@@ -76,8 +77,9 @@ def gather_series(
             sources[quantity] = "synthetic"
             notice(f"{settings.data} has no {quantity}.csv, so that input is synthetic.")
     series.update(market.terms(inputs, series))
+    series.update(activation_series(settings, products, axis, knows, inputs, series))
     series.attrs["is_by_area"] = market.is_by_area(inputs)
-    if market.uses_regulating(inputs):
+    if uses_regulating(settings, products, inputs):
         sources["regulating"] = inputs.places["regulating"]
     return series, sources
 

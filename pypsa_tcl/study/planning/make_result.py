@@ -13,8 +13,8 @@ from pypsa_tcl.results.result import FORMAT_VERSION, Result
 from pypsa_tcl.results.summary import summarise
 from pypsa_tcl.stock.balance import retention
 from pypsa_tcl.study.planning.area_arrays import Columns
-from pypsa_tcl.study.planning.costs import period_costs
 from pypsa_tcl.study.planning.prepare import Setup
+from pypsa_tcl.study.planning.pricing import period_costs
 
 _LIBRARIES = ("pypsa", "linopy", "piqp", "highspy", "numpy", "pandas", "xarray")
 _DIMS = {
