@@ -43,7 +43,7 @@ def test_activation(name, expected):
 def test_users_extend_and_replace_products(tmp_path):
     (tmp_path / "p.csv").write_text(f"{COLUMNS}\nFFR,1,0,0.01,0\nfcr_n,1,1,2,2\n")
     products = read_products(tmp_path / "p.csv")
-    assert list(products) == ["fcr_n", "fcr_d_up", "fcr_d_down", "ffr"]
+    assert list(products) == ["fcr_n", "fcr_d_up", "fcr_d_down", "mfrr_up", "mfrr_down", "ffr"]
     assert products["fcr_n"].energy_up_hours == 2
 
 

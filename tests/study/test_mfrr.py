@@ -265,6 +265,7 @@ def test_settings_of_mfrr_without_it_are_named_and_synthetic_mfrr_is_labelled():
 @pytest.mark.slow
 def test_single_houses_are_asked_for_the_whole_order_while_it_lasts(folder, rewrite, read):
     terms = with_mfrr(folder, rewrite) | DAY | {"products": ["mfrr_up"]}
+    rewrite(folder, "reserve", lambda table: table.assign(mfrr_up_SE3=70.0))
     price = read(folder, "day_ahead")["SE3"].resample("15min").ffill()
     spike = 1000 * price.index.isin([TEN, TEN + pd.Timedelta("15min")])
     write(folder, "regulating", pd.DataFrame({"SE3_up": price + spike, "SE3_down": price}))
