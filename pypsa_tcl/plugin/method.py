@@ -1,9 +1,9 @@
-"""The method with which HiGHS solves a network that has deliverable limits or enrolment.
+"""The method with which HiGHS solves a network whose loads need more than PyPSA's own rows.
 
 Where such a limit binds step after step, each state is a fixed fraction of the one before. A
 simplex basis that solves this chain backwards grows exponentially, so the simplex method stalls or
 breaks down, and so may the crossover. No scaling cures that, and the interior-point method is
-not hurt by it. Enrolment ties all steps to one size, which also slows the simplex method down.
+not hurt by it. Enrolment, and reserve within planning limits, also slow the simplex method down.
 """
 
 import re
@@ -22,7 +22,7 @@ _FEW_BUSES, _FEW_STEPS = 10, 24
 _DEVEX: dict[str, Any] = {"simplex_dual_edge_weight_strategy": 1}
 _MANY_STEPS = 1000
 _CHOOSES_A_METHOD = re.compile(r"^solver$|simplex|pdlp|basis_fn|warmstart_fn")
-_HARD_ROWS = re.compile(r"tcl-(limit-narrow|.*enrolled-limit)")
+_HARD_ROWS = re.compile(r"tcl-(limit-narrow|room|.*enrolled-limit)")
 _BROKE_DOWN = ("unknown", "internal_solver_error")
 
 
@@ -38,8 +38,8 @@ def solve_model(m: Model, solver_name: str, options: dict[str, Any], buses: int)
         first, second = second, first
         logger.info(
             "Solving with HiGHS's interior-point method, as its simplex method stalls on "
-            "deliverable limits and enrolment in large networks. solver_options={'solver': ...} "
-            "overrides this."
+            "deliverable limits, enrolment and the homes' reserve in large networks. "
+            "solver_options={'solver': ...} overrides this."
         )
     condition = m.solve(solver_name=solver_name, **first | options)[1]
     if condition in _BROKE_DOWN:

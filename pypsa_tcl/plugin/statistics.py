@@ -154,7 +154,7 @@ def statistics(n: Network) -> pd.DataFrame:
     table = (table + 0.0).assign(  # no -0.0
         enrolment_cost_eur=enrolling,
         dwellings=by_area(by_name(parts["dwellings"])).to_series(),
-        enrolled_share=by_area(by_name(share) * enrolled[solved[-1]]).to_series(),
+        enrolled_share=by_area(by_name(share) * enrolled[solved[-1]]).to_series().round(7),
         carrier=carriers.to_numpy(),
     )
     # pandas cannot group by a name that both a level and a column have.

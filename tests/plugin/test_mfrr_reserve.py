@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 import pypsa_tcl as tcl
-from tests.plugin.cases import with_stock
+from tests.plugin.cases import host, houses, weather, with_stock
 
 
 def test_mfrr_shares_the_room_and_is_not_sold_without_a_price(caplog):
@@ -31,3 +31,13 @@ def test_deliverable_mfrr_is_still_there_after_its_hour():
     tcl.optimize(n)
     # The 4 MW narrow over 3.5 MWh to a floor of -4.2 MWh, so r = 4 / 3.5 × (4.2 - r).
     assert n.generators_t.p["A tcl mfrr_up"].item() == approx(4 * 4.2 / 7.5, abs=1e-3)
+
+
+@pytest.mark.slow
+def test_reserve_within_planning_limits_is_solved_by_interior_point(caplog):
+    n = host(40 + 30 * np.sin(np.arange(26)), buses=[f"bus {i}" for i in range(11)])
+    tcl.add_heating(n, weather(n, A=0), houses(A=10), buses="bus 0")
+    tcl.add_reserve(n, "mfrr_up", price=20)
+    with caplog.at_level("INFO", "pypsa_tcl"):
+        tcl.optimize(n)
+    assert "interior-point method" in caplog.text
