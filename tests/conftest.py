@@ -1,5 +1,6 @@
 import gc
 import os
+import shutil
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -15,10 +16,24 @@ settings.load_profile("seeded")
 os.environ["PYPSA_GENERAL__ALLOW_NETWORK_REQUESTS"] = "false"  # it looks for updates otherwise
 
 
-def pytest_collection_finish():
-    # Building a PyPSA model sets off many collections, each a walk through all that is imported.
-    gc.freeze()
-    gc.set_threshold(50_000)
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    # Importing, and building a PyPSA model, set the garbage collector off many times. Each time it
+    # walks through all that is imported.
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.set_threshold(50_000)
+        gc.enable()
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m selects
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.get_closest_marker("slow_after_first") and any(item.callspec.indices.values()):
+            item.add_marker("slow")
 
 
 @pytest.fixture(scope="session")
@@ -44,7 +59,13 @@ def cli(capsys):
 
 
 @pytest.fixture
-def folder(tmp_path):
+def folder(common_folder, tmp_path):
+    """A copy of `common_folder` that the test may change."""
+    return shutil.copytree(common_folder, tmp_path / "data")
+
+
+@pytest.fixture(scope="session")
+def common_folder(tmp_path_factory):
     """An input folder of made-up hourly series for SE3 and SE4, 1 December to 20 January."""
     times = pd.date_range("2023-11-30 23:00", "2024-01-20 22:00", freq="h", tz="UTC", name="time")
     rng = np.random.default_rng(0)
@@ -64,10 +85,10 @@ def folder(tmp_path):
         "temperature": series(areas, -2, 3, 0.5),
         "frequency": series(["frequency"], 50, 0, 0.03),
     }
-    (tmp_path / "data").mkdir()
+    path = tmp_path_factory.mktemp("data")
     for name, table in tables.items():
-        table.to_csv(tmp_path / "data" / f"{name}.csv")
-    return tmp_path / "data"
+        table.to_csv(path / f"{name}.csv")
+    return path
 
 
 @pytest.fixture(scope="session")

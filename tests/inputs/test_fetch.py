@@ -9,7 +9,6 @@ import threading
 import traceback
 from email.utils import format_datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from importlib.util import find_spec
 from types import SimpleNamespace
 from urllib.parse import parse_qsl, urlsplit
 
@@ -31,7 +30,7 @@ STATIONS = {  # key: latitude, longitude, hours between readings, °C
     "3": (65.54, 22.11, 1, -9.0),  # Luleå
 }
 
-needs_entsoe = pytest.mark.skipif(not find_spec("entsoe"), reason="needs the entsoe extra")
+needs_entsoe = pytest.mark.slow  # the extra `test` has no entsoe-py
 
 
 def hours(start, end, step="h"):

@@ -1,5 +1,7 @@
 """Small stocks and networks whose optima can be worked out by hand."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pypsa
@@ -28,9 +30,19 @@ def houses(**capacity_mwh):
     return tcl.Stock(pd.DataFrame(rows).assign(set_point_c=20, **shared))
 
 
+def empty_network():
+    """A copy costs a tenth of a new network, which reads PyPSA's types of lines."""
+    return _blank(getattr(pypsa.options.api, "legacy_string_dtype", None)).copy()
+
+
+@cache
+def _blank(_string_dtype):
+    return pypsa.Network()
+
+
 def host(prices, buses=("grid",), freq="h", load=20.0):
     """Unconnected buses, each with a load and a generator that sells at `prices`."""
-    n = pypsa.Network()
+    n = empty_network()
     n.set_snapshots(pd.date_range("2024-01-15", periods=len(prices), freq=freq))
     for weighting in n.snapshot_weightings:
         n.snapshot_weightings[weighting] = pd.Timedelta(n.snapshots.freq) / pd.Timedelta(hours=1)
@@ -45,7 +57,7 @@ def host(prices, buses=("grid",), freq="h", load=20.0):
 
 def uneven(lengths, price=50.0, bus="SE3"):
     """One bus in Sweden without load, with steps of these many hours."""
-    n = pypsa.Network()
+    n = empty_network()
     starts = pd.to_timedelta(np.cumsum([0, *lengths[:-1]]), "h")
     n.set_snapshots(pd.Timestamp("2024-01-15") + starts)
     for weighting in n.snapshot_weightings:

@@ -2,13 +2,12 @@
 
 import numpy as np
 import pandas as pd
-import pypsa
 import pytest
 import xarray as xr
 from pytest import approx
 
 import pypsa_tcl as tcl
-from tests.plugin.cases import host, houses, swedish_host, weather
+from tests.plugin.cases import empty_network, host, houses, swedish_host, weather
 
 SWEDEN = tcl.Stock.sweden(zones="actual")
 
@@ -62,7 +61,7 @@ def test_unusable_temperatures(tmp_path, caplog):
 def test_a_step_may_span_the_dropped_leap_day(has_leap_day):
     hours = pd.date_range("2012-02-27", "2012-03-02 23:00", freq="h")
     kept = hours[hours.day != 29]
-    n = pypsa.Network()
+    n = empty_network()
     n.set_snapshots(kept[::5])
     n.snapshot_weightings.loc[:, :] = np.diff([*range(0, 96, 5), 96])[:, None] * np.ones(3)
     n.add("Bus", "A")

@@ -1,16 +1,15 @@
 import numpy as np
 import pandas as pd
-import pypsa
 import pytest
 from pytest import approx
 
 import pypsa_tcl as tcl
 from pypsa_tcl.plugin.host.timeline import lead_hours
-from tests.plugin.cases import host, houses, weather, with_stock
+from tests.plugin.cases import empty_network, host, houses, weather, with_stock
 
 
 def network(snapshots, hours=1.0):
-    n = pypsa.Network()
+    n = empty_network()
     n.set_snapshots(snapshots)
     for weighting in n.snapshot_weightings:
         n.snapshot_weightings[weighting] = hours

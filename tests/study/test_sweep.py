@@ -8,7 +8,6 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
-import psutil
 import pytest
 
 import pypsa_tcl as tcl
@@ -189,6 +188,8 @@ def test_ctrl_c_during_start_up_is_quiet():
 @pytest.mark.slow
 @pytest.mark.parametrize("blow", ["interrupt", "killed worker"])
 def test_the_same_command_completes_the_rest(folder, tmp_path, cli, blow):
+    import psutil
+
     out = tmp_path / "out"
     arguments = sweep_arguments(folder, out)
     process = start(COMMAND, *arguments, "--workers=2")

@@ -3,13 +3,13 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-import pypsa
 import pytest
 
 import pypsa_tcl as tcl
 from pypsa_tcl.plugin.host.timeline import lead_hours
 from pypsa_tcl.system import equilibrium, forecast_errors, scoring
 from pypsa_tcl.system.timing_options import Options
+from tests.plugin.cases import empty_network
 
 STOCK = tcl.Stock.sweden(zones="actual").scaled(20_000)
 LEAN = {"scenarios": 2, "time_zone": "UTC"}
@@ -17,7 +17,7 @@ EARLY_AND_LATE = ["12:00", "1h"]
 
 
 def network(load, hours=1.0):
-    n = pypsa.Network()
+    n = empty_network()
     n.set_snapshots(pd.date_range("2024-01-15", periods=len(load), freq=f"{hours}h"))
     n.snapshot_weightings.loc[:, :] = hours
     n.add("Bus", "SE3")

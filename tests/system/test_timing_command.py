@@ -5,11 +5,12 @@ import pypsa
 import pytest
 
 import pypsa_tcl as tcl
+from tests.plugin.cases import empty_network
 
 
 @pytest.fixture
 def arguments(tmp_path):
-    n = pypsa.Network()
+    n = empty_network()
     n.set_snapshots(pd.date_range("2024-01-15 21:00", periods=5, freq="h"))
     n.add("Bus", "grid")
     n.add("Load", "demand", bus="grid", p_set=[900, 900, 900, 400, 500])

@@ -6,7 +6,6 @@ import sys
 
 import numpy as np
 import pandas as pd
-import pypsa
 import pytest
 
 import pypsa_tcl as tcl
@@ -18,13 +17,14 @@ from pypsa_tcl.verification.frequency_signal import frequency_signal
 from pypsa_tcl.verification.full_activation import Sale, judge, try_product
 from pypsa_tcl.verification.replay import Meters
 from pypsa_tcl.verification.sample import Sample, Simulation
+from tests.plugin.cases import empty_network
 
 STOCK = tcl.Stock.sweden()
 PRICES = np.repeat([10.0, 200.0, 10.0, 200.0], [4, 8, 4, 8])  # they swing the store end to end
 
 
 def solved(reserve_price=None, **options):
-    n = pypsa.Network()
+    n = empty_network()
     n.set_snapshots(pd.date_range("2024-01-15", periods=24, freq="h"))
     n.add("Bus", "SE3")
     n.add("Generator", "spot", bus="SE3", p_nom=20_000, marginal_cost=PRICES)
@@ -260,7 +260,7 @@ def test_the_lenient_notice_weighs_rows_by_their_length(fine_quarters, is_lenien
 
 
 def test_one_product_in_two_zones_is_counted_as_one():
-    n = pypsa.Network()
+    n = empty_network()
     n.set_snapshots(pd.date_range("2024-01-15", periods=4, freq="h"))
     areas = ["SE3", "SE4"]
     n.add("Bus", areas)
