@@ -7,6 +7,8 @@ from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[1]
 LAYERS = [
     *("timeseries", "tables", "sweden", "stock", "inputs", "market", "model", "plugin"),
@@ -48,6 +50,7 @@ def test_no_two_modules_share_a_name():
     assert [name for name, count in Counter(p.stem for p in modules).items() if count > 1] == []
 
 
+@pytest.mark.slow
 def test_the_wheel_holds_all_that_a_study_needs(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)

@@ -35,6 +35,11 @@ def by_area(window):
     return [best_profit(window.sel(area=area)) for area in window.indexes["area"]]
 
 
+@pytest.fixture(scope="module")
+def with_all_rules():
+    return by_area(full_window())
+
+
 @pytest.mark.parametrize("name", OPTIMA.index.unique("file"))
 def test_the_plain_formulation_reaches_the_reference_optima(name):
     window = reference(name)
@@ -45,14 +50,14 @@ def test_the_plain_formulation_reaches_the_reference_optima(name):
 
 
 @pytest.mark.parametrize("engine", ["batch", "pypsa"])
-def test_all_optional_rules_together(engine):
+def test_all_optional_rules_together(engine, with_all_rules):
     solved = tcl.solve_window(full_window(), engine=engine)
-    assert list(solved["objective"]) == approx(by_area(full_window()), rel=1e-6)
+    assert list(solved["objective"]) == approx(with_all_rules, rel=1e-6)
 
 
 @pytest.mark.parametrize("rule", WITHOUT)
-def test_each_optional_rule_matters_and_is_kept_rightly(rule):
+def test_each_optional_rule_matters_and_is_kept_rightly(rule, with_all_rules):
     window = WITHOUT[rule](full_window())
     expected = by_area(window)
-    assert expected != approx(by_area(full_window()), rel=1e-4)
+    assert expected != approx(with_all_rules, rel=1e-4)
     assert list(tcl.solve_window(window)["objective"]) == approx(expected, rel=1e-6)

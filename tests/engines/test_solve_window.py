@@ -37,15 +37,12 @@ def test_engines_reach_the_reference_optima(name, engine):
     assert_optimal(tcl.solve_window(window.drop_attrs(), **terms, engine=engine), name)
 
 
-@st.composite
-def windows(draw):
-    steps, scenarios = draw(st.integers(1, 8)), draw(st.integers(1, 5))
-    size = draw(st.sampled_from([0.01, 1.0, 5000.0]))
-    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+def drawn_window(steps, scenarios, size, seed, mean_price, freq, **terms):
+    rng = np.random.default_rng(seed)
     # Some steps are warm, with no room at all.
     p_max = size * rng.uniform(0.5, 1, steps) * np.r_[1, rng.random(steps - 1) > 0.2]
     baseline, e_max = p_max * rng.uniform(0.2, 0.8, steps), p_max * rng.uniform(0.1, 2, steps)
-    price = rng.normal(draw(st.sampled_from([-20, 40, 400])), 30, steps)
+    price = rng.normal(mean_price, 30, steps)
     by_step = {"baseline": baseline, "p_min": baseline * rng.uniform(0, 0.5, steps), "p_max": p_max}
     by_step |= {"e_min": -e_max, "e_max": e_max, "day_ahead_price": price}
     shape = (scenarios, steps)
@@ -59,28 +56,42 @@ def windows(draw):
             "activation": (("scenario", "snapshot"), rng.normal(0, 0.5, shape).clip(-1, 1)),
             "probability": ("scenario", rng.dirichlet(np.ones(scenarios))),
         },
-        {
-            "area": ["A"],
-            "snapshot": pd.date_range(
-                "2024", periods=steps, freq=draw(st.sampled_from(["15min", "h"]))
-            ),
-        },
-        {
-            "alpha": draw(st.sampled_from([0.0, 0.5, 0.95])),
-            "beta": draw(st.sampled_from([0.0, 0.3, 1.0])),
-            "imbalance_fee": draw(st.sampled_from([0.0, 1.15])),
-            "terminal_penalty": draw(st.sampled_from([0.0, 40.0])),
-        },
+        {"area": ["A"], "snapshot": pd.date_range("2024", periods=steps, freq=freq)},
+        terms,
     )
 
 
-@pytest.mark.slow
-@given(windows())
-@settings(max_examples=8, phases=[Phase.generate])  # shrinking would take minutes
-def test_engines_agree(window):
+WINDOWS = st.builds(
+    drawn_window,
+    steps=st.integers(1, 8),
+    scenarios=st.integers(1, 5),
+    size=st.sampled_from([0.01, 1.0, 5000.0]),
+    seed=st.integers(0, 2**32),
+    mean_price=st.sampled_from([-20, 40, 400]),
+    freq=st.sampled_from(["15min", "h"]),
+    alpha=st.sampled_from([0.0, 0.5, 0.95]),
+    beta=st.sampled_from([0.0, 0.3, 1.0]),
+    imbalance_fee=st.sampled_from([0.0, 1.15]),
+    terminal_penalty=st.sampled_from([0.0, 40.0]),
+)
+
+
+def assert_engines_agree(window):
     batch, network = (tcl.solve_window(window, engine=name) for name in ("batch", "pypsa"))
     noise = 1e-6 * window["p_installed"].item()
     assert batch["objective"].item() == pytest.approx(network["objective"].item(), 1e-5, noise)
+
+
+@pytest.mark.slow
+@given(WINDOWS)
+@settings(max_examples=8, phases=[Phase.generate])  # shrinking would take minutes
+def test_engines_agree(window):
+    assert_engines_agree(window)
+
+
+def test_engines_agree_on_one_window():
+    terms = {"alpha": 0.5, "beta": 0.3, "imbalance_fee": 1.15, "terminal_penalty": 40.0}
+    assert_engines_agree(drawn_window(6, 4, size=1.0, seed=0, mean_price=40, freq="15min", **terms))
 
 
 def test_the_solution_keeps_the_models_equations():

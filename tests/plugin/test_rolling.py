@@ -6,8 +6,8 @@ import pypsa_tcl as tcl
 from tests.plugin.cases import host, houses, weather, with_stock
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("horizon", [1, 2, 3])
+@pytest.mark.slow_after_first
+@pytest.mark.parametrize("horizon", [2, 1, 3])
 def test_lossy_storage_follows_one_trajectory_in_windows_of_any_length(horizon):
     n = host([10] * 3)
     n.add("Bus", "apart")

@@ -21,7 +21,6 @@ NETWORKS = {
     "0.1.0": ["reserve.nc", "reserve", "market.nc", "market", "risk.nc"],
     "0.2.0": ["stock.nc", "thermal_mass.nc", "zones.nc", "zones"],
 }
-QUICK_NETWORK = "stock.nc"
 QUIET = {"include_objective_constant": False, "log_to_console": False}
 
 
@@ -160,7 +159,7 @@ def test_an_old_backtest_gets_its_old_verdict():
 @pytest.mark.parametrize(
     ("release", "file"),
     [
-        pytest.param(release, file, marks=() if file == QUICK_NETWORK else pytest.mark.slow)
+        pytest.param(release, file, marks=() if file == files[0] else pytest.mark.slow)
         for release, files in NETWORKS.items()
         for file in files
     ],
