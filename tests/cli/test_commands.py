@@ -72,6 +72,7 @@ def test_backtest_then_verify(cli, folder, tmp_path):
     assert json.loads((out / "verify.json").read_text())["houses"] == 500
 
 
+@pytest.mark.slow
 def test_bid_reads_its_own_file_the_next_day_and_keeps_it(cli, folder, tmp_path):
     options = ["--data", folder, "--areas", "SE3", "--dwellings", 20_000, "--out", tmp_path]
     assert "--workers has no effect" in cli("bid", "--day=2024-01-10", "--workers=2", *options).err
@@ -93,6 +94,7 @@ def test_bid_reads_its_own_file_the_next_day_and_keeps_it(cli, folder, tmp_path)
     assert first["local_time"] == "2024-01-11T00:00:00+01:00"
 
 
+@pytest.mark.slow
 def test_cases_on_synthetic_inputs_say_so(cli, tmp_path):
     done = cli("cases", *DAY, "--only", "1,9", "--set", "scenarios=2", "--out", tmp_path)
     assert "These figures rest on synthetic inputs" in done.out
@@ -103,6 +105,7 @@ def test_cases_on_synthetic_inputs_say_so(cli, tmp_path):
     assert tcl.load_result(tmp_path / "runs" / table.at[1, "file"]).settings["deterministic"]
 
 
+@pytest.mark.slow
 def test_a_sweep_over_seasons(cli, folder, tmp_path):
     other = folder.with_name("other")
     other.symlink_to(folder)
@@ -113,6 +116,7 @@ def test_a_sweep_over_seasons(cli, folder, tmp_path):
     assert list(table["dwellings"].round()) == [100, 838_211] * 2
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -134,6 +138,7 @@ def test_bad_input_exits_with_2_and_writes_nothing(cli, tmp_path, arguments, mes
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("failure", ["solve", "write"])
 def test_a_failure_leaves_earlier_results_as_they_were(cli, folder, tmp_path, monkeypatch, failure):
     def fail(*_):
@@ -184,6 +189,7 @@ def test_text_cannot_run_in_a_spreadsheet(tmp_path):
     assert (tmp_path / "table.csv").read_text() == "area,'-x\n'=1+1,-1.5\n'@x,0.0\nSE3,1.0\n"
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("attrs", "message"),
     [
@@ -223,6 +229,7 @@ def test_an_interrupted_write_leaves_what_another_command_finished(tmp_path):
     assert contents(out) == {"a": b"finished"}
 
 
+@pytest.mark.slow
 def test_a_run_and_cases_in_one_folder_are_kept_apart(cli, tmp_path):
     out, options = tmp_path, [*DAY, "--set", "scenarios=2", "--out", tmp_path]
     cli("run", *options)
@@ -237,6 +244,7 @@ def test_a_run_and_cases_in_one_folder_are_kept_apart(cli, tmp_path):
     assert {path.name for path in out.glob("*.*")} == FILES
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [["run"], ["cases", "--only", "9"]])
 def test_a_full_disk_is_named(cli, tmp_path, monkeypatch, command):
     vague, full = RuntimeError("NetCDF: HDF error"), OSError(errno.ENOSPC, "No space left")
@@ -257,6 +265,7 @@ def test_a_full_disk_is_named(cli, tmp_path, monkeypatch, command):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_netcdf4_never_gets_a_swedish_path(tmp_path, monkeypatch):
     real = netCDF4.Dataset
 

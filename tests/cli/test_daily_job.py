@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 
+@pytest.mark.slow
 def test_every_day_takes_the_same_command(cli, folder, tmp_path):
     out = tmp_path / "bids"
 

@@ -60,6 +60,7 @@ def test_an_export_becomes_a_stock_that_a_study_reads(cli):
     assert tcl.load_result("results").stock.dwellings.to_dict() == {"SE3": 1}
 
 
+@pytest.mark.slow
 def test_no_file_is_lost(cli):
     Path("stock.csv").write_text("my own")
     assert "moved to stock-earlier-1.csv" in fit(cli, "--area", "-north").err
@@ -144,6 +145,7 @@ LAYOUTS = {  # the text, and the number of houses that its load adds up to
 }
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_layouts_of_meter_exports(name):
     text, houses = LAYOUTS[name]
@@ -153,6 +155,7 @@ def test_layouts_of_meter_exports(name):
     assert (found.meters.index == TIMES).all() or "UTC" in name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["cp1252", "utf-16", "utf-8-sig"])
 def test_encodings_and_day_first_dates(encoding):
     text = lines("Tid\tFörbrukning k Wh/h", "{t:%d.%m.%Y %H.%M}\t{kwh}")
@@ -173,6 +176,7 @@ def heat_loss(cli, table, *options):
     return 1 / tcl.Stock.from_csv("stock.csv").classes["resistance_k_per_kw"].item()
 
 
+@pytest.mark.slow
 def test_tariffs_are_one_meter(cli):
     table = pd.DataFrame(
         {"Höglast (kWh)": KWH[TIMES.hour > 6], "Låglast (kWh)": KWH[TIMES.hour < 7]}
@@ -180,6 +184,7 @@ def test_tariffs_are_one_meter(cli):
     assert heat_loss(cli, table.rename_axis("Tid"), "--column", "all") == approx(0.1, rel=0.02)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("header", ["Hour {} (kW)", "H{}", "{}", "{:02}:00 kW", "Timme {} kWh"])
 def test_a_column_for_each_hour_is_one_meter(header):
     wide = KWH.round().astype(int).groupby([TIMES.date, TIMES.hour + 1]).first().unstack()
@@ -188,6 +193,7 @@ def test_a_column_for_each_hour_is_one_meter(header):
     np.testing.assert_array_equal(found, wide.to_numpy().ravel())
 
 
+@pytest.mark.slow
 def test_numbered_meters_with_hourly_rows_are_not_hours():
     header = "time," + ",".join(f"H{i}" for i in range(1, 25))
     assert read(lines(header, ISO + ",{kwh}" * 24)).meters.shape == (len(TIMES), 24)
@@ -200,17 +206,20 @@ def test_months_start_on_their_first_day(spelling):
     assert found.meters["kWh"].to_dict() == months.to_dict()
 
 
+@pytest.mark.slow
 def test_a_register_may_be_named_by_its_code(cli):
     table = KWH.cumsum().rename("1.8.0 kWh").rename_axis("time")
     assert heat_loss(cli, table) == approx(0.1, rel=0.02)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("names", ["Current year (kWh),Last year (kWh)", "2024 kWh,2023 kWh"])
 def test_years_side_by_side_are_not_added_up(names):
     with pytest.raises(tcl.InputError, match=r"may be the load\. Name it with --column"):
         read(lines(f"time,{names}", ISO + ",{kwh},{twice}"))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("text", "warmer"),
     [
@@ -231,6 +240,7 @@ def test_temperatures_are_found_as_the_importer_finds_them(text, warmer):
     )
 
 
+@pytest.mark.slow
 def test_sensors_in_rows_are_not_taken_for_stations():
     text = lines("sensor,time,temperature", f"Garden,{ISO},{{c}}", f"Hall,{ISO},21")
     Path("other.csv").write_text(text)
@@ -238,6 +248,7 @@ def test_sensors_in_rows_are_not_taken_for_stations():
         read_outdoor("other.csv", None, None, Dialect())
 
 
+@pytest.mark.slow
 def test_the_options_settle_what_is_ambiguous():
     text = lines("time,pump kW,rest kW", ISO + ",{kwh},{twice}")
     with pytest.raises(tcl.InputError, match="any of 'pump kW', 'rest kW' may be the load"):
@@ -249,6 +260,7 @@ def test_the_options_settle_what_is_ambiguous():
     assert read_outdoor("other.csv", None, "SE3", Dialect()).to_dict() == OUTDOOR.to_dict()
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("file", "text", "cause"),
     [
@@ -275,6 +287,7 @@ def test_the_load_is_not_taken_for_a_missing_temperature(cli):
     assert "Give a file that has it" in cli("fit", "meter.csv", "--dwellings", 1).err
 
 
+@pytest.mark.slow
 def test_hamelins_heat_pumps_from_one_file(cli, shared):
     table = (shared / "measured" / "hamelin_hourly.csv").read_text().splitlines()
     Path("both.csv").write_text("\n".join(row for row in table if row >= "2019-03"))

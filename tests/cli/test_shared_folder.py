@@ -33,6 +33,7 @@ def save_checked(result, folder):
     return files(folder)
 
 
+@pytest.mark.slow
 def test_a_run_moves_a_backtest_aside_with_its_check(cli, backtest, tmp_path):
     before = save_checked(backtest, tmp_path)
     (tmp_path / "bids.csv").write_text("bids")
@@ -43,12 +44,14 @@ def test_a_run_moves_a_backtest_aside_with_its_check(cli, backtest, tmp_path):
     assert tcl.load_result(tmp_path).kind == "run"
 
 
+@pytest.mark.slow
 def test_a_repeated_command_leaves_no_stale_file(cli, run, tmp_path):
     save_checked(run, tmp_path)
     assert "verify.json checked the result" in cli("run", *OPTIONS, "--out", tmp_path).err
     assert {path.name for path in tmp_path.iterdir()} == RESULT | {"report.html"}
 
 
+@pytest.mark.slow
 def test_saving_from_python_moves_another_kind_aside(backtest, run, tmp_path):
     of_backtest, of_run = (save_checked(result, tmp_path) for result in (backtest, run))
     backtest.save(tmp_path)
@@ -56,6 +59,7 @@ def test_saving_from_python_moves_another_kind_aside(backtest, run, tmp_path):
     assert set(files(tmp_path)) == RESULT
 
 
+@pytest.mark.slow
 def test_saving_from_python_removes_only_the_check_of_another_result(run, tmp_path, caplog):
     before = save_checked(run, tmp_path)
     run.save(tmp_path)
@@ -65,6 +69,7 @@ def test_saving_from_python_removes_only_the_check_of_another_result(run, tmp_pa
     assert "report.html may show the result that was replaced" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_result_of_unknown_kind_is_kept(run, tmp_path):
     save_checked(run, tmp_path)
     (tmp_path / "summary.json").write_text("[")
@@ -73,6 +78,7 @@ def test_a_result_of_unknown_kind_is_kept(run, tmp_path):
     assert files(tmp_path / "earlier-run-1") == before
 
 
+@pytest.mark.slow
 def test_cases_and_a_sweep_are_kept_apart(cli, tmp_path):
     cases, sweep = ["cases", "--only=9"], ["sweep", "--vary=deterministic=true"]
     for number, command in enumerate((cases, sweep, cases)):
@@ -82,6 +88,7 @@ def test_cases_and_a_sweep_are_kept_apart(cli, tmp_path):
         assert "moved to" not in cli(*command, *OPTIONS, "--out", tmp_path).err
 
 
+@pytest.mark.slow
 def test_a_check_stays_with_its_result(cli, backtest, run, tmp_path):
     out, other = tmp_path / "out", tmp_path / "other"
     run.save(out)

@@ -40,6 +40,7 @@ def with_all_rules():
     return by_area(full_window())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OPTIMA.index.unique("file"))
 def test_the_plain_formulation_reaches_the_reference_optima(name):
     window = reference(name)
@@ -49,12 +50,14 @@ def test_the_plain_formulation_reaches_the_reference_optima(name):
     assert by_area(window) == approx(list(OPTIMA[name][window.indexes["area"]]), rel=1e-6)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("engine", ["batch", "pypsa"])
 def test_all_optional_rules_together(engine, with_all_rules):
     solved = tcl.solve_window(full_window(), engine=engine)
     assert list(solved["objective"]) == approx(with_all_rules, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", WITHOUT)
 def test_each_optional_rule_matters_and_is_kept_rightly(rule, with_all_rules):
     window = WITHOUT[rule](full_window())

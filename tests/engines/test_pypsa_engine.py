@@ -13,6 +13,7 @@ def batch():
     return tcl.solve_window(full_window())
 
 
+@pytest.mark.slow
 def test_all_optional_rules_agree_with_the_batch_engine_in_silence(batch, capfd, caplog):
     solved = solve_as_network(full_window(), "highs")
     assert capfd.readouterr().out == ""
@@ -26,6 +27,7 @@ def test_all_optional_rules_agree_with_the_batch_engine_in_silence(batch, capfd,
     }
 
 
+@pytest.mark.slow
 def test_the_tables_hold_the_expectation_and_the_bids(batch):
     window = full_window()
     n = window_network(window)
@@ -51,6 +53,7 @@ def test_the_tables_hold_the_expectation_and_the_bids(batch):
     assert dict(supply[sold.index]) == approx(dict(sold), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_failure_gives_the_solvers_reason():
     window = full_window().drop_vars("spill_price").isel(area=[0])
     with pytest.raises(tcl.SolveError, match=r"^highs ended with 'infeasible'$"):

@@ -29,6 +29,7 @@ def assert_optimal(result, name="window-winter.nc"):
     np.testing.assert_allclose(objective, OPTIMA[name][objective.index], rtol=1e-5)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("engine", ["batch", "pypsa"])
 @pytest.mark.parametrize("name", OPTIMA.index.unique("file"))
 def test_engines_reach_the_reference_optima(name, engine):
@@ -94,6 +95,7 @@ def test_engines_agree_on_one_window():
     assert_engines_agree(drawn_window(6, 4, size=1.0, seed=0, mean_price=40, freq="15min", **terms))
 
 
+@pytest.mark.slow
 def test_the_solution_keeps_the_models_equations():
     window = reference("window-quarter-hours.nc")
     found = tcl.solve_window(window)
@@ -103,11 +105,13 @@ def test_the_solution_keeps_the_models_equations():
     assert (found["energy"] + 0.125 * found["reserve"] <= window["e_max"] + 1e-3).all()
 
 
+@pytest.mark.slow
 def test_the_order_of_labels_and_dimensions_does_not_matter():
     shuffled = reference().isel(area=[2, 0], scenario=np.random.default_rng(0).permutation(25))
     assert_optimal(tcl.solve_window(shuffled.transpose("snapshot", "scenario", "area")))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("limit", "value"), [("_MAX_ITERATIONS", 2), ("_TOLERANCE", -1.0)])
 def test_highs_takes_over_when_piqp_stalls_or_fails_the_check(monkeypatch, limit, value):
     monkeypatch.setattr(lp_solvers, limit, value)
@@ -116,6 +120,7 @@ def test_highs_takes_over_when_piqp_stalls_or_fails_the_check(monkeypatch, limit
     assert (result["day_ahead"] == 0).any()  # a vertex, which an interior point never is
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("engine", ["batch", "pypsa"])
 def test_an_infeasible_window_names_its_place(engine):
     window = reference("window-one-scenario.nc").sel(area=["SE2"])
@@ -146,6 +151,7 @@ def test_bad_windows_are_refused(change, options, message):
         tcl.solve_window(change(reference()), **options)
 
 
+@pytest.mark.slow
 def test_a_variable_without_a_use_is_named(caplog):
     tcl.solve_window(reference("window-small.nc").assign(reserve_cap=0))
     assert "no use for reserve_cap" in caplog.text

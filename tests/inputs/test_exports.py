@@ -227,6 +227,7 @@ def test_decimal_option():
     assert read(text, decimal=",")["day_ahead SE3"]["20 01:00"] == 1.2
 
 
+@pytest.mark.slow
 def test_real_exports_give_the_expected_values(shared, cli, tmp_path):
     expected = pd.read_csv(shared / "exports" / "expected.csv")
     for name, rows in expected.groupby("file"):

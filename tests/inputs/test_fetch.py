@@ -190,6 +190,7 @@ def test_a_season_over_the_autumn_change(web, cli, tmp_path):
     }
 
 
+@pytest.mark.slow
 def test_a_fetched_folder_feeds_a_study(web, cli, tmp_path):
     web.fetch("esett,mimer,smhi", "2024-10-20", "2024-10-28")
     day = ("--start", "2024-10-27", "--end", "2024-10-27", "--workers", 1)
@@ -198,6 +199,7 @@ def test_a_fetched_folder_feeds_a_study(web, cli, tmp_path):
     assert json.loads((tmp_path / "result" / "summary.json").read_text())["hours"] == 25
 
 
+@pytest.mark.slow
 def test_frequency_in_finnish_time_and_a_month_not_yet_there(web):
     with collect_notices() as notices:
         frequency = web.fetch("fingrid", end="2024-11-02")["frequency"]["frequency"]
@@ -232,6 +234,7 @@ def test_the_key_stays_out_of_errors(web, faults):
     assert KEY not in "".join(traceback.format_exception(caught.value))
 
 
+@pytest.mark.slow
 def test_retries_honour_retry_after(web):
     later = format_datetime(dt.datetime.now(dt.UTC) + dt.timedelta(seconds=500), usegmt=True)
     web.faults = [
@@ -243,12 +246,14 @@ def test_retries_honour_retry_after(web):
     assert web.waits == [17, 2, pytest.approx(470, abs=30)]
 
 
+@pytest.mark.slow
 def test_a_cut_download_goes_on_where_it_stopped(web):
     web.faults = ["cut"]
     assert len(web.fetch()["day_ahead"]) == 24
     assert [asked for _, asked in web.seen] == [None, "bytes=1000-"]
 
 
+@pytest.mark.slow
 def test_a_cut_download_starts_again_if_the_file_has_changed(web):
     old = (200, {"Content-Length": 9999, "ETag": '"old"'}, b"[old")
     web.faults = [old, (429, {"Retry-After": 9999}, b"")]
@@ -257,6 +262,7 @@ def test_a_cut_download_starts_again_if_the_file_has_changed(web):
     assert len(web.fetch()["day_ahead"]) == 24
 
 
+@pytest.mark.slow
 def test_a_failed_fetch_writes_nothing_and_resumes_from_the_cache(web, tmp_path):
     web.faults = [None, *[(500, {}, b"")] * 5]
     with pytest.raises(tcl.InputError, match="Cannot fetch eSett SE3 2024-11: HTTP 500"):
@@ -268,6 +274,7 @@ def test_a_failed_fetch_writes_nothing_and_resumes_from_the_cache(web, tmp_path)
     assert len(web.seen) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fetched", "requests"), [("2024-11-02", 2), ("2024-12-01", 1)])
 def test_only_settled_data_stay_in_the_cache(web, tmp_path, fetched, requests):
     web.fetch()
@@ -277,6 +284,7 @@ def test_only_settled_data_stay_in_the_cache(web, tmp_path, fetched, requests):
     assert len(web.seen) == requests
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("source", "reply", "cause"),
     [

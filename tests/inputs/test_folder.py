@@ -87,6 +87,7 @@ def test_newer_or_damaged_format_is_refused(tmp_path, marker, cause):
         read_folder(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("season", ["2016-17", "2023-24", "2025-autumn-se3"])
 def test_real_seasons_read_as_with_pandas(shared, season):
     series = read_folder(shared / "data" / season)

@@ -80,6 +80,7 @@ def test_imbalance_follows_once_day_ahead_is_there(export, out):
     assert held(out, "imbalance") == {"SE3": [45, 12, 30, 30, 99]}
 
 
+@pytest.mark.slow
 def test_derived_imbalance_matches_a_real_season(shared, out):
     season = shared / "data" / "2016-17"
     regulating = next((shared / "exports").glob("nordpool_regulating_2016*"))
@@ -97,6 +98,7 @@ def station(latitude, longitude):
     )
 
 
+@pytest.mark.slow
 def test_stations_are_placed_and_weighted_by_county(export, out):
     skane, kronoberg = counties()["dwelling_share_percent"][["Skåne", "Kronoberg"]]
     files = [
@@ -174,6 +176,7 @@ def test_mending_a_folders_frequency_keeps_its_samples(export, out):
     assert read_folder(out)["frequency"]["frequency"].tolist() == samples
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("nominal", [50, 60])
 @pytest.mark.parametrize(("step", "per_quarter"), [("s", 900), ("3min", 5)])
 def test_imported_frequency_gives_the_activation_of_its_samples(
@@ -203,6 +206,7 @@ def test_a_quarter_hour_without_samples_is_a_gap(export, out):
     assert (row["missing_hours"], row["end"]) == (0.25, pd.Timestamp("2024-01-20 01:00"))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("order", [(0, 1, 2), (1, 0, 2), (2, 1, 0), (0, 2, 1)])
 def test_a_lone_hour_among_quarters_leaves_no_gap(export, out, order):
     files = [

@@ -24,6 +24,7 @@ def numbered(header, **options):
     return {name: series["20 12:00"] for name, series in found.items()}
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("header", "cells"),
     [

@@ -22,6 +22,7 @@ EXPECTED = pd.read_csv(FILES / "expected.csv", keep_default_na=False)
 CASES = list(EXPECTED.groupby(["file", "options"]))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("case", "rows"), CASES, ids=[case[0] for case, _ in CASES])
 def test_files_give_the_expected_values(cli, tmp_path, case, rows):
     names, options = (text.split() for text in case)
@@ -163,6 +164,7 @@ def test_blocks_that_each_have_their_date_and_header():
     }
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("case", "_"), CASES, ids=[case[0] for case, _ in CASES])
 def test_files_saved_anew_read_the_same(case, _):
     grid, options = layout(*case)
@@ -240,6 +242,7 @@ def changes(cells, rng):
         yield added.set_axis(range(added.shape[1]), axis="columns"), label
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("grid", "options"), list(known_layouts()))
 def test_a_changed_header_gives_the_same_values_or_is_named(grid, options):
     original, _ = outcome(grid, options)

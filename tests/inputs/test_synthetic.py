@@ -16,12 +16,14 @@ def test_an_hour_depends_on_the_seed_but_not_on_the_period():
     assert not short.equals(synthetic_series("day_ahead", START, END, seed=2).loc[short.index])
 
 
+@pytest.mark.slow
 def test_the_shipped_statistics_are_those_of_the_real_seasons(shared):
     table = season_statistics([shared / "data" / name for name in ("2016-17", "2023-24")])
     shipped = pd.read_csv(DATA / "season_statistics.csv", index_col=[0, 1])
     pd.testing.assert_frame_equal(table, shipped, atol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("quantity", ["day_ahead", "temperature", "spread"])
 def test_synthetic_seasons_resemble_the_real_ones(shared, quantity):
     def read(name):

@@ -14,6 +14,7 @@ def an_eighth_above_the_baseline(m, stock, data, name):
     add_rows(m, [(stock.power, 1.0)], "<=", 1.125 * data["baseline"], name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["batch", "pypsa"])
 def test_a_new_rule_binds_in_both_engines(engine, monkeypatch):
     window = full_window().drop_vars(["fill_rate", "drain_rate", "e_floor", "e_ceiling"])
@@ -26,6 +27,7 @@ def test_a_new_rule_binds_in_both_engines(engine, monkeypatch):
     assert most_above_baseline() == approx(1.125, abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_market", [False, True])
 def test_a_new_rule_binds_in_the_plug_in(has_market, monkeypatch):
     monkeypatch.setitem(headroom.STOCK_RULES, "gentle", an_eighth_above_the_baseline)

@@ -24,6 +24,7 @@ def port(prices=(10, 50), **options):
     return host(list(prices), buses=["port"], **options)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("changes", "moved"),
     [({}, 2.5), ({"p_max": 5.0}, 1), ({"p_min": 3.5}, 0.5), ({"e_max": [0.0, 9.0]}, 1)],
@@ -37,6 +38,7 @@ def test_the_load_shifts_up_to_its_tightest_limit(changes, moved, in_load):
     assert list(n.generators_t.p["port spot"]) == approx([load + moved, load - moved])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("calibrated", [False, True])
 @pytest.mark.parametrize("deliverable", [False, True])
 def test_a_stocks_own_envelope_gives_the_optimum_of_add_stock(calibrated, deliverable):
@@ -52,6 +54,7 @@ def test_a_stocks_own_envelope_gives_the_optimum_of_add_stock(calibrated, delive
     assert list(tcl.statistics(other).index) == ["SE3", "SE4"]
 
 
+@pytest.mark.slow
 def test_its_own_narrowing_holds():
     # Half of the room that is left may be filled in an hour: x ≤ 0.5 (1.5 - (x - 1)).
     n = port()
@@ -61,6 +64,7 @@ def test_its_own_narrowing_holds():
     assert n.links_t.p0[NAME].iloc[0] - 4 == approx(1.25 / 1.5)
 
 
+@pytest.mark.slow
 def test_reserve_statistics_maps_and_saving_work_on_it(tmp_path):
     n = host([10, 10], buses=["SE3"])
     tcl.add_stock(n, houses(SE3=100), weather(n, SE3=0), standing_loss=False)
@@ -80,6 +84,7 @@ def test_reserve_statistics_maps_and_saving_work_on_it(tmp_path):
     assert n.stores.empty and list(n.carriers.index) == ["AC"]
 
 
+@pytest.mark.slow
 def test_a_load_that_is_off_still_counts_as_wholly_controlled():
     n = port()
     tcl.add_envelope(n, 0 * cold_stores(n))
@@ -87,6 +92,7 @@ def test_a_load_that_is_off_still_counts_as_wholly_controlled():
     assert list(tcl.statistics(n).loc["port", ["energy_mwh", "enrolled_share"]]) == [0, 1]
 
 
+@pytest.mark.slow
 def test_an_area_is_spread_over_its_buses():
     n = host([10, 50], buses=["a", "b"])
     tcl.add_envelope(n, cold_stores(n), {"port": {"a": 3, "b": 1}}, "cold store")
@@ -95,6 +101,7 @@ def test_an_area_is_spread_over_its_buses():
     assert tcl.statistics(n).at[("port", "cold store"), "shifted_mwh"] == approx(2.5)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "form",
     [
@@ -121,6 +128,7 @@ def test_other_forms_of_the_same_envelope(form):
     assert list(n.stores_t.e_min_pu[NAME] * n.stores.e_nom[NAME]) == approx([-1, -1])
 
 
+@pytest.mark.slow
 def test_by_period_and_scenario(semantics):
     n = port()
     n.set_investment_periods([2030, 2040])
@@ -133,6 +141,7 @@ def test_by_period_and_scenario(semantics):
     assert list(n.links_t.p0["y", NAME]) == approx([10, 6, 12, 4])
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -176,6 +185,7 @@ def test_every_other_row_missing_is_a_gap_and_no_longer_step():
         tcl.add_envelope(n, cold_stores(n).drop_isel(snapshot=[5, 7, 9]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("p_max", "sold"), [(4.0, [0, 3]), (7.0, None)])
 def test_the_loads_of_an_area_share_its_limit_on_reserve(p_max, sold, semantics):
     n = host([10, 10], buses=["SE3"])
@@ -188,6 +198,7 @@ def test_the_loads_of_an_area_share_its_limit_on_reserve(p_max, sold, semantics)
     assert sold is None or list(found) == approx(sold)
 
 
+@pytest.mark.slow
 def test_carriers_keep_loads_apart_and_nothing_is_ignored(caplog):
     n = port()
     tcl.add_envelope(n, cold_stores(n, colour=1.0), carrier="cold store")
@@ -203,6 +214,7 @@ def test_carriers_keep_loads_apart_and_nothing_is_ignored(caplog):
         tcl.optimize(n)
 
 
+@pytest.mark.slow
 def test_markets_and_verify_say_that_they_are_for_space_heating(caplog):
     n, stock = port(), houses(A=100)
     tcl.add_envelope(n, envelope := cold_stores(n), carrier="cold store")

@@ -42,6 +42,7 @@ def sector(prices=(10, 50)):
     return n, weather(n, **{"DE0 0": 0})
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("options", "moved"),
     # Of the room for power or for energy, 76 % counts.
@@ -60,6 +61,7 @@ def test_planning_limits_are_derated_and_make_no_new_peak(options, moved):
     assert list(n.generators_t.p["grid spot"]) == approx([first + moved, second - moved], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_areas_of_a_bus_share_its_room_in_each_period_and_scenario(semantics):
     n = host([10, 50])
     n.set_investment_periods([2030, 2040])
@@ -89,12 +91,14 @@ def test_it_chooses_the_stock_of_each_place_and_says_so_in_one_line(caplog):
     assert f"{n.stores['e_nom'].sum():,.5g} MWh of electricity" in line
 
 
+@pytest.mark.slow
 def test_a_node_without_a_temperature_keeps_its_part_of_the_country(caplog):
     n, outdoor = country(["FR0 0", "FR0 1"])
     tcl.add_heating(n, outdoor[["FR0 0"]])
     assert "holds 33.3% of FR" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_heat_bus_keeps_one_load_that_pypsa_eur_takes_for_its_heat_demand():
     n, outdoor = sector()
     tcl.add_heating(n, outdoor)
@@ -102,6 +106,7 @@ def test_a_heat_bus_keeps_one_load_that_pypsa_eur_takes_for_its_heat_demand():
     assert sorted(at_bus) == ["DE0 0 rural thermal tcl offset", "heat"]
 
 
+@pytest.mark.slow
 def test_scenarios_share_their_homes_but_not_their_weather():
     n, outdoor = country(["FI0 0"])
     n.set_scenarios(["cold", "mild"])
@@ -109,6 +114,7 @@ def test_scenarios_share_their_homes_but_not_their_weather():
     assert (n.loads_t.p_set["cold", "FI0 0 tcl"] > n.loads_t.p_set["mild", "FI0 0 tcl"]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [lambda prices: country(["SE3", "NO1"], prices), sector])
 def test_at_one_price_it_saves_nothing(make, caplog):
     n, outdoor = make([40] * 6)
@@ -123,6 +129,7 @@ def test_at_one_price_it_saves_nothing(make, caplog):
     assert "set point" not in caplog.text
 
 
+@pytest.mark.slow
 def test_every_way_of_solving_gives_one_optimum(tmp_path, caplog):
     n, outdoor = country(["SE3", "NO1"])
     before = fingerprint(n)[0]["Load"]
@@ -147,6 +154,7 @@ def test_every_way_of_solving_gives_one_optimum(tmp_path, caplog):
     assert fingerprint(n)[0]["Load"] == before
 
 
+@pytest.mark.slow
 def test_near_optimal_and_operational_runs_need_no_hook():
     """Wind blows in the first hour only, where the homes can take 3.04 MW more."""
     n = small(prices=(50, 50))
@@ -165,6 +173,7 @@ def test_near_optimal_and_operational_runs_need_no_hook():
     assert n.objective == approx(50 * (50 - least), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_reserve_on_planning_limits_fits_the_deliverable_stock(semantics):
     """At -20 °C the houses draw 8 MW. Of the 2 MW above, 0.5 / 0.7 is there in mid-band."""
     n = small((10, 10, 10), (20.0, 20.0, 90.0), degrees=-20)
@@ -173,6 +182,7 @@ def test_reserve_on_planning_limits_fits_the_deliverable_stock(semantics):
     assert list(n.generators_t.p["A tcl fcr_n"][:2]) == approx([2 * 0.5 / 0.7] * 2, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("product", ["fcr_n", "fcr_d_up", "fcr_d_down"])
 def test_the_deliverable_stock_can_hold_what_planning_limits_sell(product):
     n, outdoor = country(["SE3"])
@@ -189,6 +199,7 @@ def test_the_deliverable_stock_can_hold_what_planning_limits_sell(product):
     assert tcl.optimize(real) == ("ok", "optimal")
 
 
+@pytest.mark.slow
 def test_deliverable_limits_are_the_three_options_of_add_stock():
     n, outdoor = country(["SE3"])
     same = n.copy()
@@ -204,6 +215,7 @@ def test_deliverable_limits_are_the_three_options_of_add_stock():
     assert checks[0].summary["tracking_error"] == approx(checks[1].summary["tracking_error"])
 
 
+@pytest.mark.slow
 def test_verify_says_that_planning_limits_are_not_for_single_houses():
     n = small()
     tcl.optimize(n)
@@ -211,6 +223,7 @@ def test_verify_says_that_planning_limits_are_not_for_single_houses():
         tcl.verify(n)
 
 
+@pytest.mark.slow
 def test_a_sector_coupled_network_gets_thermal_mass(caplog):
     n, outdoor = sector()
     tcl.add_heating(n, outdoor, population={"DE0 0": 5})
@@ -238,6 +251,7 @@ def swedish():
     return country(["SE3"])
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("make", "arguments", "message"),
     [
@@ -273,6 +287,7 @@ def test_what_is_not_safe_is_refused_and_changes_nothing(make, arguments, messag
     assert fingerprint(n) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solve", [tcl.optimize, lambda n: n.optimize()])
 def test_cold_houses_get_one_notice_that_names_add_heating(solve, caplog):
     n = host([10] * 4)
@@ -309,6 +324,7 @@ def test_planning_limits_save_what_deliverable_ones_do_in_europe(shared):
     assert costs[0] - costs[1] == approx(costs[0] - costs[2], rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_year_by_investment_period_sizes_the_stock_as_a_year_does():
     days = pd.date_range("2023-01-01", periods=365)
     n = pypsa.Network(snapshots=days)
@@ -323,6 +339,7 @@ def test_a_year_by_investment_period_sizes_the_stock_as_a_year_does():
     assert 24 * n.loads_t.p_set["SE2 0 tcl"].loc[2030].sum() == approx(14.4e6, rel=0.01)
 
 
+@pytest.mark.slow
 def test_heaters_are_sized_for_the_coldest_scenario():
     n, outdoor = country(["FR"], prices=[40] * 24)
     n.loads_t.p_set *= 8
@@ -331,6 +348,7 @@ def test_heaters_are_sized_for_the_coldest_scenario():
     assert (n.stores_t.e_max_pu["cold", "FR tcl"] > 0.3).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "is_doubtful"), [("NO1", True), ("NO0 0", False), ("NO", False)])
 def test_a_part_of_a_country_that_gets_all_its_homes_is_named(name, is_doubtful, caplog):
     n, outdoor = country([name])
@@ -338,6 +356,7 @@ def test_a_part_of_a_country_that_gets_all_its_homes_is_named(name, is_doubtful,
     assert ("covers the whole country" in caplog.text) == is_doubtful
 
 
+@pytest.mark.slow
 def test_heat_buses_take_their_countrys_weather_and_others_are_named(caplog):
     n, outdoor = sector()
     n.buses.loc["DE0 0", "country"] = "DE"
@@ -348,6 +367,7 @@ def test_heat_buses_take_their_countrys_weather_and_others_are_named(caplog):
     assert "['district heat'] get no thermal mass" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by_period", [True, False])
 def test_a_solve_that_ignores_the_investment_periods_gets_a_notice(by_period, caplog):
     n = host([10, 50])

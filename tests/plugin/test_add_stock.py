@@ -40,6 +40,7 @@ def test_statistics_of_the_shift(shifted):
     assert dict(tcl.statistics(shifted).loc["narrow", list(expected)]) == approx(expected)
 
 
+@pytest.mark.slow
 def test_a_solved_network_takes_a_stock_and_counts_it_once():
     n = host([10, 50], buses=["north", "south"])
     n.optimize()
@@ -54,6 +55,7 @@ def test_a_solved_network_takes_a_stock_and_counts_it_once():
     assert dict(tcl.statistics(n)["energy_mwh"]) == approx({"A": 8, "B": 16})
 
 
+@pytest.mark.slow
 def test_expansion_commitment_and_own_constraints_on_a_slice():
     n = with_stock([5, 50, 50, 5])
     n.add(
@@ -87,6 +89,7 @@ def sector_coupled():
     return n, tcl.Stock(houses(SE3=0).classes.assign(efficiency=3))
 
 
+@pytest.mark.slow
 def test_a_sector_coupled_network_counts_the_heat_once():
     n, stock = sector_coupled()
     buses = {"buses": "SE2 0 low voltage", "heat_buses": "SE2 0 rural heat"}
@@ -104,6 +107,7 @@ def test_a_heat_sector_is_pointed_out(caplog):
     assert "counted twice" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenarios", [False, True])
 def test_removing_the_stock_restores_the_network(scenarios):
     n = host([10, 50])
@@ -123,6 +127,7 @@ def test_removing_the_stock_restores_the_network(scenarios):
         tcl.remove_stock(n)
 
 
+@pytest.mark.slow
 def test_a_stock_without_reserve_keeps_to_its_chance_bounds():
     # Only the responding share is uncertain: its 5 % quantile is 1 - 1.645 × 0.1.
     errors = {"temperature_error_k": 0, "temperature_error_k_per_hour": 0, "response_error": 0.1}
@@ -131,6 +136,7 @@ def test_a_stock_without_reserve_keeps_to_its_chance_bounds():
     assert n.links_t.p0["A tcl"].iloc[1] == approx(4 * 0.16449, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_an_ensemble_replaces_the_normal_error():
     n = host([10, 50])
     members = [weather(n, A=0)] * 9 + [weather(n, A=25)]  # one in ten: too warm to heat at all
@@ -150,6 +156,7 @@ HOURS = pd.date_range("2024-01-15", periods=4, freq="h")
 MILD = pd.DataFrame({"B": 0.0}, HOURS)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -202,6 +209,7 @@ def test_a_newer_format_is_refused():
         tcl.optimize(n)
 
 
+@pytest.mark.slow
 def test_a_lost_component_is_named_and_the_rest_can_be_removed():
     n = with_stock([10])
     n.remove("Store", "A tcl")

@@ -10,6 +10,7 @@ import pypsa_tcl as tcl
 from tests.plugin.cases import fingerprint, uneven, weather
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("heater", "night_c"), [({"heater": "air_source"}, -8.0), ({}, -14.0)])
 def test_a_backup_heater_makes_no_heat_from_nothing(heater, night_c):
     is_night = np.arange(24) < 12
@@ -24,6 +25,7 @@ def test_a_backup_heater_makes_no_heat_from_nothing(heater, night_c):
     assert extra[is_night].sum() < -1  # heat costs 50 at night, and 33 by day
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("window", [None, {"horizon": 4, "overlap": 1}])
 def test_uneven_steps_give_no_free_heat(window):
     n = uneven([2, 10] * 4)
@@ -33,6 +35,7 @@ def test_uneven_steps_give_no_free_heat(window):
     assert n.statistics.opex().sum() == approx(150 * 48 * 50)
 
 
+@pytest.mark.slow
 def test_weightings_that_are_out_of_proportion_get_a_notice(caplog):
     n = uneven([1] * 4)
     n.add("Load", "demand", bus="SE3", p_set=9_000.0)
@@ -41,6 +44,7 @@ def test_weightings_that_are_out_of_proportion_get_a_notice(caplog):
     assert "At 2024-01-15 02:00:00, snapshot_weightings.objective changes" in caplog.text
 
 
+@pytest.mark.slow
 def test_only_storage_that_lasts_under_two_hours_needs_power_to_recharge(semantics):
     """Each sells 100 MW at a margin of 50 EUR/MWh, and keeps 1 or 1.34 MW free per MW."""
     n, kinds = uneven([0.25], 80.0), ["river", "short", "lake", "pond"]
@@ -59,6 +63,7 @@ def test_only_storage_that_lasts_under_two_hours_needs_power_to_recharge(semanti
     assert [prices[f"tcl {name}"] for name in kinds] == approx([50, 67, 50, 67])
 
 
+@pytest.mark.slow
 def test_a_full_reservoir_without_pumps_may_spill_what_it_holds_back():
     n = uneven([1], 80.0)
     n.add("Load", "demand", bus="SE3", p_set=150.0)
@@ -70,6 +75,7 @@ def test_a_full_reservoir_without_pumps_may_spill_what_it_holds_back():
     assert n.storage_units_t.p["river"].item() == approx(60)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("resistive_mw", "offered"), [(0, 100 / 6), (1.34, (100 + 2.1) / 6)])
 def test_a_tank_moves_at_the_efficiency_of_the_heater_that_responds(resistive_mw, offered):
     """An hour each way at COP 3. A MW that the idle heater adds takes 0.9 MWh in place of 3."""
@@ -116,6 +122,7 @@ def with_setback(steps, night, ratio):
     )
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("steps", "night"), [(24, 0.6), (27, 0.6), (48, 0.0)])
 def test_a_heat_load_with_a_night_setback_holds_the_stock_over_the_day(steps, night, caplog):
     n, heat, add = with_setback(steps, night, 1.46)
@@ -126,6 +133,7 @@ def test_a_heat_load_with_a_night_setback_holds_the_stock_over_the_day(steps, ni
     assert "other hours of the same day" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_heat_load_that_is_too_small_over_the_day_is_refused():
     n, _, add = with_setback(24, 0.6, 0.98)
     before = fingerprint(n)
@@ -134,6 +142,7 @@ def test_a_heat_load_that_is_too_small_over_the_day_is_refused():
     assert fingerprint(n) == before
 
 
+@pytest.mark.slow
 def test_thermal_mass_has_its_own_carrier_and_the_reserve_a_place():
     n = uneven([1] * 4)
     n.add("Bus", "SE3 rural heat", carrier="rural heat", location="SE3")
@@ -147,6 +156,7 @@ def test_thermal_mass_has_its_own_carrier_and_the_reserve_a_place():
     assert list(n.buses.loc["tcl fcr_n", ["x", "y"]]) == [16, 59]
 
 
+@pytest.mark.slow
 def test_the_statistics_of_thermal_mass_can_be_mapped():
     n = uneven([1] * 4)
     buses = ["SE3 rural heat", "SE3 urban central heat"]
@@ -162,6 +172,7 @@ def test_the_statistics_of_thermal_mass_can_be_mapped():
     plt.close("all")
 
 
+@pytest.mark.slow
 def test_a_backup_in_houses_that_store_nothing_adds_no_worth_to_the_others_heat():
     n = uneven([1] * 24)
     house = {"area": "SE3", "dwellings": 1000, "resistance_k_per_kw": 5, "set_point_c": 21}
@@ -181,6 +192,7 @@ def test_where_all_houses_need_their_backup_a_kelvin_is_worth_its_heat():
     assert stock.storage("A", np.array([-20.0, 10.0])) == approx([6 + 12, 6 / 2 + 12 / 3])
 
 
+@pytest.mark.slow
 def test_a_lake_is_judged_by_its_size_and_by_the_links_that_exist():
     n = uneven([1, 1], 80.0)
     n.set_investment_periods([2030, 2040])
@@ -196,6 +208,7 @@ def test_a_lake_is_judged_by_its_size_and_by_the_links_that_exist():
     assert list(n.links_t.p0["old"].loc[2030]) == approx([80, 80])
 
 
+@pytest.mark.slow
 def test_heat_buses_of_different_shapes_hold_the_stock_together():
     n, heat, add = with_setback(24, 0.05, 1.0)
     n.loads_t.p_set["SE3 rural heat"] = 0.25 * heat

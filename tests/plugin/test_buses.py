@@ -29,12 +29,14 @@ def test_exact_names_and_bidding_zones_are_found():
     )
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("area", ["SE1", "SE2"])
 def test_a_cluster_name_is_no_price_area(area):
     with pytest.raises(tcl.InputError, match=f"no bus for the area {area}"):
         placed(host([10], buses=["SE1 0", "SE2 0"]), [area])
 
 
+@pytest.mark.slow
 def test_coordinates_spread_an_area_by_load_whatever_the_names():
     n = located(**{"SE2 0": LULEA, "SE2 1": STOCKHOLM, "SE1 0": GOTHENBURG, "NO2 0": OSLO})
     n.loads.loc["SE2 1 load", "p_set"] = 60.0
@@ -43,6 +45,7 @@ def test_coordinates_spread_an_area_by_load_whatever_the_names():
     )
 
 
+@pytest.mark.slow
 def test_an_area_without_a_bus_inside_goes_to_the_nearest_with_a_notice(caplog):
     assert placed(located(north=LULEA, middle=STOCKHOLM), ["SE4"]) == {("SE4", "middle"): 10}
     assert "No bus lies in SE4" in caplog.text
@@ -50,6 +53,7 @@ def test_an_area_without_a_bus_inside_goes_to_the_nearest_with_a_notice(caplog):
         placed(located(norway=OSLO), ["SE4"])
 
 
+@pytest.mark.slow
 def test_the_only_swedish_bus_takes_all_areas():
     n = located(sweden=STOCKHOLM, denmark=MALMO, heat=LULEA)
     n.buses["country"], n.buses["carrier"] = ["SE", "DK", "SE"], ["AC", "AC", "rural heat"]

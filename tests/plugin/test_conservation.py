@@ -63,6 +63,7 @@ def switched_efficiency(house, outdoor):
     return np.where(falls_short & (house.backup_kw > 0), 1.0, cop)
 
 
+@pytest.mark.slow_after_first
 def test_the_heat_delivered_is_the_heat_lost_and_the_heat_stored(random):
     lengths, classes = drawn_lengths(random), drawn_houses(random)
     n = drawn_network(random, lengths, random.uniform(10, 200, len(lengths)))
@@ -86,6 +87,7 @@ def test_the_heat_delivered_is_the_heat_lost_and_the_heat_stored(random):
     assert (True, True, True) in regimes  # some house shifts load, on both of its heaters
 
 
+@pytest.mark.slow
 def test_at_one_price_and_temperature_warm_houses_save_nothing(random):
     lengths = drawn_lengths(random)
     n = drawn_network(random, lengths, 50.0)
@@ -108,6 +110,7 @@ def test_at_one_price_and_temperature_warm_houses_save_nothing(random):
     assert list(figures["mean_indoor_offset_k"]) == approx([0] * 9, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_splitting_a_step_or_a_stock_leaves_the_offer(random):
     """A stock in two parts offers the same. Halved steps may time the heating a little better."""
     lengths, classes = random.choice([1.0, 2.0, 3.0], 8), drawn_houses(random)
@@ -143,6 +146,7 @@ def drawn_tank(random):
     return n
 
 
+@pytest.mark.slow
 def test_a_component_without_capacity_changes_nothing(random):
     # Not by n.copy(), which in PyPSA 1.1 cannot solve a StorageUnit over periods.
     n, more = drawn_tank(deepcopy(random)), drawn_tank(random)

@@ -20,6 +20,7 @@ def solved(n, **options):
     return tcl.statistics(n).iloc[0]
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("factor", "share"), [(0.999, 0.5), (1.001, 0)])
 def test_all_homes_are_enrolled_below_the_break_even_cost_and_none_above(factor, share):
     n = small(share=0.5, enrolment_cost=factor * BREAK_EVEN)
@@ -49,6 +50,7 @@ def optimum(n):
     return n.objective
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limits", ["planning", "deliverable"])
 def test_no_cost_gives_the_fixed_share_and_a_high_cost_the_bare_network(limits):
     fixed, bare = optimum(rising(limits, share=0.3)), optimum(rising(None))
@@ -57,6 +59,7 @@ def test_no_cost_gives_the_fixed_share_and_a_high_cost_the_bare_network(limits):
     assert optimum(rising(limits, share=0.3, enrolment_cost=1e6)) == approx(bare, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limits", ["planning", "deliverable"])
 def test_the_share_falls_as_the_cost_rises_and_the_last_home_pays_its_way(limits):
     networks = {cost: rising(limits, share=1, enrolment_cost=cost) for cost in (30, 100, 200)}
@@ -74,6 +77,7 @@ def test_the_share_falls_as_the_cost_rises_and_the_last_home_pays_its_way(limits
     assert 100 - 1e-3 < last < 105 and 95 < following < 100 + 1e-3
 
 
+@pytest.mark.slow
 def test_fixed_capacities_keep_the_share_in_a_saved_file_and_a_rolling_horizon(tmp_path):
     n = rising(share=1, enrolment_cost=100)
     chosen, dispatch = solved(n), n.statistics.opex().sum()
@@ -86,6 +90,7 @@ def test_fixed_capacities_keep_the_share_in_a_saved_file_and_a_rolling_horizon(t
     assert tcl.statistics(n).iloc[0]["enrolled_share"] == approx(chosen["enrolled_share"])
 
 
+@pytest.mark.slow
 def test_a_solve_without_the_hook_pays_for_all_homes(caplog):
     n = small(enrolment_cost=2 * BREAK_EVEN)
     n.optimize()
@@ -94,11 +99,13 @@ def test_a_solve_without_the_hook_pays_for_all_homes(caplog):
     assert "it enrolled all homes" in caplog.text
 
 
+@pytest.mark.slow
 def test_the_room_below_the_peak_does_not_shrink_with_the_share():
     n = small(loads=(29.0, 30.0), enrolment_cost=1)
     assert solved(n)["enrolled_share"] == approx(1 / (0.76 * 4), rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limits", ["planning", "deliverable"])
 def test_only_enrolled_homes_hold_reserve(limits, semantics):
     def with_reserve(terms, **options):
@@ -122,6 +129,7 @@ def pathway(spreads, **options):
     return n
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spreads", "enrolled", "paid"),
     # A spread of 40 EUR/MWh pays the cost. In the last case, 2030 gains less than 2040 would lose.
@@ -138,6 +146,7 @@ def test_homes_that_were_enrolled_stay_enrolled(spreads, enrolled, paid, semanti
     assert list(n.stores.loc[stores, "e_nom_opt"]) == approx([0.5, 0.8])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("factor", "share"), [(0.49, 1), (0.51, 0)])
 def test_the_share_is_chosen_before_the_scenario_is_known(factor, share, semantics):
     n = host([10, 50])
@@ -149,6 +158,7 @@ def test_the_share_is_chosen_before_the_scenario_is_known(factor, share, semanti
     assert solved(n)["enrolled_share"] == approx(share)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("factor", "share"), [(0.999, 0.5), (1.001, 0)])
 def test_thermal_mass_counts_its_dwellings_by_the_average_household(factor, share, semantics):
     # The bus loses 150 MW / 15 K, and all its homes can move 150 MWh from 50 to 10 EUR.
@@ -162,6 +172,7 @@ def test_thermal_mass_counts_its_dwellings_by_the_average_household(factor, shar
     assert n.objective == approx(170 * 60 - share * 6000 * (1 - factor), rel=1e-7)
 
 
+@pytest.mark.slow
 def test_a_whole_year_counts_the_dwellings_by_its_own_heat():
     n, outdoor = sector(np.full(365, 10))
     n.set_snapshots(pd.date_range("2025", periods=365, freq="D"), default_snapshot_weightings=24)
@@ -173,6 +184,7 @@ def test_a_whole_year_counts_the_dwellings_by_its_own_heat():
     assert store["capital_cost"] == approx(30_000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limits", ["planning", "deliverable"])
 @pytest.mark.parametrize(
     "share",
@@ -199,6 +211,7 @@ def test_the_share_may_differ_by_place_and_period(share, limits):
     assert list(tcl.statistics(n)["enrolled_share"]) == approx([0.4, 0.4])
 
 
+@pytest.mark.slow
 def test_thermal_mass_takes_a_share_by_country_and_period():
     n, outdoor = sector()
     n.set_investment_periods([2030, 2040])
@@ -208,6 +221,7 @@ def test_thermal_mass_takes_a_share_by_country_and_period():
     assert list(n.stores_t.e_max_pu[name] * n.stores.e_nom[name]) == approx([48, 48, 96, 96])
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("make", [sector, lambda: country(["DE0 0"])])
 @pytest.mark.parametrize(
     ("arguments", "message"),
@@ -233,6 +247,7 @@ def test_bad_terms_are_refused_and_change_nothing(make, arguments, message):
     assert fingerprint(n) == before
 
 
+@pytest.mark.slow
 def test_what_needs_a_fixed_share_says_so_and_remove_stock_takes_all_away():
     n = small(limits="deliverable", enrolment_cost=10)
     tcl.optimize(n)
@@ -244,6 +259,7 @@ def test_what_needs_a_fixed_share_says_so_and_remove_stock_takes_all_away():
     assert (list(n.buses.index), len(n.stores), len(n.generators)) == (["grid"], 0, 1)
 
 
+@pytest.mark.slow
 def test_other_investment_periods_than_those_of_the_enrolment_are_refused():
     later = small(enrolment_cost=10)
     later.set_investment_periods([2030, 2040])
@@ -254,6 +270,7 @@ def test_other_investment_periods_than_those_of_the_enrolment_are_refused():
             tcl.optimize(n, multi_investment_periods=True)
 
 
+@pytest.mark.slow
 def test_verify_leaves_out_an_area_without_controlled_homes():
     n, outdoor = country(["SE3", "SE4"])
     tcl.add_heating(n, outdoor, share={"SE3": 0.3, "SE4": 0}, limits="deliverable")

@@ -53,6 +53,7 @@ def cluster(n, busmap, **options):
     return getattr(n.cluster, "spatial", n.cluster).cluster_by_busmap(busmap, **options)
 
 
+@pytest.mark.slow
 def test_a_demand_is_held_after_meta_was_replaced():
     n, temperature = swedish_host()
     tcl.add_stock(n, SWEDEN, temperature, in_load=True)
@@ -74,6 +75,7 @@ def test_settings_survive_a_merge_either_way_and_a_slice():
     assert cost(n.slice_network(n.buses["country"] == "BB")) == approx(1200 - 160, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_plain_strings")
 def test_a_market_follows_a_slice_in_space_and_time():
     n = host([10, 10, 10], buses=["a", "b"], load=0.0)
@@ -87,6 +89,7 @@ def test_a_market_follows_a_slice_in_space_and_time():
     assert cost(n) == approx(2 * 4 * 5, abs=0.01)  # all bought as imbalance
 
 
+@pytest.mark.slow
 def test_clustering_that_leaves_our_buses_alone_is_right():
     n = demanding()
     n.buses["country"] = "AA"
@@ -116,6 +119,7 @@ DAMAGE = {
 }
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("damage", DAMAGE)
 def test_an_incomplete_stock_is_refused_and_can_be_removed(damage):
     n = demanding()
@@ -127,6 +131,7 @@ def test_an_incomplete_stock_is_refused_and_can_be_removed(damage):
     assert not n.loads["carrier"].str.startswith("tcl").any()
 
 
+@pytest.mark.slow
 def test_lost_prices_new_steps_and_an_inactive_load_are_refused():
     priced, longer, inactive = with_stock([10, 50]), with_stock([10, 50]), with_stock([10, 50])
     tcl.add_reserve(priced, "fcr_n", price=20.0)
@@ -142,6 +147,7 @@ def test_lost_prices_new_steps_and_an_inactive_load_are_refused():
             tcl.optimize(n)
 
 
+@pytest.mark.slow
 def test_the_users_own_tcl_is_left_alone():
     n = with_stock([10, 50])
     n.add("Load", "my fridges", bus="grid", carrier="tcl")
@@ -152,6 +158,7 @@ def test_the_users_own_tcl_is_left_alone():
         tcl.add_stock(n, houses(A=1), weather(n, A=0), "grid")
 
 
+@pytest.mark.slow
 def test_a_rule_for_one_countrys_generators_leaves_its_reserve_alone():
     n = demanding()
     tcl.add_reserve(n, "fcr_n", demand=1.0, within="BB")
@@ -166,6 +173,7 @@ def test_a_rule_for_one_countrys_generators_leaves_its_reserve_alone():
     assert list(tcl.statistics(n)["reserve_mean_mw"]) == approx([3, 1])
 
 
+@pytest.mark.slow
 def test_chance_bounds_are_refused_on_longer_steps():
     n = with_stock([10, 50, 20, 30], uncertainty=tcl.Uncertainty())
     with pytest.raises(tcl.InputError, match="steps have changed"):
@@ -178,6 +186,7 @@ LIMITS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", LIMITS, ids=["time", "iterations"])
 def test_a_stopped_solver_raises_and_leaves_no_results(limit, caplog):
     n = with_stock([10, 50, 20, 30] * 6)
@@ -221,6 +230,7 @@ def spinning_reserve(n, snapshots):
     n.model.add_constraints(spare.sum("name") >= 996, name="margin")
 
 
+@pytest.mark.slow
 def test_a_rule_that_caps_every_generator_leaves_the_reserve_alone(caplog):
     n, temperature = swedish_host()
     tcl.add_stock(n, SWEDEN, temperature, in_load=True)
@@ -230,6 +240,7 @@ def test_a_rule_that_caps_every_generator_leaves_the_reserve_alone(caplog):
     assert "apply to every Generator" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "price", "objective"),
     [(cap_each, 100, 200 - 800), (floor_all, 100, 200 - 800), (spinning_reserve, 1, 240 - 8)],
@@ -244,6 +255,7 @@ def test_rules_for_every_generator_before_the_hook(rule, price, objective):
     assert n.objective == approx(objective, abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_rule_for_one_offer_stays_beside_a_general_one(caplog):
     n = with_stock([10, 10])
     tcl.add_reserve(n, "fcr_n", price=100.0)
@@ -265,6 +277,7 @@ def test_a_rule_for_one_offer_stays_beside_a_general_one(caplog):
         tcl.optimize(n, extra_functionality=limiting(0, general=True))
 
 
+@pytest.mark.slow
 def test_statistics_points_out_a_solve_that_went_round_the_plug_in(caplog):
     n = with_stock([10, 50])
     tcl.add_reserve(n, "fcr_n", price=100.0)
@@ -276,6 +289,7 @@ def test_statistics_points_out_a_solve_that_went_round_the_plug_in(caplog):
     assert "also held back the reserve" in caplog.text
 
 
+@pytest.mark.slow
 def test_load_shedding_on_our_buses_is_pointed_out(caplog):
     n = demanding()
     n.add("Generator", "shed", bus="tcl fcr_n", p_nom=100, marginal_cost=1e4)
@@ -283,6 +297,7 @@ def test_load_shedding_on_our_buses_is_pointed_out(caplog):
     assert "'shed' is on the bus 'tcl fcr_n'" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gone", ["Generator-fix-p-upper", "StorageUnit-fix-state_of_charge-lower"])
 def test_a_missing_constraint_of_pypsas_is_an_error(gone):
     n = with_stock([10, 50])
@@ -293,6 +308,7 @@ def test_a_missing_constraint_of_pypsas_is_an_error(gone):
         tcl.extra_functionality(n, n.snapshots)
 
 
+@pytest.mark.slow
 def test_adding_inside_the_hook_is_refused_with_the_remedy():
     n = host([10, 50])
 
@@ -308,6 +324,7 @@ def test_adding_inside_the_hook_is_refused_with_the_remedy():
         tcl.extra_functionality(n, n.snapshots)
 
 
+@pytest.mark.slow
 def test_a_cost_on_our_link_is_in_the_statistics():
     n = with_stock([10, 50])
     n.links.loc["A tcl", "marginal_cost"] = 3.0
@@ -316,6 +333,7 @@ def test_a_cost_on_our_link_is_in_the_statistics():
     assert [figures["operating_cost_eur"], figures["cost_eur"]] == approx([24, 104], abs=0.01)
 
 
+@pytest.mark.slow
 def test_long_steps_under_the_papers_rule_are_pointed_out(caplog):
     sold = {}
     for step in ("1h", "24h"):
@@ -327,6 +345,7 @@ def test_long_steps_under_the_papers_rule_are_pointed_out(caplog):
     assert sold == approx({"1h": 4, "24h": 12 / 12}, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_papers_zones_on_real_borders_are_pointed_out(caplog):
     def placed(stock, buses=None):
         n = pypsa.Network()

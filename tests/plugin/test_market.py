@@ -19,6 +19,7 @@ def test_the_bid_weighs_the_worst_scenario():
     assert dict(tcl.statistics(n)["cost_eur"]) == approx({"A": 120, "B": 80.8})
 
 
+@pytest.mark.slow
 def test_activation_moves_the_expected_state_and_the_limit_holds_the_position():
     n = with_stock([10, 10, 99])
     n.stores["e_initial"] = -1.0
@@ -42,6 +43,7 @@ def test_activation_moves_the_expected_state_and_the_limit_holds_the_position():
     assert n.objective == approx(8.75 * 10 + 0.25 * 20 - 10 - 2 * 2 * 100, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_state_outside_the_band_is_spilt_at_its_price():
     n = with_stock([10], degrees=25.0)
     n.snapshot_weightings["objective"] = 2.0
@@ -73,6 +75,7 @@ def solved():
     return bidding("AB", "xyz")
 
 
+@pytest.mark.slow
 def test_the_parts_add_up_to_the_objective_with_the_hosts_cost(solved):
     table = tcl.statistics(solved)
     assert (table[["settlement_cost_eur", "reserve_income_eur"]].abs() > 1).all(axis=None)
@@ -81,6 +84,7 @@ def test_the_parts_add_up_to_the_objective_with_the_hosts_cost(solved):
     assert solved.statistics.opex().sum() == approx(solved.objective, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_market_keeps_to_the_chance_bounds(solved):
     reserve = solved.generators_t.p["A tcl fcr_n"]
     copies = (
@@ -91,6 +95,7 @@ def test_the_market_keeps_to_the_chance_bounds(solved):
     assert room.min() == approx(0, abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_order_of_stocks_and_scenarios_does_not_matter(solved, semantics):
     shuffled = bidding("BA", "zxy")
     assert shuffled.objective == approx(solved.objective)
@@ -109,6 +114,7 @@ def selling():
 PRICE = pd.DataFrame({"a": 10.0, "b": 20.0}, pd.date_range("2024-01-15", periods=2, freq="h"))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -133,6 +139,7 @@ def test_bad_input_leaves_the_network_as_it_was(selling, change, message):
     assert fingerprint(selling) == before
 
 
+@pytest.mark.slow
 def test_the_market_comes_last_and_once(solved):
     with pytest.raises(tcl.InputError, match="add_stock first"):
         tcl.add_market(host([10, 20]), PRICE)

@@ -27,6 +27,7 @@ def held(n, **options):
     return tcl.statistics(n).at[BUS, "reserve_mean_mw"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_backward", [True, False])
 @pytest.mark.parametrize(
     ("heat_mw", "band", "offer"),
@@ -44,6 +45,7 @@ def test_it_offers_what_the_heaters_can_change_and_the_buildings_absorb(
     assert held(n) == approx(offer)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("product", "offer"), [("fcr_d_up", 2.0), ("fcr_d_down", 1.0)])
 @pytest.mark.parametrize("is_backward", [True, False])
 def test_a_heater_gives_up_its_draw_and_takes_its_spare_power(is_backward, product, offer):
@@ -56,6 +58,7 @@ def test_a_heater_gives_up_its_draw_and_takes_its_spare_power(is_backward, produ
     assert held(n) == approx(offer)
 
 
+@pytest.mark.slow
 def test_an_extendable_heat_pump_is_built_for_the_reserve():
     n = heated([50, 50])
     n.links[["p_nom", "p_nom_extendable", "capital_cost"]] = 0.0, True, 100.0
@@ -66,6 +69,7 @@ def test_an_extendable_heat_pump_is_built_for_the_reserve():
     assert tcl.statistics(n).at[BUS, "reserve_income_eur"] == approx(100 * 2 * 3)
 
 
+@pytest.mark.slow
 def test_each_heater_moves_heat_at_its_own_efficiency_and_one_without_capacity_none():
     n = heated([50, 50])
     n.add("Link", ["rod", "no rod"], bus0="grid", bus1=BUS, p_nom=[6, 0], efficiency=[1, 0.1])
@@ -74,6 +78,7 @@ def test_each_heater_moves_heat_at_its_own_efficiency_and_one_without_capacity_n
     assert held(n) == approx(3 + (15 - 3) / 2)
 
 
+@pytest.mark.slow
 def test_a_contract_holds_the_electric_power_in_all_periods_and_scenarios(semantics):
     n = heated([50] * 4, freq="30min")
     # For an hour, the response must fit into the 10 MWh of half the band at the highest COP.
@@ -86,6 +91,7 @@ def test_a_contract_holds_the_electric_power_in_all_periods_and_scenarios(semant
     assert list(n.generators_t.p["b", f"{MASS} fcr_n"]) == approx([10 / 3, 10 / 3, 2, 2] * 2)
 
 
+@pytest.mark.slow
 def test_only_the_enrolled_mass_holds_reserve_also_in_a_saved_file(tmp_path):
     n = heated([50, 50])
     tcl.add_heating(n, weather(n, grid=0), share=1, enrolment_cost=50)
@@ -96,6 +102,7 @@ def test_only_the_enrolled_mass_holds_reserve_also_in_a_saved_file(tmp_path):
     assert tcl.statistics(n).at[BUS, "enrolled_share"] == approx(2 * 3 / 30)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("named", "offer"), [([], 0), (["pump"], 3), (["tcl thermal mass"], 3), ([MASS], 3)]
 )
@@ -107,6 +114,7 @@ def test_beside_other_providers_added_mass_takes_part_if_it_is_named(named, offe
     assert ("holds none of this reserve" in caplog.text) == (not named)
 
 
+@pytest.mark.slow
 def test_what_cannot_hold_reserve_is_named(caplog):
     n = heated([50, 50])
     n.add("Bus", "river", carrier="river")

@@ -40,6 +40,7 @@ def calls(monkeypatch):
     return seen
 
 
+@pytest.mark.slow
 def test_a_large_network_is_solved_by_interior_point_with_the_same_prices(calls, caplog):
     n, other = network(), network()
     with caplog.at_level(logging.INFO, "pypsa_tcl"):
@@ -52,6 +53,7 @@ def test_a_large_network_is_solved_by_interior_point_with_the_same_prices(calls,
     assert prices[0] == approx(prices[1], abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("cost", "method"), [(None, None), (20, "ipm")])
 def test_enrolment_is_solved_by_interior_point_too(cost, method, calls):
     n = host(40 + 30 * np.sin(np.arange(26)), buses=[f"bus {i}" for i in range(11)])
@@ -60,6 +62,7 @@ def test_enrolment_is_solved_by_interior_point_too(cost, method, calls):
     assert [call.get("solver") for call in calls] == [method]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["no narrowing", "integers", "strategy"])
 def test_otherwise_the_method_is_left_to_highs(case, calls):
     n = network(deliverable=case != "no narrowing")

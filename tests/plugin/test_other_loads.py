@@ -46,6 +46,7 @@ def a_year(columns, mean=15.0):
     return pd.DataFrame(np.add.outer(degrees, np.broadcast_to(mean, len(columns))), times, columns)
 
 
+@pytest.mark.slow
 def test_each_country_uses_the_electricity_of_its_statistics(shared, caplog):
     given = pd.read_csv(shared / "europe" / "water_and_cooling.csv", index_col=0)
     given.loc["CH"] = given.loc["AT"]
@@ -63,6 +64,7 @@ def test_each_country_uses_the_electricity_of_its_statistics(shared, caplog):
     assert "no cooling in services for AL" in caplog.text
 
 
+@pytest.mark.slow
 def test_europes_morning_load_and_norways_cut():
     n = grid(list(country_table().index))
     tcl.add_hot_water(n, share=1.0, night_share=0)
@@ -74,6 +76,7 @@ def test_europes_morning_load_and_norways_cut():
     assert cut_kw[7:10].mean() == approx(0.5, rel=0.35)  # Ericson
 
 
+@pytest.mark.slow
 def test_france_heats_its_tanks_at_night(shared):
     measured = pd.read_csv(shared / "measured" / "france_water_heating_weekday.csv", index_col=0)
     night = [22, 23, 0, 1, 2, 3, 4, 5]
@@ -85,6 +88,7 @@ def test_france_heats_its_tanks_at_night(shared):
         assert load[night].sum() / load.sum() == approx(share, abs=0.10)
 
 
+@pytest.mark.slow
 def test_spains_slope(shared):
     days = pd.read_csv(shared / "measured" / "spain_daily.csv", index_col=0, parse_dates=True)
     outdoor = days["temperature_c"].asfreq("D").interpolate()["2023":"2024"]
@@ -95,6 +99,7 @@ def test_spains_slope(shared):
     assert slope == approx(665, rel=0.35)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("start", "hours"), [("2023-01-16", [6, 7, 5]), ("2023-07-17", [5, 6, 4])])
 def test_the_draw_follows_each_countrys_clock(start, hours):
     n = grid(["DE", "PT", "FI"], start)
@@ -112,6 +117,7 @@ def test_a_tank_shifts_its_band_into_the_cheapest_hours():
     assert row["baseline_cost_eur"] - row["cost_eur"] == approx(TANK_DERATING * 233, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_tanks_on_a_timer_heat_in_its_hours_and_may_wait_only_in_the_night():
     # From 22:00 to 08:00 and from noon to 14:00 on the local clock, rising through each span.
     n = grid(["FR"], "2023-01-15 21:00", prices=np.r_[10:20, [99] * 4, 30, 31, [99] * 8])
@@ -124,6 +130,7 @@ def test_tanks_on_a_timer_heat_in_its_hours_and_may_wait_only_in_the_night():
     assert level[0] * n.stores.e_nom.item() == approx(-waiting)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("freq", ["h", "3h"])
 def test_with_one_price_nothing_is_saved(freq):
     n = grid(["FR", "ES"], "2023-07-10", 48, freq)
@@ -161,6 +168,7 @@ def test_cooling_gets_less_efficient_as_it_gets_hotter():
     assert list(baseline(n)["ES"]) == approx(1e6 * load / load.sum() / 91 / 24)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("index", ["periods", "integers"])
 def test_cooling_follows_the_days_mean_whatever_labels_the_rows(index, caplog):
     plain, other, year = grid(["ES"], "2023-07-17"), grid(["ES"], "2023-07-17"), a_year(["ES"])
@@ -180,6 +188,7 @@ def test_cooling_follows_the_days_mean_whatever_labels_the_rows(index, caplog):
     assert "part of a day" in caplog.text
 
 
+@pytest.mark.slow
 def test_earlier_loads_do_not_change_how_buses_share_a_country():
     n = grid(["a", "b"], steps=2)
     n.buses["country"] = "FR"
@@ -189,12 +198,14 @@ def test_earlier_loads_do_not_change_how_buses_share_a_country():
     assert first == approx(second)
 
 
+@pytest.mark.slow
 def test_a_cool_country_does_not_spend_its_years_cooling_in_a_few_days():
     n = grid(["GB"], "2023", 365, "24h")
     tcl.add_cooling(n, a_year(["GB"], mean=8.0), share=1.0)
     assert 3991e3 / 1100 < baseline(n)["GB"].max() < 3991e3 / 940
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("heating_first", [True, False])
 def test_loads_on_one_bus_share_the_room_below_its_peak(heating_first, semantics):
     n = host([10, 50], buses=["DK"])
@@ -212,6 +223,7 @@ def test_loads_on_one_bus_share_the_room_below_its_peak(heating_first, semantics
     assert 29.8 < n.generators_t.p["DK spot"].iloc[0] <= 30 + 1e-9
 
 
+@pytest.mark.slow
 def test_all_three_have_rows_hold_reserve_and_open_again(tmp_path, caplog, semantics):
     n = grid(["ES", "NO"], "2023-06-01", 6, prices=[30, 10, 50, 20, 90, 40])
     outdoor = a_year(["ES", "NO"], [15.0, 0.0])
@@ -239,6 +251,7 @@ def test_all_three_have_rows_hold_reserve_and_open_again(tmp_path, caplog, seman
     assert n.carriers.loc[["tcl hot water", "tcl cooling"], ["color", "nice_name"]].all(axis=None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("cost", "share"), [(0.99, 1.0), (1.01, 0.0)])
 def test_tanks_enrol_while_they_pay(cost, share, semantics):
     n = grid(["DK"], prices=[0.0] * 3 + [100.0] * 21)
@@ -247,6 +260,7 @@ def test_tanks_enrol_while_they_pay(cost, share, semantics):
     assert tcl.statistics(n)["enrolled_share"].item() == approx(share, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_periods_and_scenarios(semantics):
     n = grid(["ES"], "2023-07-17", 4, "6h", prices=[10, 50, 20, 90])
     n.set_investment_periods([2030, 2040])
@@ -269,6 +283,7 @@ def places(buses, /, countries=None, **arguments):
     return (n.links["p_nom"] / 0.27 / 2 * 2.28).set_axis(n.links["bus0"]).to_dict()  # 2 kW a tank
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("buses", "arguments", "gwh"),
     [
@@ -294,6 +309,7 @@ def test_a_countrys_tanks_are_divided_among_its_buses(buses, arguments, gwh):
     assert found == approx(gwh | ({"FI": 2390} if "population" in arguments else {}))
 
 
+@pytest.mark.slow
 def test_a_sector_coupled_network_gets_cooling_but_no_second_hot_water():
     n, outdoor = sector()
     before = fingerprint(n)
@@ -308,6 +324,7 @@ def test_a_sector_coupled_network_gets_cooling_but_no_second_hot_water():
     assert list(tcl.statistics(n).index) == rows
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("buses", "arguments", "message"),
     [
@@ -332,6 +349,7 @@ def test_bad_input_is_refused_and_changes_nothing(buses, arguments, message):
     assert fingerprint(n) == before
 
 
+@pytest.mark.slow
 def test_no_load_is_added_twice_and_a_flat_load_gets_a_notice(caplog):
     n = host([10, 50], buses=["ES"], load=1e5)
     for add in (tcl.add_hot_water, lambda n, **more: tcl.add_cooling(n, weather(n, ES=30), **more)):
@@ -344,7 +362,8 @@ def test_no_load_is_added_twice_and_a_flat_load_gets_a_notice(caplog):
     assert "at its peak in every step" in caplog.text
 
 
-@pytest.mark.parametrize("end", ["2024-11-14", pytest.param("2025-05-30", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("end", ["2024-11-14", "2025-05-30"])
 def test_single_tanks_realise_the_plan_on_real_prices(shared, read, end):
     price = read(shared / "data" / "2024-25", "day_ahead")["SE3"].resample("h").mean()
     kinds = [tanks.follow(price["2024-11-01":end], on_timer) for on_timer in (False, True)]

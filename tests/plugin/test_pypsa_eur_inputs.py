@@ -19,6 +19,7 @@ def three_nodes():
     return n
 
 
+@pytest.mark.slow
 def test_areas_without_a_node_go_to_the_nearest_swedish_one(caplog):
     n = three_nodes()
     tcl.add_stock(n, SWEDEN, pd.DataFrame(-5.0, n.snapshots, SWEDEN.areas))
@@ -28,6 +29,7 @@ def test_areas_without_a_node_go_to_the_nearest_swedish_one(caplog):
     assert "No bus lies in SE4" in caplog.text
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("form", ["array", "file", "dataset"])
 def test_each_part_gets_the_temperature_of_its_cluster(form, tmp_path):
     n = three_nodes()
@@ -43,6 +45,7 @@ def test_each_part_gets_the_temperature_of_its_cluster(form, tmp_path):
     }
 
 
+@pytest.mark.slow
 def test_unusable_temperatures(tmp_path, caplog):
     n = three_nodes()
     for given, message in (
@@ -57,6 +60,7 @@ def test_unusable_temperatures(tmp_path, caplog):
     assert "SE2 2 is always 0 °C" in caplog.text
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("has_leap_day", [False, True])
 def test_a_step_may_span_the_dropped_leap_day(has_leap_day):
     hours = pd.date_range("2012-02-27", "2012-03-02 23:00", freq="h")
@@ -72,6 +76,7 @@ def test_a_step_may_span_the_dropped_leap_day(has_leap_day):
     assert n.loads_t.p_set["A tcl"].max() == approx(4, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_two_heat_buses_give_up_the_same_share():
     n, temperature = swedish_host()
     heat = {"rural heat": 2_000.0, "urban decentral heat": 4_000.0}
@@ -82,6 +87,7 @@ def test_two_heat_buses_give_up_the_same_share():
     assert list(taken) == approx([4334 / 3, 4334 * 2 / 3], abs=1)
 
 
+@pytest.mark.slow
 def test_one_list_of_heat_buses_is_shared_out_by_node():
     n = host([10, 50], buses=["a", "b"])
     heat = ["a rural heat", "a urban decentral heat", "b rural heat"]
@@ -93,6 +99,7 @@ def test_one_list_of_heat_buses_is_shared_out_by_node():
     assert taken.to_numpy() == approx(np.array([[0.5, 3.5, 2], [4, 0, 2]]), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_areas_are_found_by_country_and_at_the_low_voltage_bus():
     n = host([10], buses=["FR0 0", "FR0 1", "DE0 0 low voltage"])
     n.buses["country"] = ["FR", "FR", "DE"]
@@ -103,6 +110,7 @@ def test_areas_are_found_by_country_and_at_the_low_voltage_bus():
     assert placed == {"FR0 0": 5, "FR0 1": 5, "DE0 0 low voltage": 10}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["dict", "columns", "array"])
 def test_each_scenario_has_its_own_weather_and_one_bid_fits_both(form):
     n = host([10, 10], load=0.0)
@@ -131,6 +139,7 @@ def test_each_scenario_has_its_own_weather_and_one_bid_fits_both(form):
     assert sold["cold"].mean() == approx(2 * (1 - 0.1645 * bool(options)), abs=0.01)
 
 
+@pytest.mark.slow
 def test_heat_is_netted_from_buildings_only_and_drawn_at_low_voltage():
     n = host([10], buses=["DE0 0 low voltage"])
     n.add("Bus", ["DE0 0", "DE0 0 rural heat"], carrier=["AC", "rural heat"])

@@ -22,6 +22,7 @@ def offered():
     return n
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("area", "mw"),
     [("at_4", 4), ("at_8", 2), ("small", 3), ("full", 0), ("pump", 2), ("capped", 1.5)],
@@ -36,6 +37,7 @@ def test_reserve_shows_in_pypsas_statistics(offered):
     assert offered.statistics.opex().sum() == approx(offered.objective, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_stacked_products_keep_their_headroom_and_contracts(semantics):
     random = np.random.default_rng(1)
     n = host(random.uniform(10, 60, 12), freq="15min")
@@ -68,6 +70,7 @@ def test_stacked_products_keep_their_headroom_and_contracts(semantics):
     assert (tcl.statistics(n).filter(like="_mean_mw").sum() > 0.1).all()
 
 
+@pytest.mark.slow
 def test_the_price_of_a_demand_is_the_shifting_that_it_displaces():
     n = host([10, 50], freq="3h")
     tcl.add_reserve(n, "fcr_n", demand=pd.Series([0.5, 3.0], n.snapshots), providers="grid spot")
@@ -92,6 +95,7 @@ def table(tmp_path_factory):
     return path
 
 
+@pytest.mark.slow
 def test_the_hosts_generators_and_storage_serve_a_demand(table, semantics):
     n = host([50], buses="abcde")
     n.add("Generator", "fixed", bus="a", p_nom=15, marginal_cost=20, carrier="hydro")
@@ -120,6 +124,7 @@ def test_the_hosts_generators_and_storage_serve_a_demand(table, semantics):
     assert list(20 - bought) == approx([6 * 0.8 - 1, 10 * 0.8 - 2])
 
 
+@pytest.mark.slow
 def test_only_a_committed_generator_holds_reserve(table):
     n = host([10], buses="abc")
     unit = {"committable": True, "p_min_pu": 0.3, "marginal_cost": 60}
@@ -136,6 +141,7 @@ def test_only_a_committed_generator_holds_reserve(table):
     assert n.generators.p_nom_opt["new"] == approx(10)
 
 
+@pytest.mark.slow
 def test_a_demand_that_cannot_be_met_raises():
     n = with_stock([10])
     tcl.add_reserve(n, "fcr_n", demand=4.1)
@@ -143,6 +149,7 @@ def test_a_demand_that_cannot_be_met_raises():
         tcl.optimize(n)
 
 
+@pytest.mark.slow
 def test_edits_that_would_drop_a_constraint_are_refused():
     n = with_stock([10, 20])
     tcl.add_reserve(n, "fcr_n", price=20.0)
@@ -164,6 +171,7 @@ def selling():
     return n
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -199,6 +207,7 @@ def test_the_stock_comes_before_its_prices(selling):
         tcl.add_stock(selling, houses(B=1), weather(selling, B=0), "grid")
 
 
+@pytest.mark.slow
 def test_a_stock_cannot_join_a_demand_whose_limit_it_would_miss():
     n = with_stock([10, 50])
     tcl.add_reserve(n, "fcr_n", demand=1.0, limit=1.0)

@@ -43,6 +43,7 @@ def test_overlapping_windows_carry_heat_end_in_the_middle_and_repeat():
     assert n.statistics.opex().sum() == approx(60 + 200 + 120, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_band_that_shrinks_below_the_carried_state_stops_the_run():
     n = with_stock([-10] * 3, degrees=[0, 19, 25])
     n.stores["e_cyclic"] = False
@@ -52,6 +53,7 @@ def test_a_band_that_shrinks_below_the_carried_state_stops_the_run():
     assert n.stores.at["A tcl", "e_initial"] == 0
 
 
+@pytest.mark.slow
 def test_limits_on_totals_are_pointed_out(caplog):
     n = host([10])
     n.generators["e_sum_min"] = 1.0
@@ -60,6 +62,7 @@ def test_limits_on_totals_are_pointed_out(caplog):
     assert "GlobalConstraint 'co2 cap', e_sum_min of 'grid spot'" in caplog.text
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -83,6 +86,7 @@ def test_what_cannot_be_cut_into_windows_is_refused(change, message):
         tcl.optimize_with_rolling_horizon(n, horizon=2)
 
 
+@pytest.mark.slow
 def test_bad_windows_are_refused():
     n = host([10] * 4)
     for horizon, overlap in ((0, 0), (2, 2), (2, -1), ("24h", 0)):

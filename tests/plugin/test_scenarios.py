@@ -16,6 +16,7 @@ def opposite_prices():
     return n
 
 
+@pytest.mark.slow
 def test_reserve_is_bid_before_the_scenario_is_known(semantics):
     n = opposite_prices()
     price = pd.DataFrame({"falling": 0.0, "rising": 50.0}, n.snapshots)
@@ -31,6 +32,7 @@ def test_reserve_is_bid_before_the_scenario_is_known(semantics):
     assert (row["energy_cost_eur"], row["reserve_income_eur"]) == approx((energy, income))
 
 
+@pytest.mark.slow
 def test_a_market_makes_the_power_a_bid_too():
     n = opposite_prices()
     tcl.add_market(n)
@@ -40,6 +42,7 @@ def test_a_market_makes_the_power_a_bid_too():
     assert n.objective == approx(8 * (0.6 * 10 + 0.4 * 50))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("omega", [0, 0.75])
 def test_reserve_income_is_inside_pypsas_cvar(omega):
     n = with_stock([0])
@@ -66,6 +69,7 @@ def test_a_hosts_reserve_is_a_bid_too():
     assert n.objective == approx(18 * 10 + 2 * 30)
 
 
+@pytest.mark.slow
 def test_the_market_takes_no_second_set_of_scenarios_or_terms():
     n = opposite_prices()
     with pytest.raises(tcl.InputError, match="scenarios of its own"):
@@ -74,6 +78,7 @@ def test_the_market_takes_no_second_set_of_scenarios_or_terms():
         tcl.add_market(n, beta=0.9)
 
 
+@pytest.mark.slow
 def test_a_stock_can_join_scenarios_that_were_already_solved():
     n = host([10, 50])
     n.set_scenarios({"wet": 0.5, "dry": 0.5})

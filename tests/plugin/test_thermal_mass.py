@@ -39,6 +39,7 @@ def test_two_steps_by_hand():
     assert figures["cost_eur"] == approx((15 + charged) * 10)
 
 
+@pytest.mark.slow
 def test_no_band_changes_nothing_and_removing_restores_the_network():
     n = heated([20, 100])
     before = fingerprint(n)[0]
@@ -50,6 +51,7 @@ def test_no_band_changes_nothing_and_removing_restores_the_network():
     assert n.objective == approx(30 * 60)
 
 
+@pytest.mark.slow
 def test_summer_has_no_store_and_hot_water_is_not_shifted():
     degrees = np.repeat([0.0, 5.0, 20.0, 18.0], 2)
     water = np.tile([3.0, 7.0], 4)
@@ -65,6 +67,7 @@ def test_summer_has_no_store_and_hot_water_is_not_shifted():
     assert tcl.statistics(n).at[BUS, "mean_indoor_offset_k"] > -1e-7
 
 
+@pytest.mark.slow
 def test_without_warm_days_a_line_finds_the_hot_water_or_a_notice_says_so(caplog):
     degrees = np.array([0.0, 5, -4, 2, 8, 1])
     n = heated([20] * 6, load=6 + 2 * (15 - degrees), freq="24h")
@@ -76,6 +79,7 @@ def test_without_warm_days_a_line_finds_the_hot_water_or_a_notice_says_so(caplog
     assert "Give hot_water" in caplog.text
 
 
+@pytest.mark.slow
 def test_the_rolling_horizon_carries_the_heat():
     n = heated([20, 20, 100, 100] * 2)
     tcl.add_thermal_mass(n, weather(n, grid=0), **BY_HAND)
@@ -85,6 +89,7 @@ def test_the_rolling_horizon_carries_the_heat():
     assert energy.iloc[1] == approx(10)
 
 
+@pytest.mark.slow
 def test_mass_beside_a_stock_sells_no_reserve_and_counts_no_dwelling_twice():
     n = heated([20, 100])
     tcl.add_stock(n, houses(A=100), weather(n, A=0), "grid", True, heat_buses=BUS)
@@ -97,6 +102,7 @@ def test_mass_beside_a_stock_sells_no_reserve_and_counts_no_dwelling_twice():
     assert dict(tcl.statistics(n)["reserve_mean_mw"]) == approx({"A": 4, BUS: 0}, abs=0.01)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("change", "terms", "message"),
     [
@@ -126,6 +132,7 @@ def test_the_sector_coupled_example_gains_from_its_band_alone():
     assert flexible < 0.999 * rigid
 
 
+@pytest.mark.slow
 def test_a_part_of_a_day_is_judged_by_the_whole_day():
     """Each day has a mean of 12 °C, and 2 MW/K × 3 K of load, although its afternoon has 16 °C."""
     n = heated([20] * 5, load=6.0, freq="12h")
@@ -138,6 +145,7 @@ def test_a_part_of_a_day_is_judged_by_the_whole_day():
     assert list(n.loads_t.p_set[MASS]) == approx([6] * 4)
 
 
+@pytest.mark.slow
 def test_each_investment_period_has_its_own_size():
     n = heated([20, 100])
     temperature = weather(n, grid=0)

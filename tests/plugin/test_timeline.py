@@ -27,6 +27,7 @@ def series(values, start="2024-01-15", freq="h", **options):
     return pd.Series(values, pd.date_range(start, periods=len(values), freq=freq, **options))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("offsets", "hours", "temperature", "expected"),
     [
@@ -50,6 +51,7 @@ def test_snapshots_need_not_be_times():
     assert degrees_seen(network([2, 1]), pd.Series([5, 6, 7])) == approx([7, 6])
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("first_utc", "length", "day", "gate_to_last"),
     [("2024-03-30 23:00", 23, "2024-03-31", 34), ("2024-10-26 22:00", 25, "2024-10-27", 36)],
@@ -63,6 +65,7 @@ def test_days_with_a_clock_change_line_up(first_utc, length, day, gate_to_last):
     assert list(lead_hours(n, "12:00", "Europe/Stockholm")) == list(range(12, gate_to_last + 1))
 
 
+@pytest.mark.slow
 def test_quarter_hours_that_weigh_an_hour_are_pointed_out(caplog):
     quarters = series([0] * 4, freq="15min")
     degrees_seen(network(quarters.index, 0.25), quarters)
@@ -71,6 +74,7 @@ def test_quarter_hours_that_weigh_an_hour_are_pointed_out(caplog):
     assert "0.25 h apart" in caplog.text
 
 
+@pytest.mark.slow
 def test_the_store_decays_with_r_and_c_at_any_step():
     hours = np.array([1, 0.25, 0.25, 1, 3])
     n = host([10] * 5)
@@ -82,6 +86,7 @@ def test_the_store_decays_with_r_and_c_at_any_step():
     assert list(n.stores_t.e["A tcl"]) == approx(0.05 * np.exp(-(hours.cumsum() - 1) / 50))
 
 
+@pytest.mark.slow
 def test_the_objective_weighting_scales_money_and_not_physics():
     n = with_stock([10, 10], capacity_mwh=2)
     n.snapshot_weightings["objective"] = 365.0
@@ -93,6 +98,7 @@ def test_the_objective_weighting_scales_money_and_not_physics():
     assert n.objective == approx((4 * 10 - 2 * 20) * 2 * 365, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("semantics", ["legacy", "v1"], indirect=True)
 def test_no_heat_passes_between_investment_periods(semantics):
     n = host([10, 10], load=0.0)
@@ -115,6 +121,7 @@ def test_no_heat_passes_between_investment_periods(semantics):
     assert tcl.statistics(n).loc["A", "energy_cost_eur"] == approx(8 * 10 + 0.5 * 8 * 90)
 
 
+@pytest.mark.slow
 def test_contracts_and_gate_closure_follow_the_given_clock(tmp_path):
     table = tmp_path / "products.csv"
     table.write_text(

@@ -18,6 +18,7 @@ def offset(n):
     return tcl.statistics(n).at["A", "mean_indoor_offset_k"]
 
 
+@pytest.mark.slow
 def test_houses_run_cold_unless_kept_warm(caplog):
     n = lossy([10] * 4, keep_warm=True)
     tcl.optimize(n)
@@ -41,6 +42,7 @@ def test_each_week_is_kept_warm(window):
     assert n.stores_t.e["A tcl"].min() < -9
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("limit", "drawn"),
     [(None, 8), ("peak", 6), (21.0, 5), ({"grid": 23}, 7), ({"grid": "peak"}, 6)],
@@ -56,6 +58,7 @@ def test_the_load_stays_within_its_limit(limit, drawn, caplog):
     assert ("from 22.0 to 24.0 MW" in caplog.text) == (limit is None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_market", [False, True])
 def test_the_response_to_frequency_counts_towards_the_limit(has_market):
     n = with_stock([10, 10], load_limit=5.5)
@@ -70,6 +73,7 @@ def test_the_response_to_frequency_counts_towards_the_limit(has_market):
     assert figures["fcr_d_up_mean_mw"] == approx(4 - 1.34 * 1.5, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("semantics", ["legacy", "v1"], indirect=True)
 def test_both_options_hold_in_each_period_and_scenario(semantics):
     n = host([10, 50])
@@ -83,6 +87,7 @@ def test_both_options_hold_in_each_period_and_scenario(semantics):
     assert offset(n) > -1e-6 * BAND_K
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("limit", "message"),
     [
@@ -100,11 +105,13 @@ def test_a_bad_limit_is_refused(limit, message):
     assert fingerprint(n) == before
 
 
+@pytest.mark.slow
 def test_a_limit_that_cannot_be_kept_is_named():
     with pytest.raises(tcl.SolveError, match="load_limit"):
         tcl.optimize(with_stock([10, 10], load_limit=3.0))
 
 
+@pytest.mark.slow
 def test_heat_keeps_its_kelvins_while_the_cop_changes():
     n = host([10] * 4, load=0.0)
     pumps = tcl.Stock.sweden(calibrated=True).select("SE3").scaled(1000)
@@ -117,6 +124,7 @@ def test_heat_keeps_its_kelvins_while_the_cop_changes():
     assert tcl.statistics(n).at["SE3", "mean_indoor_offset_k"] == approx(0.5)
 
 
+@pytest.mark.slow
 def test_the_cold_week_with_all_three_options_still_saves():
     base = tcl.sweden_network("2025-01-13", "2025-01-19")
     n, stock = base.copy(), tcl.Stock.sweden(zones="actual", calibrated=True)

@@ -23,6 +23,7 @@ print(json.dumps(n.generators_t.p.loc[:, n.generators.carrier == "fcr_n"].to_dic
 """
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("within", [None, ["SE"], "SE3"])
 def test_hydro_abroad(within, caplog):
     n, temperature = swedish_host()
@@ -38,6 +39,7 @@ def test_hydro_abroad(within, caplog):
     assert ("any of CH, besides SE" in caplog.text) == (within is None)
 
 
+@pytest.mark.slow
 def test_two_zones_have_two_demands_and_two_prices():
     n = two_countries()
     n.generators_t.marginal_cost["b spot"] = [10.0, 30.0]
@@ -51,6 +53,7 @@ def test_two_zones_have_two_demands_and_two_prices():
     assert list(figures["reserve_income_eur"]) == approx([120, 20])
 
 
+@pytest.mark.slow
 def test_overlapping_zones_share_the_headroom_also_in_a_market():
     n = two_countries()
     tcl.add_reserve(n, "fcr_n", price=100.0, within="AA", limit=1.0, name="north")
@@ -61,6 +64,7 @@ def test_overlapping_zones_share_the_headroom_also_in_a_market():
     assert list(sold) == approx([1, 3, 4], abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_later_stock_joins_only_its_own_zone():
     n = two_countries()
     tcl.add_reserve(n, "fcr_n", demand=7.0, within="AA")
@@ -82,6 +86,7 @@ def sector_coupled():
     return n
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "ports",
     [
@@ -99,6 +104,7 @@ def test_a_gas_turbine_holds_electric_megawatts(ports):
     assert list(n.buses_t.marginal_price["tcl fcr_n"]) == approx([75, 75])
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("terms", "message"),
     [
@@ -139,6 +145,7 @@ def test_a_nordic_demand_stays_nordic_in_pypsa_eurs_file(shared, tmp_path):
     assert list(map(sum, zip(*held.values(), strict=True))) == approx([600] * 12)
 
 
+@pytest.mark.slow
 def test_a_later_stock_abroad_is_pointed_out(caplog):
     n = host([10], buses=["a", "b"])
     n.buses["country"] = ["AA", "BB"]

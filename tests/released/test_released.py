@@ -75,11 +75,13 @@ def release(request, tmp_path, monkeypatch):
     return request.param
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("kind", ["run", "backtest"])
 def test_a_result_opens_whole_and_can_be_saved_again(kind):
     assert_opens_whole(kind, stored(f"{kind}/summary.json"), {"SE3": 15_000, "SE4": 5_000})
 
 
+@pytest.mark.slow
 @only("0.2.0")
 def test_a_result_of_the_calibrated_stock_opens_whole():
     old = stored("corrected/backtest/summary.json")
@@ -90,6 +92,7 @@ def test_a_result_of_the_calibrated_stock_opens_whole():
     assert sum(sources[name] for name in on_energy) == approx(sum(on_energy.values()))
 
 
+@pytest.mark.slow
 def test_the_study_file_and_input_folder_give_the_old_run():
     old = stored("run/summary.json")
     for study in (tcl.Study("study.toml"), tcl.Study(**old["settings"])):
@@ -113,6 +116,7 @@ def test_the_settings_of_an_old_result_keep_the_papers_stock():
     assert (recorded.calibrated, recorded.weather_margin) == (False, 0)
 
 
+@pytest.mark.slow
 def test_kept_runs_open_and_a_sweep_beside_them_gives_the_old_rows():
     old = pd.read_csv("sweep/cases.csv")
     for row in old.itertuples():
@@ -125,6 +129,7 @@ def test_kept_runs_open_and_a_sweep_beside_them_gives_the_old_rows():
     np.testing.assert_allclose(new[numbers], old[numbers], rtol=1e-6, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_old_bids_are_repeated_and_serve_as_earlier_bids(release):
     # 0.1.0 kept no margin for the weather, and its bids often left the deliverable envelope.
     margin = {"weather_margin": 0} if release == "0.1.0" else {}
@@ -138,6 +143,7 @@ def test_old_bids_are_repeated_and_serve_as_earlier_bids(release):
     np.testing.assert_allclose(with_old[numbers], with_new[numbers], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_old_bids_stay_whole_beside_new_ones(cli):
     old = pd.read_csv("bids/bids.csv")
     command = ["bid", "study.toml", "--earlier-bids", "bids/bids.csv", "--out", "bids"]
@@ -149,6 +155,7 @@ def test_old_bids_stay_whole_beside_new_ones(cli):
     assert cli(*command, "--day=2024-01-12").code == 0
 
 
+@pytest.mark.slow
 def test_an_old_backtest_gets_its_old_verdict():
     old = stored("backtest/verify.json")
     new = tcl.verify("backtest", houses=200, start="2024-01-11").summary

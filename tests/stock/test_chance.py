@@ -38,6 +38,7 @@ def test_sampled_violations_stay_within_epsilon(outdoor, lead_hours, epsilon):
     assert (shares <= epsilon + 3 * np.sqrt(epsilon / DRAWS)).all()
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("outdoor", [-19.3, 0.1, 16.9, 17.4, 19.2])
 def test_tabulated_bounds_keep_their_epsilon(outdoor, monkeypatch):
     exact = violations(outdoor, 17, tcl.Uncertainty())

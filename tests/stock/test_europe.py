@@ -68,6 +68,7 @@ def test_every_country_takes_its_statistic(shared):
     np.testing.assert_allclose(found, reference[PYPSA_EUR], rtol=2e-3)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("band", [0, 2, 6])
 @pytest.mark.parametrize(
     "times",
@@ -122,6 +123,7 @@ def shares_of(areas, population=None):
     return (homes / homes.groupby(homes.index.str[:2]).transform("sum")).to_dict()
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("suffix", ["", "AC", "DC", " low voltage", "AC low voltage"])
 @pytest.mark.parametrize(
     "expected",
@@ -295,6 +297,7 @@ def test_the_slope_is_a_plausible_part_of_the_whole_systems(shared, read):
         assert 0.3 * system < colder - milder < system
 
 
+@pytest.mark.slow
 def test_every_node_of_a_pypsa_eur_network_can_hold_its_stock(shared):
     n = pypsa.Network(shared / "networks" / "eur-35-sweden.nc")
     # A cold February: from 5 °C in the south to -11 °C in the north, ± 3 K.

@@ -83,6 +83,7 @@ def test_usable_mass_scales_the_store_and_keeps_the_zones():
         CALIBRATED.with_usable_mass(50)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("season", ["2016-17", "2023-24", "2024-25"])
 def test_the_calibrated_stock_uses_what_the_statistic_says(shared, read, season):
     outdoor = read(shared / "data" / season, "temperature").loc[: f"20{season[-2:]}-05-31"]
@@ -96,6 +97,7 @@ def test_the_calibrated_baseline_ends_in_mild_weather_and_steepens_in_the_cold()
     assert colder - cold > 1.2 * (cold - zero)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("calibrated", [False, True])
 def test_tabulated_bounds_are_within_a_thousandth(calibrated):
     classes = tcl.Stock.sweden(calibrated=calibrated).select("SE4").classes

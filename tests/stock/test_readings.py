@@ -104,6 +104,7 @@ def heat_loss(load, outdoor, dwellings=1, **options):
     )
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("outdoor", [SMOOTH, SMOOTH + SPELLS], ids=["smooth", "with spells"])
 @pytest.mark.parametrize("name", FORMS)
 def test_each_form_gives_the_heat_loss(name, outdoor):
@@ -111,6 +112,7 @@ def test_each_form_gives_the_heat_loss(name, outdoor):
     assert heat_loss(form(house(outdoor)), outdoor, unit=unit) == approx(0.1, rel=0.02)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "form",
     [
@@ -124,6 +126,7 @@ def test_temperatures_may_have_gaps_and_any_step(form):
     assert heat_loss(house(SMOOTH), form(SMOOTH), unit="kW") == approx(0.1, rel=0.02)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("unit", ["kW", "kWh"])
 def test_clock_time_has_its_autumn_hour_twice(unit):
     load, outdoor = on_the_clock(house(SMOOTH)), on_the_clock(SMOOTH)
@@ -194,6 +197,7 @@ SERIES = {  # and the number of houses
 }
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("name", SERIES)
 def test_several_series_give_the_heat_loss(name):
     form, houses = SERIES[name]
@@ -206,6 +210,7 @@ def test_a_restless_load_keeps_its_peaks_among_many_gaps():
     assert heat_loss(load, SMOOTH, unit="kWh") == approx(0.1, rel=0.05)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("form", "text"),
     [
@@ -252,6 +257,7 @@ def test_a_misreading_is_refused_with_its_cause(load, unit, message):
         heat_loss(load, SMOOTH, unit=unit)
 
 
+@pytest.mark.slow
 def test_without_a_unit_a_plausible_load_is_power_and_a_notice_says_so():
     with collect_notices() as notices:
         assert heat_loss(quarters(house(SMOOTH)) / 1000, SMOOTH) == approx(0.1, rel=0.02)

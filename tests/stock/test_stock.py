@@ -33,6 +33,7 @@ def test_envelope_equals_the_reference():
         np.testing.assert_allclose(envelope[ours], theirs, rtol=1e-3)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("outdoor", [-20.0, 0.0, 12.0])
 def test_a_simulated_cycle_agrees_with_the_closed_forms(outdoor):
     band, lift, time_constant, step = dwelling.Band(20.0, 22.0), 50.0, 50.0, 1 / 600
@@ -123,6 +124,7 @@ def test_design_heat_load():
     assert design_heat_load(3.0)["Norrbotten"] == pytest.approx(95 * 3 * 51 / 144_000 * 122)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("outdoor", "message"),
     [
@@ -179,6 +181,7 @@ def test_a_near_miss_is_refused(thousand, columns, message):
         tcl.Stock(thousand.classes.assign(**columns))
 
 
+@pytest.mark.slow
 def test_what_has_no_effect_is_named(thousand, tmp_path):
     thousand.classes.to_csv(tmp_path / "full.csv", index=False)
     thousand.classes.rename(columns={"band_k": "band"}).to_csv(tmp_path / "near.csv", index=False)

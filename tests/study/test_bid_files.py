@@ -21,6 +21,7 @@ def as_version_1(bids):
     return bids.drop(columns="stock").assign(format_version=1)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "change", [{"dwellings": 25_100}, {"dwellings": 15_900}, {"band": 1.5}, {"calibrated": True}]
 )
@@ -30,17 +31,20 @@ def test_bids_of_another_stock_are_refused(bids, change):
         study.bid("2024-01-15", earlier_bids=bids)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [{"dwellings": 15_000}, {"dwellings": 27_000}, {"band": 1}])
 def test_version_1_is_checked_by_its_limits(bids, change):
     with pytest.raises(tcl.InputError, match="another stock"):
         tcl.Study(**PORTFOLIO | change).bid("2024-01-15", earlier_bids=as_version_1(bids))
 
 
+@pytest.mark.slow
 def test_version_1_still_serves_the_same_settings(bids, caplog):
     assert len(tcl.Study(**PORTFOLIO).bid("2024-01-15", earlier_bids=as_version_1(bids))) == 24
     assert "do not name their stock" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("state", ["warm", [1, 2], {"SE3": None}, {"SE3": 1, "se3": 2}, np.nan])
 def test_a_state_that_is_no_number_per_area_is_refused(state):
     with pytest.raises(tcl.InputError, match="state"):
@@ -82,6 +86,7 @@ def test_other_areas_and_days_are_kept(bids, tmp_path, caplog):
     assert len(list(tmp_path.iterdir())) == 3
 
 
+@pytest.mark.slow
 def test_jobs_may_differ_in_products_and_name_areas_like_formulas(bids, tmp_path):
     save_bids(for_area(bids, "=1+1").assign(ffr_mw=2.0), tmp_path)
     save_bids(for_area(bids, "=1+1").assign(ffr_mw=3.0), tmp_path)
@@ -92,6 +97,7 @@ def test_jobs_may_differ_in_products_and_name_areas_like_formulas(bids, tmp_path
     assert list(table.dropna(subset="synthetic")["area"].unique()) == ["'=1+1"]
 
 
+@pytest.mark.slow
 def test_jobs_at_the_same_moment_lose_nothing(bids, tmp_path):
     areas = ["SE1", "SE2", "SE3", "SE4"]
     with ThreadPoolExecutor(4) as pool:
@@ -99,6 +105,7 @@ def test_jobs_at_the_same_moment_lose_nothing(bids, tmp_path):
     assert held(tmp_path / "new") == {n: [f"{a} 14" for a in areas] for n in ("14", "bids")}
 
 
+@pytest.mark.slow
 def test_a_job_that_is_killed_at_any_moment_loses_nothing(bids, tmp_path, monkeypatch):
     out, moments, replace = tmp_path / "out", [], Path.replace
     save_bids(pd.concat([bids, for_area(bids, "SE4")]), out)
@@ -119,6 +126,7 @@ def test_a_job_that_is_killed_at_any_moment_loses_nothing(bids, tmp_path, monkey
         assert all(p.read_bytes() == (out / p.name).read_bytes() for p in left.iterdir())
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("spelling", "dialect"),
     [
@@ -146,6 +154,7 @@ def test_a_file_that_a_spreadsheet_saved_is_merged(bids, tmp_path, spelling, dia
     assert [path.read_bytes() for path in tmp_path.glob("kept-*")] == [original]
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("name", ["bids.csv", "bids-2024-01-14.csv"])
 @pytest.mark.parametrize(
     "damage",
@@ -168,6 +177,7 @@ def test_a_file_that_cannot_be_read_is_kept(bids, tmp_path, caplog, name, damage
     assert held(tmp_path) == {name: ["SE3 14", "SE4 14"] for name in ("14", "bids")}
 
 
+@pytest.mark.slow
 def test_rows_that_are_missing_from_the_latest_file_come_from_the_copy(bids, tmp_path):
     save_bids(for_area(bids, "SE4"), tmp_path)
     pd.read_csv(tmp_path / "bids.csv")[:5].to_csv(tmp_path / "bids.csv", index=False)

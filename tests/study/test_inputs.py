@@ -48,6 +48,7 @@ def test_bad_settings_are_refused_at_once(settings, message):
         tcl.Study(**settings)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
@@ -69,6 +70,7 @@ def test_settings_that_do_not_fit_the_data_are_refused(folder, settings, message
         tcl.Study(**{"data": folder} | settings).run()
 
 
+@pytest.mark.slow
 def test_a_long_gap_is_named(folder, rewrite):
     def holed(prices):
         prices.loc["2024-01-10 05:00":"2024-01-10 10:00", "SE4"] = np.nan
@@ -79,6 +81,7 @@ def test_a_long_gap_is_named(folder, rewrite):
         tcl.Study(data=folder).run()
 
 
+@pytest.mark.slow
 def test_an_area_that_one_file_lacks_is_an_error(folder, rewrite):
     rewrite(folder, "temperature", lambda table: table[["SE3"]])
     with pytest.raises(tcl.InputError, match=r"temperature\.csv has no column SE4"):
@@ -91,6 +94,7 @@ def test_a_missing_file_is_an_error(folder):
         tcl.Study(data=folder).run()
 
 
+@pytest.mark.slow
 def test_energy_alone_needs_no_reserve_prices(folder):
     (folder / "reserve.csv").unlink()
     result = tcl.Study(data=folder, start="2024-01-20", products=[], scenarios=2).run()
@@ -152,6 +156,7 @@ def test_repr():
     assert repr(tcl.Study(beta=0.2)) == "Study(data='synthetic', beta=0.2)"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("nominal", [50, 60])
 def test_each_product_responds_to_the_samples_before_they_are_averaged(folder, nominal, tmp_path):
     times = pd.date_range("2024-01-01", "2024-01-12", freq="30min", tz="UTC", name="time")
@@ -174,6 +179,7 @@ def test_each_product_responds_to_the_samples_before_they_are_averaged(folder, n
         tcl.Study(**day, nominal_hz=110 - nominal).run(workers=1)
 
 
+@pytest.mark.slow
 def test_the_settings_repeat_a_study_of_a_stock_object(table, tmp_path):
     study = tcl.Study(stock=tcl.Stock.from_csv(table), usable_mass=0.5, **DAY)
     result = study.run(workers=1)
@@ -186,6 +192,7 @@ def test_the_settings_repeat_a_study_of_a_stock_object(table, tmp_path):
     assert (again.summary["dwellings"], again.stock.areas) == (12_000, ["SE4"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_object", [True, False])
 def test_the_stock_of_a_version_1_result_is_recovered(tmp_path, is_object):
     stock = tcl.Stock.sweden().select("SE3").scaled(12_000)
@@ -202,6 +209,7 @@ def test_the_stock_of_a_version_1_result_is_recovered(tmp_path, is_object):
     assert not tcl.Study(**old | {"preset": "today"}).settings.calibrated
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("name", "value", "others"),
     [
@@ -227,6 +235,7 @@ def test_a_setting_without_effect_is_named(table, name, value, others):
     assert named(**{name: value}) == [name]
 
 
+@pytest.mark.slow
 def test_a_band_that_a_table_leaves_open_is_used_quietly(table, folder):
     table.write_text(TABLE.replace("0.5", ""))
     setup = prepare(tcl.Study(stock=table, data=folder, band=1, **DAY).settings, None, "run")

@@ -28,7 +28,7 @@ on_linux = pytest.mark.skipif(sys.platform != "linux", reason="limits and signal
 
 @pytest.fixture
 def client(monkeypatch):
-    """Of a cluster whose one worker is a thread of this process."""
+    """Of a cluster whose one worker is a thread of this process. It needs the extra `dev`."""
     from distributed import Client, LocalCluster
 
     monkeypatch.setenv("PYPSA_TCL_WORKER_WAIT", "0.2")
@@ -51,6 +51,7 @@ def seven(_):
     return 7, None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fate", ["gone", "paused"])
 def test_a_cluster_without_a_worker_is_given_up(client, fate, caplog):
     assert list(results(client, seven)) == [7]
@@ -78,6 +79,7 @@ def stop_workers(client):
     wait_until(lambda: not client.nthreads())
 
 
+@pytest.mark.slow
 def test_a_worker_that_comes_in_time_does_the_work(client, monkeypatch):
     monkeypatch.setenv("PYPSA_TCL_WORKER_WAIT", "120")
     stop_workers(client)
@@ -210,6 +212,7 @@ def test_a_lack_of_memory_is_not_blamed_on_the_file(cli, tmp_path, monkeypatch, 
     assert result.err.splitlines()[-1].startswith("Error: Out of memory. Use fewer")
 
 
+@pytest.mark.slow
 def test_a_command_gives_up_a_cluster_that_never_has_a_worker(client, cli, tmp_path):
     stop_workers(client)
     result = cli("cases", "--scheduler", client.scheduler.address, "--out", tmp_path / "out")

@@ -20,6 +20,7 @@ def table(**columns):
     return pd.DataFrame(HOUSE | {"set_point_c": 21, "band_k": 2} | columns)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("calibrated", [False, True])
 @pytest.mark.parametrize(
     ("heaters", "efficiencies"),
@@ -59,6 +60,7 @@ def test_words_from_a_fixed_list_may_have_any_case():
     )
 
 
+@pytest.mark.slow
 def test_the_chosen_heaters_are_scaled_and_shown_after_the_caveats(cli, folder, tmp_path):
     homes = table(
         area="SE3", dwellings=[30, 10, 60], heater=["resistive", "constant", "air_source"]
@@ -99,6 +101,7 @@ def named(folder, rewrite, tmp_path):
     return settings
 
 
+@pytest.mark.slow
 def test_odd_names_reach_the_stored_result_and_the_report(named, tmp_path):
     names = ["#1", "Up town", "Town (north)", "Town (south)", "007", "NA", "Total"]
     tcl.Study(**named(names)).run(workers=1).save(tmp_path / "out")
@@ -109,6 +112,7 @@ def test_odd_names_reach_the_stored_result_and_the_report(named, tmp_path):
     assert set(names) <= set(map(html.unescape, re.findall(r'scope="col">(.*?)<', page)))
 
 
+@pytest.mark.slow
 def test_an_area_may_be_named_as_a_quantity_a_unit_or_a_time(named, read, folder):
     names = ["Spot", "Temp", "Price hill", "Öre", "Hour", "Minute", "Elområde 3", "Ned", "1"]
     expected = read(folder, "temperature").at["2024-01-10 12:00", "SE3"]

@@ -72,6 +72,7 @@ def test_no_flexibility_buys_the_baseline(folder, read):
     assert result.summary["reserve_peak_mw"] < 1e-3
 
 
+@pytest.mark.slow
 def test_a_reset_is_reported_and_paid_for(folder):
     result = run(folder, terminal_penalty=1, chance_constraints=False, products=[])
     ends = result.schedule.query("time.dt.hour == 22")["energy_mwh"]
@@ -80,6 +81,7 @@ def test_a_reset_is_reported_and_paid_for(folder):
     assert result.summary["terminal_penalty_eur"] == pytest.approx(-ends.sum())
 
 
+@pytest.mark.slow
 def test_a_look_ahead_carries_the_state_and_settles_only_the_contract(folder, read):
     result = run(folder, gate_closure="1h", contract_hours=6, look_ahead_hours=18, areas="SE4")
     schedule = result.schedule
@@ -90,6 +92,7 @@ def test_a_look_ahead_carries_the_state_and_settles_only_the_contract(folder, re
     assert_balance(schedule)
 
 
+@pytest.mark.slow
 def test_a_state_that_cannot_get_back_inside_is_spilt(folder, rewrite):
     rewrite(folder, "day_ahead", lambda prices: prices * 0 - 50)
     warm = "2024-01-10 23:00"
@@ -103,6 +106,7 @@ def test_a_state_that_cannot_get_back_inside_is_spilt(folder, rewrite):
     assert_balance(result.schedule)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("deterministic", [True, False])
 def test_todays_rules_hold(folder, read, deterministic):
     result = run(
@@ -127,6 +131,7 @@ def test_todays_rules_hold(folder, read, deterministic):
     assert result.data["retention"].item(0) ** 4 == pytest.approx(1 - 0.016, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_stored_heat_is_worth_more_electricity_as_the_cop_falls(folder, rewrite, tmp_path):
     cold = "2024-01-10 23:00"  # the first hour of the second window
     rewrite(
@@ -148,6 +153,7 @@ def test_stored_heat_is_worth_more_electricity_as_the_cop_falls(folder, rewrite,
     assert "calibrated" not in " ".join(result.summary["notices"])
 
 
+@pytest.mark.slow
 def test_today_is_calibrated_and_usable_mass_shrinks_the_store(folder):
     day = {"preset": "today", "end": "2024-01-10", "areas": "SE3", "chance_constraints": False}
     whole, half = run(folder, **day), run(folder, usable_mass=0.5, **day)
@@ -159,6 +165,7 @@ def test_today_is_calibrated_and_usable_mass_shrinks_the_store(folder):
     assert any("calibrated has no effect" in text for text in given.summary["notices"])
 
 
+@pytest.mark.slow
 def test_deliberate_imbalance_stays_within_its_limit(folder):
     schedule = run(folder, preset="today", imbalance_limit_mw=7).schedule
     assert (schedule["power_mw"] - schedule["day_ahead_mw"]).abs().max() == pytest.approx(
@@ -166,6 +173,7 @@ def test_deliberate_imbalance_stays_within_its_limit(folder):
     )
 
 
+@pytest.mark.slow
 def test_a_users_product_is_sold_in_its_own_contracts(folder, rewrite, tmp_path):
     rewrite(folder, "reserve", lambda prices: prices.assign(ffr=30.0))
     (tmp_path / "products.csv").write_text(
@@ -180,6 +188,7 @@ def test_a_users_product_is_sold_in_its_own_contracts(folder, rewrite, tmp_path)
     assert (blocks % 5 == 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["paper", "today"])
 def test_the_pypsa_engine_gives_the_same_study(folder, preset):
     settings = {"preset": preset, "areas": "SE3", "end": "2024-01-10", "beta": 0}
@@ -187,6 +196,7 @@ def test_the_pypsa_engine_gives_the_same_study(folder, preset):
     assert network["expected_cost_eur"] == pytest.approx(batch["expected_cost_eur"], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_an_ensemble_replaces_the_normal_error(folder, read, tmp_path):
     members = [tmp_path / f"{number}.csv" for number in range(2)]
     for member, outdoor in zip(members, (0.0, 18.5), strict=True):
@@ -204,6 +214,7 @@ def test_any_number_of_workers_gives_the_same_digits():
     xr.testing.assert_identical(alone.data, study.run(workers=2).data)
 
 
+@pytest.mark.slow
 def test_the_seed_decides_the_scenarios(folder):
     costs = [run(folder, seed=seed, areas="SE3").summary["expected_cost_eur"] for seed in (1, 2)]
     assert costs[0] != pytest.approx(costs[1], rel=1e-3)
@@ -221,18 +232,21 @@ def test_missing_inputs_are_made_up_and_named_everywhere(folder, tmp_path):
     assert "synthetic: imbalance, frequency" in repr(result)
 
 
+@pytest.mark.slow
 def test_lacking_history_is_stated(folder):
     notices = " ".join(run(folder, start="2023-12-01", end="2023-12-08").summary["notices"])
     assert "6 of 8 windows had fewer days of history" in notices
     assert "2 windows had no history" in notices
 
 
+@pytest.mark.slow
 def test_the_look_ahead_may_pass_the_end_of_the_data(folder):
     result = run(folder, start="2024-01-20", end=None, look_ahead_hours=30)
     assert result.summary["hours"] == 24
     assert any("repeats the last day" in notice for notice in result.summary["notices"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{}, {"preset": "today", "step_minutes": 15}])
 def test_a_day_as_a_solved_network(folder, settings):
     result = run(folder, **settings)
@@ -259,6 +273,7 @@ def test_a_day_as_a_solved_network(folder, settings):
         result.network("2024-02-01")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["batch", "pypsa"])
 def test_a_saving_that_comes_from_ending_cold_is_pointed_out(folder, rewrite, engine):
     rewrite(folder, "day_ahead", lambda prices: prices * 0 + 50)
@@ -270,6 +285,7 @@ def test_a_saving_that_comes_from_ending_cold_is_pointed_out(folder, rewrite, en
     assert f"overstated by about {summary['saving_eur']:,.0f} EUR" in summary["notices"][-1]
 
 
+@pytest.mark.slow
 def test_settings_without_effect_are_pointed_out(folder):
     notices = run(folder, preset="today", beta=1, forecasts=folder, end="2024-01-10").summary[
         "notices"

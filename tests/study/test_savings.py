@@ -36,6 +36,7 @@ def test_the_sources_add_up_and_no_band_gives_no_flexibility(folder, solve, pres
     assert list(stiff.values()) == approx([0] * len(stiff), abs=0.005)
 
 
+@pytest.mark.slow
 def test_shifting_and_less_heat_by_hand(folder, rewrite):
     rewrite(folder, "temperature", lambda table: table * 0)
     rewrite(folder, "day_ahead", lambda t: t.assign(SE3=np.where(t.index.hour % 2, 100.0, 20.0)))
@@ -71,6 +72,7 @@ def test_a_better_cop_is_load_shifting(power, kept, less_heat, load_shifting):
     assert (sources["less_heat"], sources["load_shifting"]) == approx((less_heat, load_shifting))
 
 
+@pytest.mark.slow
 def test_heat_pumps_that_deliver_all_the_heat_save_by_shifting_alone(folder, rewrite):
     rewrite(folder, "temperature", lambda t: t.assign(SE3=np.where(t.index.hour % 2, -5.0, 5.0)))
     rewrite(folder, "day_ahead", lambda table: table * 0 + 50)
@@ -87,6 +89,7 @@ def test_heat_pumps_that_deliver_all_the_heat_save_by_shifting_alone(folder, rew
     assert sum(sources.values()) == approx(summary["saving_eur"], abs=0.005)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
@@ -161,6 +164,7 @@ def test_only_luck_on_imbalance_beats_perfect_foresight(folder, rewrite, read, t
     assert earned <= summary["perfect_foresight_saving_eur"] + 0.01, (mean, wrong, settings)
 
 
+@pytest.mark.slow
 def test_foresight_also_gets_the_heat_that_a_collapsing_band_gives(folder, rewrite, read, tmp_path):
     # Every noon is so warm that the band vanishes, which a cold forecast does not foresee.
     rewrite(folder, "temperature", lambda t: t.assign(SE3=np.where(t.index.hour == 12, 25.0, 10.0)))
@@ -177,6 +181,7 @@ def test_foresight_also_gets_the_heat_that_a_collapsing_band_gives(folder, rewri
     )
 
 
+@pytest.mark.slow
 def test_luck_is_what_unplanned_imbalance_made_against_the_day_ahead_price(folder):
     data = backtest(folder, products=[]).data
     gap, spread = (
@@ -189,6 +194,7 @@ def test_luck_is_what_unplanned_imbalance_made_against_the_day_ahead_price(folde
     )
 
 
+@pytest.mark.slow
 def test_a_day_at_50_5_hz_fills_the_store_and_is_not_paid(folder, rewrite, read):
     rewrite(folder, "reserve", lambda table: table.assign(fcr_d_down=60.0))
     is_high = lambda t: t.index.to_series().between("2024-01-11 23:00", "2024-01-12 22:00")  # noqa: E731
@@ -207,6 +213,7 @@ def test_a_day_at_50_5_hz_fills_the_store_and_is_not_paid(folder, rewrite, read)
     assert result.network("2024-01-12").objective == approx(result.daily["cost_eur"].iloc[-1])
 
 
+@pytest.mark.slow
 def test_the_controller_leaves_the_deliverable_envelope_only_in_a_shortfall(folder):
     rows = backtest(folder, end="2024-01-19").schedule.query("shortfall == 0")
     full = (rows["energy_mwh"] - rows["e_min_mwh"]) / (rows["e_max_mwh"] - rows["e_min_mwh"])
@@ -218,6 +225,7 @@ def test_the_controller_leaves_the_deliverable_envelope_only_in_a_shortfall(fold
     assert (shed <= (rows["baseline_mw"] - rows["p_min_mw"]) * (full - 0.08) / 0.35 + 1e-5).all()
 
 
+@pytest.mark.slow
 def test_the_expected_saving_is_against_the_baseline_at_forecast_prices(folder, read, tmp_path):
     (forecasts := tmp_path / "forecasts").mkdir()
     (read(folder, "day_ahead") + 500).tz_localize("UTC").to_csv(forecasts / "day_ahead.csv")
@@ -226,6 +234,7 @@ def test_the_expected_saving_is_against_the_baseline_at_forecast_prices(folder, 
     assert summary["expected_saving_eur"] == approx(0, abs=0.5)
 
 
+@pytest.mark.slow
 def test_fcr_n_energy_is_paid_at_the_up_or_down_price(folder, read):
     without = backtest(folder).summary
     price = read(folder, "imbalance")["SE3"]
@@ -238,6 +247,7 @@ def test_fcr_n_energy_is_paid_at_the_up_or_down_price(folder, read):
     assert any("lacks 19.2% of the up and down prices" in text for text in summary["notices"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solve", [run, backtest])
 def test_a_peak_price_is_planned_for_across_windows_and_settled(folder, rewrite, solve):
     # One cold day sets the year's last peak, under which the next days may shift freely.
@@ -260,6 +270,7 @@ def test_a_peak_price_is_planned_for_across_windows_and_settled(folder, rewrite,
     assert result.network("2024-01-01").objective == approx(result.daily["cost_eur"].iloc[3])
 
 
+@pytest.mark.slow
 def test_a_bid_stays_under_the_months_peak(folder):
     study = tcl.Study(data=folder, **PORTFOLIO, products=[], peak_price=10)
     assert study.bid("2024-01-15", state=0, peak=55)["power_mw"].max() == approx(55)
@@ -268,6 +279,7 @@ def test_a_bid_stays_under_the_months_peak(folder):
             study.bid("2024-01-15", state=0, peak=peak)
 
 
+@pytest.mark.slow
 def test_a_product_without_its_own_volume_is_sold_from_the_datas_second_day(
     folder, rewrite, tmp_path
 ):

@@ -65,12 +65,14 @@ def test_the_nine_cases(folder):
     assert table.at[2, "expected_cost_eur"] == study.run().summary["expected_cost_eur"]
 
 
+@pytest.mark.slow
 def test_a_risk_frontier(folder):
     table = tcl.Study(data=folder, **SMALL).sweep({"beta": [0, 0.5, 1]}, workers=1)
     assert table["expected_cost_eur"].diff().min() > 0
     assert table["cvar_cost_eur"].diff().max() < 0
 
 
+@pytest.mark.slow
 def test_finished_runs_are_kept_by_settings_data_and_version(
     folder, rewrite, tmp_path, monkeypatch
 ):
@@ -88,6 +90,7 @@ def test_finished_runs_are_kept_by_settings_data_and_version(
     assert solved_by(study, {"band": [1]}, keep)[1] == {"Case 1"}
 
 
+@pytest.mark.slow
 def test_the_files_sweep_table_and_an_executor(folder, tmp_path):
     (tmp_path / "study.toml").write_text("[sweep]\ngate_closure = ['12:00', '1h']\n")
     study = tcl.Study(tmp_path / "study.toml", data=folder, **SMALL)
@@ -101,6 +104,7 @@ def test_the_files_sweep_table_and_an_executor(folder, tmp_path):
     ]
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("vary", "message"),
     [
@@ -117,6 +121,7 @@ def test_a_bad_sweep_is_refused_before_anything_is_solved(folder, tmp_path, vary
     assert not (tmp_path / "runs").exists()
 
 
+@pytest.mark.slow
 def test_notices_name_their_cases(folder, caplog):
     study = tcl.Study(data=folder, **SMALL, chance_constraints=False)
     table = study.sweep({"history_days": [3, 9], "epsilon": [0.1, 0.2]}, workers=1)
@@ -147,6 +152,7 @@ def last_words(process):
         raise
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere a worker ends its solve first")
 @pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_an_endless_solve_ends_with_the_main_process(blow):
@@ -244,6 +250,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result(folder, tmp_path, 
 BANDS = [band / 10 for band in range(1, 41)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("vary", "fault"),
     [

@@ -43,6 +43,7 @@ def night(bids):
     return bids.at[0, "start_energy_mwh"], *bids[["correction_mwh", "correction_eur"]].sum()
 
 
+@pytest.mark.slow
 def test_a_cold_state_is_bought_back_day_ahead(bid, flat):
     cold, warm = (bid(state, flat, products=[]) for state in (-8, 8))
     assert (night(cold), night(warm)) == (approx((-8, 0, 0)), approx((8, 0, 0)))
@@ -52,6 +53,7 @@ def test_a_cold_state_is_bought_back_day_ahead(bid, flat):
     assert cold["day_ahead_mw"].sum() > warm["day_ahead_mw"].sum() + 5
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("state", "expected"),
     # 5 MW of FCR-N need 5 MWh either way. The fee of 1.15 EUR/MWh is paid in both directions.
@@ -64,6 +66,7 @@ def test_sold_reserve_forces_a_correction_that_is_shown(bid, flat, caplog, state
     assert (f"{abs(expected[2]):.2f} EUR" in caplog.text) == bool(expected[1])
 
 
+@pytest.mark.slow
 def test_only_reserve_that_the_study_no_longer_knows_is_named(bid, flat, caplog):
     bid(0, flat, products=[])
     assert "headroom" not in caplog.text
@@ -71,10 +74,12 @@ def test_only_reserve_that_the_study_no_longer_knows_is_named(bid, flat, caplog)
     assert "sell fcr_n_mw, whose headroom is not kept" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_state_outside_the_band_is_corrected(bid, flat):
     assert night(bid(-34, flat)) == approx((-30, 4, 404.6))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["paper", "today"])
 @pytest.mark.parametrize("gate_closure", ["12:00", "00:00", "1h"])
 def test_a_state_on_the_plan_needs_no_correction(folder, preset, gate_closure):
@@ -85,6 +90,7 @@ def test_a_state_on_the_plan_needs_no_correction(folder, preset, gate_closure):
     assert night(study.bid(DAY, earlier_bids=earlier)) == approx((planned, 0, 0), abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("dwellings", "more"), [(5_001, 0.024), (6_000, 24), (4_000, -24)])
 def test_a_changed_portfolio_carries_its_state(bid, flat, caplog, dwellings, more):
     # Each dwelling draws 2 kW for twelve hours, which the earlier bids did not buy for new ones.
@@ -93,11 +99,13 @@ def test_a_changed_portfolio_carries_its_state(bid, flat, caplog, dwellings, mor
     assert f"from 5,000 to {dwellings:,} dwellings" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_narrower_band_is_carried_over_too(bid, flat, caplog):
     assert night(bid(-8, flat, band=1.9))[0] == approx(-8)
     assert "and -5.0" in caplog.text
 
 
+@pytest.mark.slow
 def test_version_2_carries_over_a_small_change_only(caplog):
     settings = {"areas": "SE3", "dwellings": 5_000}
     earlier = tcl.Study(**settings).bid("2024-01-14", state=0)
@@ -109,6 +117,7 @@ def test_version_2_carries_over_a_small_change_only(caplog):
         tcl.Study(**settings | {"dwellings": 10_000}).bid(DAY, earlier_bids=earlier)
 
 
+@pytest.mark.slow
 def test_the_markets_step_may_change_between_days(bid, flat):
     rising = flat.assign(day_ahead_mw=11.0, power_mw=11.0, energy_mwh=np.arange(1.0, 25))
     # It planned 12 MWh at noon, and 24 at midnight.
@@ -122,12 +131,14 @@ def test_the_markets_step_may_change_between_days(bid, flat):
     assert night(bid(4, quarters)) == approx((16, 0, 0))
 
 
+@pytest.mark.slow
 def test_a_new_area_draws_its_baseline(bid, flat, caplog):
     bids = bid({"SE3": 0, "SE4": -2}, flat, areas="SE3,SE4", dwellings=6_500)
     assert bids.groupby("area")["start_energy_mwh"].first()["SE4"] == approx(-2)
     assert "no bids for SE4 on 2024-01-14" in caplog.text
 
 
+@pytest.mark.slow
 def test_the_days_copy_stands_in_for_a_damaged_file(bid, flat, tmp_path, caplog):
     out = tmp_path / "out"
     save_bids(flat.assign(energy_mwh=np.arange(1.0, 25), day_ahead_mw=11.0, power_mw=11.0), out)
@@ -139,6 +150,7 @@ def test_the_days_copy_stands_in_for_a_damaged_file(bid, flat, tmp_path, caplog)
         bid(4, out / "bids.csv")
 
 
+@pytest.mark.slow
 def test_a_mistyped_file_and_half_a_day_are_refused(bid, flat, tmp_path):
     with pytest.raises(tcl.InputError, match=r"Cannot read .*bdis\.csv"):
         bid(0, tmp_path / "bdis.csv")
@@ -146,12 +158,14 @@ def test_a_mistyped_file_and_half_a_day_are_refused(bid, flat, tmp_path):
         bid(0, flat[:20])
 
 
+@pytest.mark.slow
 def test_an_energy_bid_that_was_cut_shows_as_a_correction(bid, flat):
     # The last three hours buy 4 MW of the 10 that are planned.
     cut = flat.assign(day_ahead_mw=[10.1] * 21 + [4.0] * 3)
     assert night(bid(0, cut, products=[])) == approx((0, 18, 18 * 101.15))
 
 
+@pytest.mark.slow
 def test_synthetic_bids_neither_erase_real_ones_nor_pass_for_them(bid, flat, tmp_path, caplog):
     save_bids(flat.drop(columns="synthetic"), tmp_path)
     real = (tmp_path / "bids.csv").read_bytes()

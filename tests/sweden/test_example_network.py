@@ -75,6 +75,7 @@ def test_a_slice_has_whole_days_and_says_that_it_is_synthetic(year, caplog):
     assert "synthetic" in n.name
 
 
+@pytest.mark.slow
 def test_the_cold_week_is_scarce_in_the_south_but_served():
     cold_week = solved(tcl.sweden_network(*COLD_WEEK))
     price = cold_week.buses_t.marginal_price
@@ -84,6 +85,7 @@ def test_the_cold_week_is_scarce_in_the_south_but_served():
     assert cold_week.generators_t.p.filter(like="shedding").max(axis=None) == pytest.approx(0)
 
 
+@pytest.mark.slow
 def test_water_values_and_levels_belong_to_one_optimum(levels):
     # At the right price of water, the stored end level is as cheap as the best one.
     free, fixed = (tcl.sweden_network("2025-03-03", "2025-03-09") for _ in range(2))
@@ -92,6 +94,7 @@ def test_water_values_and_levels_belong_to_one_optimum(levels):
     assert solved(fixed).objective == pytest.approx(solved(free).objective, abs=500)
 
 
+@pytest.mark.slow
 def test_a_slice_that_ends_with_the_year_is_free_to_end_at_any_level():
     n = tcl.sweden_network("2025-12-31")
     assert n.get_switchable_as_dense("StorageUnit", "state_of_charge_set").isna().all(axis=None)

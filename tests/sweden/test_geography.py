@@ -41,6 +41,7 @@ def test_places_near_borders(longitude, latitude, area):
     assert list(locate(longitude, latitude)) == [area]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_unusable_points_keep_their_place_in_the_answer():
     longitude, latitude = [np.nan, 0, 18.07, 105, 674_000], [59, 0, 59.33, 0, 6_580_000]

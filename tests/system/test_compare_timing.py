@@ -102,12 +102,10 @@ def steps(rise, **options):
     return tcl.compare_timing(n, stock, weather(n, -5.0), ["8h", "1h"], [1], **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rise", "scenarios", "seed"),
-    [
-        pytest.param(*case, marks=[pytest.mark.slow] * (case != (10, 2, 0)))
-        for case in [*product([10], [2, 4, 20], range(3)), (40, 2, 0), (40, 20, 1)]
-    ],
+    [*product([10], [2, 4, 20], range(3)), (40, 2, 0), (40, 20, 1)],
 )
 def test_the_best_timing_does_not_depend_on_the_sample(rise, scenarios, seed):
     table = steps(rise, scenarios=scenarios, seed=seed)
@@ -134,6 +132,7 @@ def test_a_winner_that_needs_many_scenarios_is_not_ruled_out_by_few(scenarios):
     assert steps(20, scenarios=scenarios, shedding_price=300)["is_best"][0]
 
 
+@pytest.mark.slow
 def test_the_score_and_its_error_by_hand(monkeypatch):
     # One step of 1,000 MWh, with a standard deviation of 100 MWh at 24 hours and of 50 at 6 hours.
     set_draws(monkeypatch, [0.5, 1.0, 4.5].__getitem__)
@@ -230,6 +229,7 @@ def test_with_notice_alone_later_is_dearer(mixed):
     assert (table["equilibrium_gap"] < 1e-6).all()
 
 
+@pytest.mark.slow
 def test_the_gap_opens_at_wrong_prices(mixed, monkeypatch):
     cleared = equilibrium.cleared_prices
 
@@ -242,6 +242,7 @@ def test_the_gap_opens_at_wrong_prices(mixed, monkeypatch):
     assert compare(mixed, ["12:00"])["equilibrium_gap"].item() > 1e-2
 
 
+@pytest.mark.slow
 def test_a_solved_network_is_left_as_it_is_and_the_aggregator_pays_the_price():
     n = network([400, 500])
     n.optimize(include_objective_constant=False)
@@ -272,6 +273,7 @@ def test_the_worth_of_a_zero_mean_guarantee_by_hand(unit_draws):
     assert table["zero_mean_net_worth_eur"].item() == pytest.approx(5 * 4, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_what_slow_units_cannot_follow_is_shed_and_named():
     n = network([400, 500])
     slow = {"coal": 8, "gas": 8}
@@ -291,6 +293,7 @@ def changed(attribute, value):
     return lambda n: n.generators.__setitem__(attribute, value)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -310,6 +313,7 @@ def test_networks_that_cannot_be_treated(change, message):
         tcl.compare_timing(n, STOCK, temperature)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("options", "message"),
     [

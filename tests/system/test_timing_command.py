@@ -116,6 +116,7 @@ def test_timings_and_another_study_move_each_other_aside(cli, arguments, tmp_pat
     assert set(files(out)) == set(of_timing)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("more", "message"),
     [
@@ -131,6 +132,7 @@ def test_bad_options_write_nothing(cli, arguments, tmp_path, more, message):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_files_that_cannot_be_used(cli, arguments, tmp_path):
     assert "--temperature FILE" in cli(*arguments[:2], *arguments[4:]).err
     (tmp_path / "n.nc").write_text("not a network")

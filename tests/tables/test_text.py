@@ -88,6 +88,7 @@ def test_huge_workbook_is_refused_unpacked(tmp_path):
         read_grid(claiming(tmp_path / "a.xlsx", ["[Content_Types].xml"], 300_000_000))
 
 
+@pytest.mark.slow
 def test_archives_give_their_tables_only(tmp_path):
     members = {"b.csv": "2", "m/a.CSV": "1", "notes.pdf": "x", "__MACOSX/._b.csv": "x"}
     with (

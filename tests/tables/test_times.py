@@ -210,6 +210,7 @@ def series_over_a_clock_change(draw):
     return series
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(
     series=series_over_a_clock_change(),
@@ -238,6 +239,7 @@ def test_written_series_are_read_back(
     assert list(found.items()) == [(pd.Timestamp(t).tz_convert(None), p) for t, p in series.items()]
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     st.lists(

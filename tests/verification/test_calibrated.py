@@ -3,6 +3,7 @@ import pytest
 import pypsa_tcl as tcl
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("start", "end"), [("2025-02-14", "2025-02-17"), ("2025-05-13", "2025-05-16")]
 )

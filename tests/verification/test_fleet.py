@@ -68,6 +68,7 @@ def swing(share):
     return SE3.baseline + signs * share * (SE3.e_max - SE3.e_min) / 6
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("area", "outdoor"), [("SE1", -20.0), ("SE3", 0.0), ("SE4", 10.0)])
 def test_uncontrolled_calibrated_houses_draw_the_baseline(area, outdoor):
     stock = Stock.sweden(calibrated=True)
@@ -139,6 +140,7 @@ def test_stored_energy_is_what_was_drawn_less_what_was_lost():
     assert trace.energy[-1] == pytest.approx(50 * (1 - np.exp(-1 / 50)), rel=0.002)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("minutes", "step_seconds", "steps"), [(5, 60, 5), (2.2, 30, 5), (0, 60, 1)]
 )
@@ -155,6 +157,7 @@ def test_houses_that_have_just_switched_start_locked_out():
     assert fleet.follow(np.zeros(1)).power[0] == pytest.approx(5 * 0.5 / 6.032, rel=0.05)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("target", "edge"), [(0, 20), (5, 22)])
 def test_no_target_takes_houses_out_of_their_band(target, edge):
     indoor, _ = history(small_fleet(), np.full(480, target))
@@ -248,6 +251,7 @@ def plain_choice(houses, indoor, is_on, is_free, target):
 WEATHER = (3.0, -25.0, -8.0, 14.0, 19.0, 19.0, 30.0, 17.0, 0.0)  # backup heaters, and airing
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("calibrated", [False, True])
 def test_leaping_ahead_is_the_same_as_stepping_each_thermostat(calibrated):
     sample = Sample(Stock.sweden(calibrated=calibrated), "SE3", Simulation(houses=300))
@@ -265,6 +269,7 @@ def test_leaping_ahead_is_the_same_as_stepping_each_thermostat(calibrated):
         np.testing.assert_allclose([fleet.indoor, fleet.metered], [indoor, metered], atol=1e-9)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("calibrated", [False, True])
 def test_the_controller_is_the_same_as_sorting_all_houses(calibrated):
     stock, random = Stock.sweden(calibrated=calibrated), np.random.default_rng(1)
@@ -294,6 +299,7 @@ def test_a_mild_schedule_with_a_frequency_response_is_followed():
     assert trace.excursion.max() == 0
 
 
+@pytest.mark.slow
 def test_following_the_baseline_adds_few_switchings():
     error, trace = tracking(swing(0))
     left_alone = Sample(SWEDEN, "SE3", Simulation()).fleet(0).leave_alone(1440)
@@ -301,6 +307,7 @@ def test_following_the_baseline_adds_few_switchings():
     assert trace.switchings.sum() < 3 * left_alone
 
 
+@pytest.mark.slow
 def test_a_full_swing_is_missed_and_comfort_is_kept():
     error, trace = tracking(swing(1))
     assert error > 0.15

@@ -36,6 +36,7 @@ def solved(reserve_price=None, **options):
     return n, STOCK, temperature
 
 
+@pytest.mark.slow
 def test_a_full_swing_schedule_is_rejected():
     n, *given = solved(reserve_price=500)
     assert np.ptp(n.stores_t.e["SE3 tcl"]) > 0.95 * 11_313
@@ -91,10 +92,11 @@ def test_todays_schedules_are_deliverable(shared, start, end):
     assert summary["switchings_per_day"] > summary["uncontrolled_switchings_per_day"] > 1
 
 
+@pytest.mark.slow
 def test_a_backtest_is_replayed_as_it_was_realised(folder):
     study = tcl.Study(data=folder, start="2024-01-10", end="2024-01-12", dwellings=20_000)
     result = study.backtest(workers=1)
-    check = tcl.verify(result, start="2024-01-11", end="2024-01-11", houses=600)
+    check = tcl.verify(result, start="2024-01-11", end="2024-01-11", houses=600, workers=1)
     target = check.trace.loc["SE4", "target_mw"].resample("h").mean()
     rows = result.schedule.query("area == 'SE4'").set_index("time").loc[target.index]
     assert len(target) == 24
@@ -151,6 +153,7 @@ def test_full_activation_is_held_only_with_room_in_the_store(energy, held):
     np.testing.assert_array_equal(fleet.indoor, indoor)
 
 
+@pytest.mark.slow
 def test_the_command_steps_fcr_d_and_meters_single_houses(folder, cli, tmp_path):
     day = {"start": "2024-01-10", "end": "2024-01-10", "areas": "SE3", "dwellings": 20_000}
     result = tcl.Study(data=folder, **day, products=["fcr_d_up"]).backtest(workers=1)
@@ -179,6 +182,7 @@ def test_meters_keep_each_houses_highest_hour_of_each_month():
     assert meters.totals() == {"peak_mw": (2 + 3 + 2) / 2, "uncontrolled_peak_mw": 2}
 
 
+@pytest.mark.slow
 def test_a_coarse_fleet_that_ignores_the_frequency_delivers_nothing(folder, monkeypatch):
     settings = {"preset": "today", "start": "2024-01-10", "end": "2024-01-10", "areas": "SE3"}
     result, follow = tcl.Study(data=folder, **settings).run(), Fleet.follow
@@ -206,6 +210,7 @@ def two_areas():
     return tcl.Study(preset="today", areas="SE3,SE4", products=["fcr_d_up"], **days).run(workers=1)
 
 
+@pytest.mark.slow
 def test_workers_change_nothing_and_report_each_day(two_areas):
     told = []
     options = {"houses": 200, "noise_k": 0.05, "test_activation": True}
@@ -216,6 +221,7 @@ def test_workers_change_nothing_and_report_each_day(two_areas):
     assert told == [(done, 4) for done in range(5)]
 
 
+@pytest.mark.slow
 def test_a_long_trace_is_averaged_evenly_across_days(two_areas, monkeypatch):
     whole = tcl.verify(two_areas, houses=100, workers=1).trace.loc["SE4"]
     monkeypatch.setattr(ticks, "_TRACE_ROWS", 420)  # seven minutes, which do not divide a day
@@ -224,11 +230,13 @@ def test_a_long_trace_is_averaged_evenly_across_days(two_areas, monkeypatch):
     pd.testing.assert_frame_equal(short, expected, check_freq=False, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_workers_need_only_numpy():
     code = "import sys, pypsa_tcl.verification.replay; sys.exit('pandas' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
 def test_ctrl_c_leaves_no_process(two_areas, tmp_path):
     two_areas.save(tmp_path)
@@ -259,6 +267,7 @@ def test_the_lenient_notice_weighs_rows_by_their_length(fine_quarters, is_lenien
     assert ["15-minute means" in text for text in notices] == [True] * is_lenient
 
 
+@pytest.mark.slow
 def test_one_product_in_two_zones_is_counted_as_one():
     n = empty_network()
     n.set_snapshots(pd.date_range("2024-01-15", periods=4, freq="h"))
@@ -281,6 +290,7 @@ def test_one_product_in_two_zones_is_counted_as_one():
     assert called["areas"]["SE3"]["products"]["fcr_n"]["activated_mwh"] == pytest.approx(200)
 
 
+@pytest.mark.slow
 def test_a_result_names_the_stock_that_it_does_not_use(caplog):
     result = tcl.Study(areas="SE1", start="2026-01-10", end="2026-01-10").run(workers=1)
     tcl.verify(result, STOCK, houses=50)
