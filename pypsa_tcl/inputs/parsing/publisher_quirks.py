@@ -8,6 +8,7 @@ import pandas as pd
 from pypsa_tcl.defaults import TIME_ZONE
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
+from pypsa_tcl.inputs.mfrr_columns import is_mfrr
 from pypsa_tcl.inputs.parsing.import_options import Options
 from pypsa_tcl.tables.grid import words
 from pypsa_tcl.tables.numbers import is_number
@@ -52,9 +53,12 @@ def with_habits(table: TimedTable, options: Options) -> Options:
 def mended_rows(
     table: TimedTable, stamps: pd.DataFrame, numbers: pd.DataFrame, options: Options
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The stamps, with the offset of Mimer's early years, and the numbers, less its filler."""
+    """The stamps, with the offset of Mimer's times in UTC+1, and the numbers, less its filler."""
+    if not (_is_mimer(table) and options.timezone == TIME_ZONE):
+        return stamps, numbers
     is_early = (stamps["clock"] < MIMER_CLOCK_TIME_FROM) & stamps["offset"].isna()
-    if not (_is_mimer(table) and options.timezone == TIME_ZONE and is_early.any()):
+    stamps = _with_counted_spring_days(stamps, ~is_early & stamps["offset"].isna(), table.place)
+    if not is_early.any():
         return stamps, numbers
     notice(f"{table.place}: Mimer's times up to 2019-05-07 were read as UTC+1 all year.")
     is_filler = is_early & (stamps["clock"] >= MIMER_CLOCK_TIME_FROM - _HOUR)
@@ -71,18 +75,56 @@ def mended_rows(
 def mended_reserve(frame: pd.DataFrame, place: str) -> pd.DataFrame:
     """A publisher's reserve prices and volumes, less the known faults."""
     frame = _with_autumn_hours(frame).copy()
+    mfrr = [column for column in frame if is_mfrr(column)]
+    frame[mfrr] = _without_days_of_zeros(frame[mfrr])
     for product in frame.columns:
-        if (volume := f"{product}_volume") in frame:  # zeros stand for "not published"
-            frame.loc[(frame[product] == 0) & (frame[volume] == 0), [product, volume]] = None
+        if (volume := f"{product}_volume") in frame:
+            # Zeros stand for "not published", but in mFRR for an hour in which nothing was bought.
+            empty = [product] if product in mfrr else [product, volume]
+            frame.loc[(frame[product] == 0) & (frame[volume] == 0), empty] = None
     clock = clock_time(frame.index, TIME_ZONE)
     for second in frame.index[clock.duplicated()]:
         around = frame.reindex([second + hours * _HOUR for hours in (-2, -1, 0, 1)])
+        around = around.drop(columns=mfrr)
         before, summer, winter, after = (row for _, row in around.iterrows())
         doubled = (summer == winter) & (summer / (before + after)).between(0.8, 1.25)
         if doubled.sum() > around.notna().all().sum() / 2 or doubled.get("fcr_n", False):
-            frame.loc[around.index[1:3], doubled] /= 2
+            frame.loc[around.index[1:3], around.columns[doubled]] /= 2
             notice(f"{place}: both 02:00 hours of {second:%Y-%m-%d} held their sum; it was halved.")
     return frame
+
+
+def mended_balancing(table: TimedTable, series: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Name Mimer's exports that look like that of mFRR capacity, and drop their empty days."""
+    if not _is_mimer(table):
+        return series
+    if "regulating" in series:
+        notice(f"{table.place} holds prices of activated energy, and not of mFRR capacity.")
+        return series | {"regulating": _without_days_of_zeros(series["regulating"])}
+    if all(column.startswith("afrr") for column in series.get("reserve", [""])):
+        notice(f"{table.place} holds the automatic reserve aFRR, and not mFRR.")
+    return series
+
+
+def _with_counted_spring_days(stamps: pd.DataFrame, rows: pd.Series, place: str) -> pd.DataFrame:
+    """In 2026 Mimer called the short day's hours 00 to 22, which is UTC+1 throughout."""
+    clock = stamps["clock"][rows]
+    skipped = clock[clock.dt.tz_localize(TIME_ZONE, ambiguous=True, nonexistent="NaT").isna()]
+    for day in skipped.dropna().dt.normalize().unique():
+        is_day = rows & (stamps["clock"].dt.normalize() == day)
+        if set(stamps["clock"][is_day].dt.hour) == set(range(23)):
+            notice(
+                f"{place}: the hours of {day:%Y-%m-%d} run from 00 to 22, so it was read as UTC+1."
+            )
+            stamps = stamps.assign(offset=stamps["offset"].mask(is_day, _HOUR))
+    return stamps
+
+
+def _without_days_of_zeros(frame: pd.DataFrame) -> pd.DataFrame:
+    """Mimer fills a day that it has not published with zeros."""
+    days = clock_time(frame.index, TIME_ZONE).normalize()
+    has_values = frame.fillna(0).ne(0).any(axis="columns").groupby(days).transform("any")
+    return frame[has_values].reindex(frame.index)
 
 
 def with_implied_day_ahead(series: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
@@ -107,7 +149,8 @@ def _is_mimer(table: TimedTable) -> bool:
     is_swedish = re.search("^(datum|period);|;elomrade;", names) and re.search(
         "(fcr|frr)[^;]* pris", names
     )
-    return bool(is_swedish or re.match("date;fcr n price[^;]*;total", names))
+    is_english = re.match("date;fcr n price[^;]*;total|period;[^;]*;[am]frr up (price|vol)", names)
+    return bool(is_swedish or is_english)
 
 
 def _is_fingrid(table: TimedTable) -> bool:

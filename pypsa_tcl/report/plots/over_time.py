@@ -9,9 +9,13 @@ from matplotlib.axes import Axes
 
 from pypsa_tcl.market.products import needed
 from pypsa_tcl.report import style
-from pypsa_tcl.report.formatting import product_title
+from pypsa_tcl.report.formatting import is_national, product_title
 from pypsa_tcl.report.plots.selection import area_names, is_daily, select, stairs
 from pypsa_tcl.results.result import Result
+
+# None of these is among the colours of Sweden's four day-ahead prices.
+_PRODUCT_COLOURS = (style.BLACK, style.RED, style.GREY, style.PURPLE, style.LIGHT_BLUE)
+_DASHES = ("-", "--", ":", "-.")
 
 
 def plot_temperature(
@@ -24,12 +28,11 @@ def plot_temperature(
     Parameters
     ----------
     result
-        The result of `Study.run`, `Study.backtest` or `load_result`.
+        A run or a backtest.
     area
         The one area to show. By default each area has a line.
     daily
-        `True` shows means over local days, and `False` shows every step. By default a result of
-        more than 35 days is shown as daily means.
+        Whether to show means over local days. By default only for more than 35 days.
     ax
         The axes to draw on. By default a new figure is made.
 
@@ -37,11 +40,6 @@ def plot_temperature(
     -------
     Axes
         The axes that were drawn on.
-
-    Raises
-    ------
-    InputError
-        If `result` is not a `Result`, or has no such area.
     """
     data, daily = select(result, area), is_daily(result, daily)
     ax = style.axes(ax)
@@ -60,12 +58,11 @@ def plot_prices(
     Parameters
     ----------
     result
-        The result of `Study.run`, `Study.backtest` or `load_result`.
+        A run or a backtest.
     area
         The one area to show. By default each area has a line.
     daily
-        `True` shows means over local days, and `False` shows every step. By default a result of
-        more than 35 days is shown as daily means.
+        Whether to show means over local days. By default only for more than 35 days.
     ax
         The axes to draw on. By default a new figure is made.
 
@@ -73,18 +70,19 @@ def plot_prices(
     -------
     Axes
         The axes that were drawn on.
-
-    Raises
-    ------
-    InputError
-        If `result` is not a `Result`, or has no such area.
     """
     data, daily = select(result, area), is_daily(result, daily)
     energy = data["day_ahead_price"].to_pandas().add_prefix("Day-ahead, ")
-    reserve = data["reserve_price"].to_pandas().rename(columns=product_title)
     ax = style.axes(ax)
     _by_column(ax, stairs(energy, result, daily), style.COLOURS)
-    _by_column(ax, stairs(reserve, result, daily), (style.BLACK, style.RED, style.GREY))
+    for name, colour in zip(data.indexes["product"], cycle(_PRODUCT_COLOURS)):
+        price, title = data["reserve_price"].sel(product=name, drop=True), product_title(name)
+        if is_national(price):
+            table = price.isel(area=0, missing_dims="ignore").to_series().to_frame(title)
+        else:
+            table = price.transpose("time", "area").to_pandas().add_prefix(f"{title}, ")
+        for (label, values), dashes in zip(stairs(table, result, daily).items(), cycle(_DASHES)):
+            _line(ax, values, style.plain(label), color=colour, linestyle=dashes)
     return _finish(ax, result, "", "Energy price (EUR/MWh)\nReserve price (EUR/MW/h)", daily)
 
 
@@ -98,12 +96,11 @@ def plot_energy(
     Parameters
     ----------
     result
-        The result of `Study.run`, `Study.backtest` or `load_result`.
+        A run or a backtest.
     area
         The one area to show. By default all areas are added up.
     daily
-        `True` shows means over local days, and `False` shows every step. By default a result of
-        more than 35 days is shown as daily means.
+        Whether to show means over local days. By default only for more than 35 days.
     ax
         The axes to draw on. By default a new figure is made.
 
@@ -111,11 +108,6 @@ def plot_energy(
     -------
     Axes
         The axes that were drawn on.
-
-    Raises
-    ------
-    InputError
-        If `result` is not a `Result`, or has no such area.
     """
     data, daily = select(result, area), is_daily(result, daily)
     total = data[["energy_mwh", "e_min_mwh", "e_max_mwh"]].sum("area").to_dataframe()
@@ -138,12 +130,11 @@ def plot_power(
     Parameters
     ----------
     result
-        The result of `Study.run`, `Study.backtest` or `load_result`.
+        A run or a backtest.
     area
         The one area to show. By default all areas are added up.
     daily
-        `True` shows means over local days, and `False` shows every step. By default a result of
-        more than 35 days is shown as daily means.
+        Whether to show means over local days. By default only for more than 35 days.
     ax
         The axes to draw on. By default a new figure is made.
 
@@ -151,11 +142,6 @@ def plot_power(
     -------
     Axes
         The axes that were drawn on.
-
-    Raises
-    ------
-    InputError
-        If `result` is not a `Result`, or has no such area.
     """
     data, daily = select(result, area), is_daily(result, daily)
     names = ["power_mw", "baseline_mw", "day_ahead_mw", "p_min_mw", "p_max_mw"]

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from pypsa_tcl._types import Array
 from pypsa_tcl.errors import InputError
@@ -14,18 +15,27 @@ from pypsa_tcl.feedback import collect_notices, hold_notices, notice
 from pypsa_tcl.inputs.parsing.labels import area_name
 from pypsa_tcl.inputs.study_inputs import HOUR, Axis, Inputs
 from pypsa_tcl.market.forecasts import FORECAST_DAYS
-from pypsa_tcl.market.products import Product, paper_fcr_n, read_products
-from pypsa_tcl.market.timing import MAX_LEAD_HOURS, Calendar, contract_starts, make_windows
+from pypsa_tcl.market.products import Product
+from pypsa_tcl.market.rounding import is_too_small
+from pypsa_tcl.market.timing import MAX_LEAD_HOURS, Calendar, make_windows
 from pypsa_tcl.model.window_data import check_window_size
 from pypsa_tcl.results.packed_stock import PackedStock
 from pypsa_tcl.stock.balance import retention
 from pypsa_tcl.stock.stock import Stock
-from pypsa_tcl.study.planning.gather_series import Purpose, gather_series
+from pypsa_tcl.study.planning.choose_products import (
+    choose_products,
+    close_early,
+    known_products,
+    same_contract,
+)
+from pypsa_tcl.study.planning.gather_series import gather_series
+from pypsa_tcl.study.planning.knowledge import KNOWLEDGE, Knowledge, Purpose
 from pypsa_tcl.study.settings import Settings
 from pypsa_tcl.timeseries.days import DAY, SEASON_DAYS, choose_period, midnight
 
 MAX_STEPS = 200_000
 MAX_WINDOW_SCENARIOS = 10_000_000
+_MOST_STEPS = 0.5  # in the warm rest of a season, any portfolio is too small to shed
 REMEMBERED_HOURS = 168  # a Swedish house keeps 7 % of its free heat for that long
 
 
@@ -33,14 +43,13 @@ REMEMBERED_HOURS = 168  # a Swedish house keeps 7 % of its free heat for that lo
 class Setup:
     """A study, ready to solve."""
 
-    purpose: Purpose
+    knows: Knowledge
     settings: Settings
     """With the period, step, areas and products filled in."""
     stock: Stock
     products: tuple[Product, ...]
-    series: dict[str, pd.DataFrame]
-    """On one axis: the quantities, `forecast_*` and `member_*`; by product `volume`,
-    `same_contract`, `activation` and `recharge`; and `premium` by area and product."""
+    series: xr.Dataset
+    """See `gather_series`."""
     windows: pd.DataFrame
     sources: dict[str, str]
     notices: tuple[str, ...]
@@ -48,7 +57,7 @@ class Setup:
     @cached_property
     def calendar(self) -> Calendar:
         """The series' time axis."""
-        times = self.series["temperature"].index
+        times = self.series.indexes["time"]
         return Calendar(times, times[1] - times[0], self.settings.time_zone)
 
     @property
@@ -61,7 +70,7 @@ class Setup:
     def largest_problem(self) -> int:
         """Steps × scenarios of the largest problem to solve."""
         steps = (self.windows["end"] - self.windows["start"]).max() // self.calendar.step
-        foresight = self.steps.stop - self.steps.start if self.purpose == "backtest" else 0
+        foresight = self.steps.stop - self.steps.start if self.knows.is_replayed else 0
         return max(
             foresight, steps * (1 if self.settings.deterministic else self.settings.scenarios)
         )
@@ -72,7 +81,7 @@ class Setup:
 
         A real controller needs hours to give back what activation moved, however short the steps.
         """
-        hours = self.calendar.step_hours if self.purpose == "run" else 1.0
+        hours = self.calendar.step_hours if self.knows.has_foresight else 1.0
         return self.settings.activation_margin * hours
 
     @property
@@ -82,7 +91,7 @@ class Setup:
 
     @cached_property
     def areas(self) -> list[str]:
-        """The stock's areas, in the order of the series' columns."""
+        """The stock's areas, in the order of the series."""
         return self.stock.areas
 
     @cached_property
@@ -92,7 +101,7 @@ class Setup:
 
     @cached_property
     def standing_loss(self) -> pd.Series:
-        """Share of the stored heat that is lost per hour, by area."""
+        """Share of the stored energy that is lost per hour, by area."""
         return self.stock.standing_loss * self.settings.standing_loss
 
     def step_retention(self, area: str, outdoor: Array) -> Array:
@@ -108,62 +117,66 @@ class Setup:
 
     def real_retention(self, area: str, steps: slice) -> Array:
         """`step_retention` in some steps of the axis, at the real temperatures."""
-        outdoor = self.series["temperature"][area].to_numpy()
-        return self.step_retention(area, outdoor[steps.start - 1 : steps.stop])
+        outdoor = self.real("temperature", area, slice(steps.start - 1, steps.stop))
+        return self.step_retention(area, outdoor)
 
     def real_free_heat(self, area: str, steps: slice) -> Array | None:
         """`Stock.free_heat` in some steps of the axis, if the envelope is the deliverable one."""
         if not self.settings.deliverable:
             return None
         first = steps.start - int(REMEMBERED_HOURS / self.calendar.step_hours)
-        outdoor = self.series["temperature"][area].to_numpy()[first : steps.stop]
+        outdoor = self.real("temperature", area, slice(first, steps.stop))
         return self.stock.free_heat(area, outdoor, self.calendar.step_hours)[steps.start - first :]
 
-    def by_product(self, name: str, steps: slice, area: str | None = None) -> Array:
-        """A series (product × step) in some steps of the axis; `premium` also needs the area."""
-        values = self.series[name].to_numpy(float)[steps].T
-        return values if area is None else np.split(values, len(self.areas))[self.areas.index(area)]
+    def real(self, name: str, area: str, steps: slice) -> Array:
+        """One area's values of a series in some steps of the axis, which come last."""
+        series = self.series.variables[name]
+        return (series.data[self.areas.index(area)] if "area" in series.dims else series.data)[
+            ..., steps
+        ]
 
     def part(self, rows: slice) -> Self:
         """Some of the windows, with only the series that they need; small enough to send."""
         windows = self.windows.iloc[rows]
         first = windows["start"].iloc[0] - _history(self.settings)
-        series = {
-            name: frame.loc[first : windows["end"].max()] for name, frame in self.series.items()
-        }
+        series = self.series.sel(time=slice(first, windows["end"].max()))
         return replace(self, windows=windows, series=series)
 
 
 def prepare(settings: Settings, stock: Stock | None, purpose: Purpose) -> Setup:
     """Read and check all inputs."""
+    knows = KNOWLEDGE[purpose]
     with collect_notices() as notices:
         for reason in settings.idle(purpose):
             notice(reason)
-        stock, required = stock or _make_stock(settings), _required(settings, purpose)
+        stock, required = stock or _make_stock(settings), _required(settings, knows)
         inputs = Inputs.read(settings.data, required, stock.areas) if settings.data else None
         stock = choose_stock(settings, stock, inputs)
-        start, end = _choose_days(settings, inputs, purpose)
+        start, end = _choose_days(settings, inputs, knows)
         axis = _make_axis(settings, inputs, start, end)
         windows = _make_windows(settings, axis)
+        table = known_products(settings, axis)
         if inputs is None:
             notice("No data folder was given, so all inputs are synthetic.")
-            inputs = Inputs.synthetic(axis, stock.areas, settings.seed)
-        products = _choose_products(settings, inputs, axis, purpose)
-        chosen = {
-            "start": start,
-            "end": end,
-            "step_minutes": axis.step // pd.Timedelta(minutes=1),
-            "areas": tuple(stock.areas),
-            "products": tuple(product.product for product in products),
-        }
-        settings = settings.model_copy(update=chosen)
-        series, sources = gather_series(settings, inputs, products, axis, purpose)
-        series["same_contract"] = _same_contract(products, axis, windows, settings.time_zone)
-    return Setup(purpose, settings, stock, products, series, windows, sources, tuple(notices))
+            with_mfrr = any(table[name].is_manual for name in settings.products or ())
+            inputs = Inputs.synthetic(axis, stock.areas, settings.seed, with_mfrr)
+        step_minutes = axis.step // pd.Timedelta(minutes=1)
+        chosen = {"start": start, "end": end, "step_minutes": step_minutes}
+        settings = settings.model_copy(update=chosen | {"areas": tuple(stock.areas)})
+        products = choose_products(settings, table, inputs, axis, knows)
+        windows, gate_closure = close_early(settings, products, windows)
+        names = tuple(product.product for product in products)
+        settings = settings.model_copy(update={"products": names, "gate_closure": gate_closure})
+        series, sources = gather_series(settings, inputs, products, axis, knows)
+        series["same_contract"] = same_contract(products, axis, windows, settings.time_zone)
+        setup = Setup(knows, settings, stock, products, series, windows, sources, ())
+        if any(product.is_manual for product in products):
+            _name_small_areas(setup)
+    return replace(setup, notices=tuple(notices))
 
 
-def _required(settings: Settings, purpose: Purpose) -> list[str]:
-    temperature = [] if purpose == "bid" else ["temperature"]
+def _required(settings: Settings, knows: Knowledge) -> list[str]:
+    temperature = ["temperature"] if knows.has_outcome else []
     return ["day_ahead", *temperature, *([] if settings.products == () else ["reserve"])]
 
 
@@ -218,8 +231,10 @@ def _make_stock(settings: Settings) -> Stock:
     return stock
 
 
-def _choose_days(settings: Settings, inputs: Inputs | None, purpose: Purpose) -> tuple[date, date]:
-    covered = inputs.covered_days(settings.time_zone) if inputs and purpose != "bid" else None
+def _choose_days(settings: Settings, inputs: Inputs | None, knows: Knowledge) -> tuple[date, date]:
+    covered = None
+    if inputs and knows.has_outcome:
+        covered = inputs.covered_days(settings.time_zone, settings.products or ())
     try:
         start, end = choose_period(settings.start, settings.end, covered)
     except InputError as error:
@@ -267,47 +282,14 @@ def _make_windows(settings: Settings, axis: Axis) -> pd.DataFrame:
     return windows
 
 
-def _choose_products(
-    settings: Settings, inputs: Inputs, axis: Axis, purpose: Purpose
-) -> tuple[Product, ...]:
-    if settings.reserve_rules == "paper":
-        if settings.product_table:
-            raise InputError("A product_table needs reserve_rules = 'today'. Set that too.")
-        table = {"fcr_n": paper_fcr_n(axis.step / HOUR)}
-    else:
-        table = read_products(settings.product_table)
-    if settings.products is not None:
-        for name in settings.products:
-            if name not in table:
-                raise InputError(
-                    f"There is no product {name!r} under reserve_rules = "
-                    f"{settings.reserve_rules!r}. Use: {', '.join(table)}."
+def _name_small_areas(setup: Setup) -> None:
+    for area in setup.areas:
+        bounds = setup.stock.bounds(area, setup.real("temperature", area, setup.steps))
+        shares = is_too_small(bounds, setup.products).mean(axis=1)
+        for product, share in zip(setup.products, shares, strict=True):
+            if share > _MOST_STEPS:
+                notice(
+                    f"The dwellings in {area} are too few for {product.bid_step_mw:g} MW of "
+                    f"{product.product} in {share:.0%} of the steps, and offer none then. "
+                    "Pool more dwellings."
                 )
-        return tuple(product for name, product in table.items() if name in settings.products)
-    since = axis.first if purpose == "bid" else axis.start
-    priced = inputs.frames["reserve"].loc[since : axis.end].dropna(axis="columns", how="all")
-    unpriced = [name for name in table if name not in priced]
-    if len(unpriced) == len(table):
-        raise InputError(
-            f"{inputs.places['reserve']} has no prices of {', '.join(table)} for these days. "
-            "Add them, or set products = [] to trade energy only."
-        )
-    if unpriced:
-        notice(f"{inputs.places['reserve']} has no prices of {', '.join(unpriced)}; none is sold.")
-    return tuple(product for name, product in table.items() if name in priced)
-
-
-def _same_contract(
-    products: tuple[Product, ...], axis: Axis, windows: pd.DataFrame, time_zone: str
-) -> pd.DataFrame:
-    """Whether each step belongs to the same contract of each product as the step before."""
-    times = axis.between(axis.start, axis.last)
-    same = pd.DataFrame(index=times)
-    for product in products:
-        same[product.product] = ~contract_starts(times, product.contract_hours, time_zone)
-        if same.loc[windows["start"], product.product].any():
-            raise InputError(
-                f"{product.product} is sold for {product.contract_hours:g} h at a time. "
-                "Make contract_hours a multiple of that."
-            )
-    return same.reindex(axis.times, fill_value=False)
