@@ -110,7 +110,14 @@ EXPORTS = {
         "Period;Elområde;mFRR Upp Pris (EUR/MW);mFRR Upp Volym (MW);Publiceringstidpunkt\n"
         "2025-01-20 01:00;SN3;10;100;2025-01-19 09:10:00\n"
         "2025-01-20 01:00;SN1;2;300;2025-01-19 09:10:00\n",
-        {"reserve mfrr_up": {"20 00:00": 4}, "reserve mfrr_up_volume": {"20 00:00": 400}},
+        {
+            "reserve mfrr_up": {"20 00:00": 4},
+            "reserve mfrr_up_volume": {"20 00:00": 400},
+            "reserve mfrr_up_SE1": {"20 00:00": 2},
+            "reserve mfrr_up_SE1_volume": {"20 00:00": 300},
+            "reserve mfrr_up_SE3": {"20 00:00": 10},
+            "reserve mfrr_up_SE3_volume": {"20 00:00": 100},
+        },
     ),
     "Mimer, mFRR energy": (
         "Period;Elområde;mFRR Upp Pris (EUR/MWh);mFRR Upp Volym SA (MW);mFRR Upp Volym DA (MW)\n"

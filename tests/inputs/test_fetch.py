@@ -312,7 +312,10 @@ def test_another_address(web, cli, tmp_path):
     assert (
         cli("fetch", *days, "--url", f"mimer={web.base}/mimer/mirror/", "--out", tmp_path).code == 0
     )
-    assert web.seen == [("/mimer/mirror/PrimaryRegulation/DownloadText", None)]
+    assert web.seen == [
+        ("/mimer/mirror/PrimaryRegulation/DownloadText", None),
+        ("/mimer/mirror/ManualFrequencyRestorationReserveCM/DownloadText", None),
+    ]
 
 
 @pytest.mark.parametrize(
