@@ -9,7 +9,6 @@ import threading
 import traceback
 from email.utils import format_datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from importlib.util import find_spec
 from types import SimpleNamespace
 from urllib.parse import parse_qsl, urlsplit
 
@@ -31,7 +30,7 @@ STATIONS = {  # key: latitude, longitude, hours between readings, °C
     "3": (65.54, 22.11, 1, -9.0),  # Luleå
 }
 
-needs_entsoe = pytest.mark.skipif(not find_spec("entsoe"), reason="needs the entsoe extra")
+needs_entsoe = pytest.mark.slow  # the extra `test` has no entsoe-py
 
 
 def hours(start, end, step="h"):
@@ -191,6 +190,7 @@ def test_a_season_over_the_autumn_change(web, cli, tmp_path):
     }
 
 
+@pytest.mark.slow
 def test_a_fetched_folder_feeds_a_study(web, cli, tmp_path):
     web.fetch("esett,mimer,smhi", "2024-10-20", "2024-10-28")
     day = ("--start", "2024-10-27", "--end", "2024-10-27", "--workers", 1)
@@ -199,6 +199,7 @@ def test_a_fetched_folder_feeds_a_study(web, cli, tmp_path):
     assert json.loads((tmp_path / "result" / "summary.json").read_text())["hours"] == 25
 
 
+@pytest.mark.slow
 def test_frequency_in_finnish_time_and_a_month_not_yet_there(web):
     with collect_notices() as notices:
         frequency = web.fetch("fingrid", end="2024-11-02")["frequency"]["frequency"]
@@ -233,6 +234,7 @@ def test_the_key_stays_out_of_errors(web, faults):
     assert KEY not in "".join(traceback.format_exception(caught.value))
 
 
+@pytest.mark.slow
 def test_retries_honour_retry_after(web):
     later = format_datetime(dt.datetime.now(dt.UTC) + dt.timedelta(seconds=500), usegmt=True)
     web.faults = [
@@ -244,12 +246,14 @@ def test_retries_honour_retry_after(web):
     assert web.waits == [17, 2, pytest.approx(470, abs=30)]
 
 
+@pytest.mark.slow
 def test_a_cut_download_goes_on_where_it_stopped(web):
     web.faults = ["cut"]
     assert len(web.fetch()["day_ahead"]) == 24
     assert [asked for _, asked in web.seen] == [None, "bytes=1000-"]
 
 
+@pytest.mark.slow
 def test_a_cut_download_starts_again_if_the_file_has_changed(web):
     old = (200, {"Content-Length": 9999, "ETag": '"old"'}, b"[old")
     web.faults = [old, (429, {"Retry-After": 9999}, b"")]
@@ -258,6 +262,7 @@ def test_a_cut_download_starts_again_if_the_file_has_changed(web):
     assert len(web.fetch()["day_ahead"]) == 24
 
 
+@pytest.mark.slow
 def test_a_failed_fetch_writes_nothing_and_resumes_from_the_cache(web, tmp_path):
     web.faults = [None, *[(500, {}, b"")] * 5]
     with pytest.raises(tcl.InputError, match="Cannot fetch eSett SE3 2024-11: HTTP 500"):
@@ -269,6 +274,7 @@ def test_a_failed_fetch_writes_nothing_and_resumes_from_the_cache(web, tmp_path)
     assert len(web.seen) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fetched", "requests"), [("2024-11-02", 2), ("2024-12-01", 1)])
 def test_only_settled_data_stay_in_the_cache(web, tmp_path, fetched, requests):
     web.fetch()
@@ -278,6 +284,7 @@ def test_only_settled_data_stay_in_the_cache(web, tmp_path, fetched, requests):
     assert len(web.seen) == requests
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("source", "reply", "cause"),
     [
@@ -305,7 +312,10 @@ def test_another_address(web, cli, tmp_path):
     assert (
         cli("fetch", *days, "--url", f"mimer={web.base}/mimer/mirror/", "--out", tmp_path).code == 0
     )
-    assert web.seen == [("/mimer/mirror/PrimaryRegulation/DownloadText", None)]
+    assert web.seen == [
+        ("/mimer/mirror/PrimaryRegulation/DownloadText", None),
+        ("/mimer/mirror/ManualFrequencyRestorationReserveCM/DownloadText", None),
+    ]
 
 
 @pytest.mark.parametrize(

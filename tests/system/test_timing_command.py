@@ -5,11 +5,12 @@ import pypsa
 import pytest
 
 import pypsa_tcl as tcl
+from tests.plugin.cases import empty_network
 
 
 @pytest.fixture
 def arguments(tmp_path):
-    n = pypsa.Network()
+    n = empty_network()
     n.set_snapshots(pd.date_range("2024-01-15 21:00", periods=5, freq="h"))
     n.add("Bus", "grid")
     n.add("Load", "demand", bus="grid", p_set=[900, 900, 900, 400, 500])
@@ -115,6 +116,7 @@ def test_timings_and_another_study_move_each_other_aside(cli, arguments, tmp_pat
     assert set(files(out)) == set(of_timing)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("more", "message"),
     [
@@ -130,6 +132,7 @@ def test_bad_options_write_nothing(cli, arguments, tmp_path, more, message):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_files_that_cannot_be_used(cli, arguments, tmp_path):
     assert "--temperature FILE" in cli(*arguments[:2], *arguments[4:]).err
     (tmp_path / "n.nc").write_text("not a network")
