@@ -97,7 +97,7 @@ class Product(Schema):
         return self.start_hz > 0
 
     def activation(self, frequency: Array, nominal_hz: float = NOMINAL_HZ) -> Array:
-        """The response to a frequency in Hz, per MW sold: from -1 to 1, where 1 is more load."""
+        """MW added per MW sold, from -1 to 1, at a `frequency` in Hz around `nominal_hz`."""
         deviation = np.round(frequency - nominal_hz, 9)  # 50.1 - 50 is a little over 0.1
         depth = np.clip((np.abs(deviation) - self.start_hz) / (self.full_hz - self.start_hz), 0, 1)
         low, high = {"up": (-1, 0), "down": (0, 1), "both": (-1, 1)}[self.direction]

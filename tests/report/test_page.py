@@ -13,6 +13,7 @@ from pypsa_tcl.report.formatting import area_table, number
 from pypsa_tcl.report.html.page import write_report
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("days", "is_averaged"), [(244, False), (1000, True)])
 def test_quarter_hours_in_four_areas_stay_under_10_mb(lengthen, tmp_path, days, is_averaged):
     write_report(lengthen(days, minutes=15), tmp_path / "report.html")
@@ -21,6 +22,7 @@ def test_quarter_hours_in_four_areas_stay_under_10_mb(lengthen, tmp_path, days, 
     assert (b"To keep this file small, it holds means" in page) == is_averaged
 
 
+@pytest.mark.slow
 def test_writing_loads_no_slow_library(run, tmp_path):
     run.save(tmp_path)
     code = (
@@ -68,6 +70,7 @@ def test_a_rare_shortfall_is_not_taken_for_zero():
     assert area_table(by_area, {}) == [["", "SE3"], ["Steps with a shortfall", "0.02%"]]
 
 
+@pytest.mark.slow
 def test_a_packed_stock_is_described_in_a_few_words(run, tmp_path):
     homes = run.stock.select(["SE3"]).scaled(1234)
     study = Study(stock=homes, start="2026-01-10", end="2026-01-10", scenarios=2)

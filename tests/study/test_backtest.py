@@ -51,6 +51,7 @@ def settlement(schedule, folder, read, hours):
     return hours * (cost + 1.15 * gap.abs() - income).sum()
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("settings", [{}, {"preset": "paper", "scenarios": 5}])
 def test_bids_do_not_look_ahead(folder, rewrite, settings):
     honest = backtest(folder, **settings).schedule
@@ -64,6 +65,7 @@ def test_bids_do_not_look_ahead(folder, rewrite, settings):
     assert not np.allclose(honest.loc[~is_bid, bids], spoilt.loc[~is_bid, bids], atol=1)
 
 
+@pytest.mark.slow
 def test_bids_from_the_users_forecast_know_no_later_temperature(folder, rewrite, read, tmp_path):
     (forecasts := tmp_path / "forecasts").mkdir()
     read(folder, "temperature").tz_localize("UTC").to_csv(forecasts / "temperature.csv")
@@ -73,6 +75,7 @@ def test_bids_from_the_users_forecast_know_no_later_temperature(folder, rewrite,
     pd.testing.assert_frame_equal(honest[BIDS], colder[BIDS], atol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_controller_does_not_look_ahead(folder, rewrite):
     honest = backtest(folder).schedule.set_index("time")["power_mw"]
     spoil(rewrite, folder, {"frequency": "2024-01-12 05:00"})
@@ -118,6 +121,7 @@ def test_settlement_and_worst_days(folder, read):
     assert savings == sorted(result.daily["saving_eur"])[:5]
 
 
+@pytest.mark.slow
 def test_perfect_foresight_by_hand(folder, rewrite):
     # Dear and cheap hours alternate, so the best is to draw nothing in the dear ones.
     rewrite(folder, "temperature", lambda table: table * 0)
@@ -126,6 +130,7 @@ def test_perfect_foresight_by_hand(folder, rewrite):
     assert summary["perfect_foresight_saving_eur"] == pytest.approx(summary["baseline_cost_eur"])
 
 
+@pytest.mark.slow
 def test_the_national_stock_never_sells_more_than_the_cap(folder, read):
     result = backtest(folder, areas=None, dwellings=None)
     sold = result.schedule.groupby("time")[BIDS[1:]].sum()
@@ -134,6 +139,7 @@ def test_the_national_stock_never_sells_more_than_the_cap(folder, read):
     assert (result.data["reserve_bid_mw"] > result.data["reserve_mw"]).any()
 
 
+@pytest.mark.slow
 def test_small_heaters_that_fall_short_in_the_cold_are_told_a_remedy(
     folder, rewrite, read, tmp_path
 ):
@@ -157,6 +163,7 @@ def test_small_heaters_that_fall_short_in_the_cold_are_told_a_remedy(
         assert not any("fell short" in notice for notice in summary["notices"])
 
 
+@pytest.mark.slow
 def test_a_users_forecast_is_used(folder, read, tmp_path):
     (tmp_path / "forecasts").mkdir()
     no_income = read(folder, "reserve")[PRODUCTS] * 0 - 1
@@ -164,6 +171,7 @@ def test_a_users_forecast_is_used(folder, read, tmp_path):
     assert backtest(folder, forecasts=tmp_path / "forecasts").summary["reserve_peak_mw"] == 0
 
 
+@pytest.mark.slow
 def test_without_past_prices_the_baseline_is_bought(folder):
     result = backtest(folder, start="2023-12-01", end="2023-12-02")
     first, second = result.schedule.iloc[:24], result.schedule.iloc[24:]
@@ -172,6 +180,7 @@ def test_without_past_prices_the_baseline_is_bought(folder):
     assert any("1 windows had no past prices" in text for text in result.summary["notices"])
 
 
+@pytest.mark.slow
 def test_short_contracts_and_long_lead_times(folder, read):
     result = backtest(folder, contract_hours=4, gate_closure="30h", end="2024-01-12")
     cost = settlement(result.schedule, folder, read, 1.0)
@@ -203,12 +212,14 @@ def test_tomorrows_bids_are_in_whole_steps_and_feasible(tomorrow):
     assert (bids["energy_mwh"] + n + down / 3 <= bids["e_max_mwh"]).all()
 
 
+@pytest.mark.slow
 def test_cold_houses_buy_more(tomorrow):
     cold, warm = (tomorrow.bid("2024-01-15", state={"SE3": mwh}) for mwh in (-60, 60))
     # The 120 MWh between them fade by 1.6 % an hour from noon until they are made up for.
     assert 75 < cold["day_ahead_mw"].sum() - warm["day_ahead_mw"].sum() < 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("state", "midnight"), [(None, 50), (50, 50), (0, 50 - 50 * 0.984**12)])
 def test_earlier_bids_carry_the_state_to_midnight(tomorrow, state, midnight):
     today = tomorrow.bid("2024-01-14")
@@ -222,6 +233,7 @@ def test_earlier_bids_carry_the_state_to_midnight(tomorrow, state, midnight):
         tomorrow.bid("2024-01-15", earlier_bids=bids)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("day", "state", "message"),
     [
@@ -236,6 +248,7 @@ def test_bad_bids_are_refused(tomorrow, day, state, message):
         tomorrow.bid(day, state=state)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dwellings", [10, 300])
 @pytest.mark.parametrize("outdoor", [-2.0, 13.0])
 def test_small_portfolios_stay_feasible_and_buy_what_they_need(folder, rewrite, dwellings, outdoor):
@@ -247,6 +260,7 @@ def test_small_portfolios_stay_feasible_and_buy_what_they_need(folder, rewrite, 
         assert bids["day_ahead_mw"].sum() == pytest.approx(bids["power_mw"].sum(), abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_users_forecast_for_a_later_day_does_not_reach_earlier_bids(folder, read, tmp_path):
     (tmp_path / "forecasts").mkdir()
     prices, bids = read(folder, "day_ahead"), []
@@ -259,11 +273,13 @@ def test_a_users_forecast_for_a_later_day_does_not_reach_earlier_bids(folder, re
     assert not np.allclose(bids[0][24:], bids[1][24:])
 
 
+@pytest.mark.slow
 def test_a_forecasts_folder_without_forecasts_is_an_error(folder, tmp_path):
     with pytest.raises(tcl.InputError, match="holds no forecast"):
         backtest(folder, forecasts=tmp_path)
 
 
+@pytest.mark.slow
 def test_a_backtest_takes_a_product_table_under_its_own_preset(folder, tmp_path):
     table = tmp_path / "products.csv"
     table.write_text(
