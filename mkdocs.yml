@@ -23,6 +23,7 @@ nav:
       - Selling mFRR: mfrr.md
   - The model:
       - Equations: model.md
+      - The model of a backtest: backtest-model.md
       - How the loads are sized: sizing.md
       - Validation: validation.md
   - Reference:

@@ -12,7 +12,7 @@ tcl.add_heating(n, n.buses_t.synthetic_temperature)  # °C, a column per area, c
 tcl.add_hot_water(n)
 n.optimize(log_to_console=False, include_objective_constant=False)
 
-homes = tcl.statistics(n).groupby("area").sum()
+homes = tcl.statistics(n)  # a row for each area and load
 saving = homes["baseline_cost_eur"] - homes["cost_eur"]
 print(f"At the solved prices, the homes save {saving.sum() / 1e6:.1f} million EUR.")
 

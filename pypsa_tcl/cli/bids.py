@@ -1,5 +1,6 @@
 """The command `bid`."""
 
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -26,7 +27,7 @@ def bid(
     day: Annotated[str, Option(metavar="DATE", help="The day of delivery.")],
     state: Annotated[
         list[str] | None,
-        Option(metavar="AREA=MWH", help="Energy stored now, from the middle of the band."),
+        Option(metavar="AREA=MWH", help="Energy stored at gate closure, from mid-band."),
     ] = None,
     earlier_bids: Annotated[
         Path | None,
@@ -39,9 +40,12 @@ def bid(
     out: Out = RESULTS,
     workers: Annotated[int | None, Option(help="No effect: a day needs one process.")] = None,
 ) -> None:
-    """Make one day's energy and reserve bids."""
+    """Make one day's energy and reserve bids.
+
+    With --data, give tomorrow's weather as FOLDER/temperature.csv, and --set forecasts=FOLDER.
+    """
     from pypsa_tcl.output import check_writable
-    from pypsa_tcl.study.bid_files import save_bids
+    from pypsa_tcl.study.bid_files import of_day, save_bids
 
     if options.start or options.end:
         raise InputError("`bid` covers the one day of --day. Leave out --start and --end.")
@@ -57,7 +61,8 @@ def bid(
     )
     save_bids(bids, out)
     _show(bids)
-    say_written(out, bids["synthetic"].iloc[0].split() if "synthetic" in bids else [])
+    written = out / of_day(date.fromisoformat(bids["local_time"].iloc[0][:10]))
+    say_written(written, bids["synthetic"].iloc[0].split() if "synthetic" in bids else [])
 
 
 def _check_overlooked(day: str, earlier_bids: Path | None, out: Path) -> None:

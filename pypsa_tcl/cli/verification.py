@@ -13,9 +13,9 @@ _ROWS = {
     "largest_excursion_k": ("Largest excursion, K", ".3f"),
     "reserve_delivered_share": ("Reserve delivered", ".2%"),
     "switchings_per_day": ("Switchings a day", ".1f"),
-    "uncontrolled_switchings_per_day": ("uncontrolled", ".1f"),
+    "uncontrolled_switchings_per_day": ("  uncontrolled", ".1f"),
     "house_peak_kw": ("A house's monthly peak, kW", ".2f"),
-    "uncontrolled_house_peak_kw": ("uncontrolled", ".2f"),
+    "uncontrolled_house_peak_kw": ("  uncontrolled", ".2f"),
 }
 
 

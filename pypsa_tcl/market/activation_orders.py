@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pypsa_tcl._types import Array
-from pypsa_tcl.market.products import Product, product_attribute, responses
+from pypsa_tcl.market.products import Product, are_manual, responses
 
 
 class Orders(NamedTuple):
@@ -38,7 +38,7 @@ def ordered(product: Product, up: Array, down: Array, day_ahead: Array) -> tuple
 
 def is_ordered(products: Sequence[Product], activation: Array) -> NDArray[np.bool_]:
     """Where (product × step) a manual product has an `activation`."""
-    return (product_attribute(products, "is_manual") > 0) & (activation != 0)
+    return are_manual(products) & (activation != 0)
 
 
 def make_orders(

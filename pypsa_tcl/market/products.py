@@ -9,11 +9,13 @@ from typing import Literal, Self
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from pypsa_tcl._types import Array
 from pypsa_tcl.defaults import NOMINAL_HZ, NORMAL_BAND_HZ
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.feedback import notice
 from pypsa_tcl.market.timing import GateClosure
 from pypsa_tcl.resources import DATA
 from pypsa_tcl.schema import Schema
@@ -21,6 +23,7 @@ from pypsa_tcl.tables.records import read_records
 
 _VOLUME_2021_MW = 240  # of FCR-N in Sweden; Svenska kraftnät
 NEEDS = ("power_up", "power_down", "energy_up_hours", "energy_down_hours")
+_OF_MANUAL = ("direction", "activation_price", "gate_closure", "bid_step_mw", "contract_hours")
 _TAKEN_NAMES = ("baseline", "day_ahead", "power", "p_min", "p_max", "activation", "reserve")
 
 
@@ -120,7 +123,15 @@ def paper_fcr_n(step_hours: float) -> Product:
 def read_products(path: str | Path | None = None) -> dict[str, Product]:
     """Today's products by name, extended or replaced by the rows of the table at `path`."""
     products = _read(DATA / "products.csv")
-    return products if path is None else products | _read(path)
+    own = {} if path is None else _read(path)
+    for name in sorted(own.keys() & products.keys()):
+        terms = [term for term in _OF_MANUAL if term not in own[name].model_fields_set]
+        if products[name].is_manual and terms:
+            notice(
+                f"{path} replaces all of {name}, but gives no {', '.join(terms)}, so it is not "
+                "traded as mFRR is. Add those columns, or use the settings of mFRR instead."
+            )
+    return products | own
 
 
 def activation(products: Sequence[Product], frequency: Array, nominal_hz: float) -> Array:
@@ -132,7 +143,7 @@ def activation(products: Sequence[Product], frequency: Array, nominal_hz: float)
 def usual_activation(products: Sequence[Product]) -> Array:
     """The most that each product sheds (first row) and adds, per MW, without a disturbance."""
     in_band = activation(products, np.array([-NORMAL_BAND_HZ, NORMAL_BAND_HZ]), 0.0)
-    return np.where(product_attribute(products, "is_manual"), responses(products), abs(in_band)).T
+    return np.where(are_manual(products), responses(products), abs(in_band)).T
 
 
 def responses(products: Sequence[Product]) -> Array:
@@ -143,6 +154,11 @@ def responses(products: Sequence[Product]) -> Array:
 def product_attribute(products: Sequence[Product], name: str) -> Array:
     """One attribute of each product, shaped to multiply reserve (product × step)."""
     return np.array([getattr(product, name) for product in products], dtype=float)[:, None]
+
+
+def are_manual(products: Sequence[Product]) -> NDArray[np.bool_]:
+    """Which products are manual, shaped to multiply reserve (product × step)."""
+    return product_attribute(products, "is_manual") > 0
 
 
 def needed(reserve: Array, products: Sequence[Product], name: str) -> Array:
@@ -170,7 +186,7 @@ def need_arrays(products: Sequence[Product]) -> dict[str, Array]:
     still hold its power once that energy has moved.
     """
     found = {need: product_attribute(products, need) for need in NEEDS}
-    if (is_manual := product_attribute(products, "is_manual")).any():
+    if (is_manual := are_manual(products)).any():
         for way in ("up", "down"):
             found[f"margin_{way}_hours"] = found[f"energy_{way}_hours"] * is_manual
     return found

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pypsa_tcl._types import Array
 from pypsa_tcl.market.limits import array_limits
-from pypsa_tcl.market.products import Product, product_attribute
+from pypsa_tcl.market.products import Product, are_manual, product_attribute
 from pypsa_tcl.stock.envelope import Bounds
 
 _SOLVER_NOISE = 5e-6  # in bid steps, so that 2.9999999 steps count as three
@@ -43,7 +43,7 @@ def is_too_small(bounds: Bounds, products: Sequence[Product]) -> NDArray[np.bool
 
     That is the power on its side of the baseline, and half of the store.
     """
-    step = product_attribute(products, "bid_step_mw") * product_attribute(products, "is_manual")
+    step = product_attribute(products, "bid_step_mw") * are_manual(products)
     limits = chain(*array_limits(bounds, products).values())
     is_over = [limit.need * step > limit.room(bounds.baseline, 0).clip(min=0) for limit in limits]
     return np.any(is_over, axis=0)

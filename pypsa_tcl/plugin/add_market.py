@@ -10,6 +10,7 @@ from pydantic import Field
 from pypsa import Network
 
 from pypsa_tcl.errors import InputError
+from pypsa_tcl.feedback import notice
 from pypsa_tcl.model.window_data import check_window_size
 from pypsa_tcl.plugin.add_reserve import IDLE, area_shares, offer_names, product_of, product_terms
 from pypsa_tcl.plugin.enrolment import FIX_THE_SHARE
@@ -118,6 +119,7 @@ def add_market(
     parts = record.stock_parts
     products = {key: product_of(record, key) for key in record.reserves}
     window = _scenarios(n, parts, products, imbalance_price, activation, probability)
+    _note_directions(record, window)
     if terms.imbalance_limit is not None:
         share = area_shares(parts)
         window["imbalance_limit"] = ("name", terms.imbalance_limit * share.to_numpy())
@@ -176,6 +178,16 @@ def _check_network(n: Network, record: Record, imbalance_price: Scenarios | None
         raise InputError(
             "A market with imbalance prices cannot span investment periods. Use one period."
         )
+
+
+def _note_directions(record: Record, window: xr.Dataset) -> None:
+    for product, response in zip(record.products, window.get("activation", ()), strict=False):
+        against = {"up": response > 0, "down": response < 0}.get(product.direction, False)
+        if np.any(against):
+            notice(
+                f"The activation of {product.product} goes against its direction. Positive values "
+                "add load, so regulating up is negative. It is used as you gave it."
+            )
 
 
 def _scenarios(

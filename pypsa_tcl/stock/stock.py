@@ -277,7 +277,10 @@ class Stock:
         Returns
         -------
         Stock
-            The fitted dwellings, with a `fit_report`.
+            The fitted dwellings, with a `fit_report`. Its columns are the load's `slope_mw_per_k`,
+            one dwelling's `heat_loss_kw_per_k`, the outdoor `balance_c` at which gains alone hold
+            the set point, the `other_load_mw` that is left out, `r_squared`, `rms_error_mw`, the
+            `days` used, the `cold_days` below 10 °C, and the lowest daily mean `coldest_c`.
 
         Raises
         ------

@@ -13,7 +13,7 @@ from pypsa_tcl.market.activation_orders import is_ordered, make_orders
 from pypsa_tcl.market.limits import Limits, array_limits, make_limits
 from pypsa_tcl.market.operation import Operation, operate
 from pypsa_tcl.market.peaks import Peaks, raised
-from pypsa_tcl.market.products import needs, product_attribute
+from pypsa_tcl.market.products import are_manual, needs
 from pypsa_tcl.market.rounding import round_reserve
 from pypsa_tcl.market.settlement import Trades, baseline_cost, settle, total
 from pypsa_tcl.results.result import Result
@@ -73,7 +73,9 @@ def _bid_batch(
         bids["planned_peak_mw"] = np.array([peaks[month] for month in months[plan.steps]])
 
         # The market takes no more than the cap, whatever volume we had forecast.
-        cap = reserve_cap(setup, area, setup.real("volume", area, plan.steps))
+        cap = reserve_cap(
+            setup, area, *(setup.real(n, area, plan.steps) for n in ("reserve", "volume"))
+        )
         taken = round_reserve(
             np.minimum(bids["reserve_mw"], cap), setup.products, plan.problem["same_contract"]
         )
@@ -190,7 +192,7 @@ def _realise(setup: Setup, area: str, plan: Columns) -> Columns:
     # that was delivered on an order is paid all the same.
     same_contract = setup.real("same_contract", area, steps)
     paid = round_reserve(reserve * ~is_short, setup.products, same_contract)
-    is_manual = product_attribute(setup.products, "is_manual") > 0
+    is_manual = are_manual(setup.products)
     responding = np.where(is_manual, done.responding, paid)
     unpaid = (prices.activation * (done.responding - responding)).sum(axis=0)
     costs = settle(Trades(bid, power, paid, responding, unpaid), prices)

@@ -1,6 +1,7 @@
 """Tomorrow's bids, from history, a temperature forecast and the present state."""
 
 from collections.abc import Mapping
+from datetime import date
 from functools import partial
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.market.forecasts import FORECAST_DAYS
 from pypsa_tcl.market.peaks import raised
+from pypsa_tcl.market.products import are_manual
 from pypsa_tcl.schema import checked
 from pypsa_tcl.stock.heater_mix import dwellings_by_heater
 from pypsa_tcl.study.bid_files import FORMAT_VERSION
@@ -128,16 +130,31 @@ def _checked_states(setup: Setup, state: Mapping[str, float] | float) -> dict[st
 
 
 def _check_history(setup: Setup, first: list[Outlook]) -> None:
-    day, start = setup.settings.start, setup.windows["start"].iloc[0]
-    for quantity in ("day_ahead", "reserve"):
-        if np.isnan([getattr(outlook, quantity) for outlook in first]).any():
+    is_manual, stale = are_manual(setup.products)[:, 0], dict[str, date]()
+    for area, outlook in zip(setup.areas, first, strict=True):
+        usual = {"day_ahead": outlook.day_ahead, "reserve": outlook.reserve[~is_manual]}
+        if blind := [name for name, forecast in usual.items() if np.isnan(forecast).any()]:
             raise InputError(
-                f"{setup.sources[quantity]} has no whole day of prices in the {FORECAST_DAYS} days "
-                f"before {day}. Add recent prices, or give your own with the setting `forecasts`."
+                f"{setup.sources[blind[0]]} has no whole day of prices in the {FORECAST_DAYS} days "
+                f"before {setup.settings.start}. Add recent prices, or give your own with the "
+                "setting `forecasts`."
             )
-        last = setup.series[quantity].sel(time=slice(start)).dropna("time").indexes["time"].max()
-        if start - last > pd.Timedelta(days=_STALE_DAYS):
-            notice(f"{setup.sources[quantity]} ends on {last:%Y-%m-%d}; newer prices would help.")
+        past = slice(setup.steps.start)
+        prices = {setup.sources["day_ahead"]: setup.real("day_ahead", area, past)}
+        for row, product in enumerate(setup.products):
+            place = setup.sources["reserve"]
+            place += f" ({product.product} in {area})" * product.is_manual
+            prices[place] = setup.real("reserve", area, past)[row]
+            if np.isnan(outlook.reserve[row]).all():
+                notice(
+                    f"{place} has no price in the last {FORECAST_DAYS} days, so none is offered."
+                )
+        for place, values in prices.items():
+            last = setup.calendar.times[past][~np.isnan(values)].max()
+            if setup.windows["start"].iloc[0] - last > pd.Timedelta(days=_STALE_DAYS):
+                stale[place] = last
+    for place, last in stale.items():
+        notice(f"{place} ends on {last:%Y-%m-%d}; newer prices would help.")
     if (stretches := first[0].stretches) < setup.settings.scenarios:
         notice(f"The scenarios rest on only {stretches} days of history.")
 

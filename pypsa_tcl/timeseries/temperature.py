@@ -11,6 +11,7 @@ from pypsa_tcl.errors import InputError
 from pypsa_tcl.netcdf import read_netcdf
 
 COLDEST_C, WARMEST_C = -90.0, 60.0  # just beyond the records on Earth
+READ_WITH_TIMES = "Read a file with pd.read_csv(path, index_col=0, parse_dates=True)."
 
 Temperature: TypeAlias = pd.DataFrame | xr.DataArray | xr.Dataset | str | Path
 """°C by time and place: a table, or PyPSA-Eur's array over `time` and `name`, or its file."""
@@ -67,7 +68,9 @@ def checked_temperature(temperature: Temperature) -> pd.DataFrame:
     if is_bad.any():
         row, column = np.argwhere(is_bad)[0]
         value = numbers.iat[row, column]
-        if np.isnan(value):
+        if numbers.iloc[:, column].isna().all() and temperature.iloc[:, column].notna().all():
+            remedy = f"Give numbers, and put any times in the index. {READ_WITH_TIMES}"
+        elif np.isnan(value):
             remedy = "Fill the gap with a number."
         elif 180 < value < 340:
             remedy = "That looks like kelvin: subtract 273.15 to get °C."

@@ -10,7 +10,7 @@ from pypsa_tcl._types import Array
 from pypsa_tcl.errors import InputError
 from pypsa_tcl.feedback import notice
 from pypsa_tcl.inputs.folder import read_series
-from pypsa_tcl.market.products import activation, product_attribute
+from pypsa_tcl.market.products import activation, are_manual
 from pypsa_tcl.timeseries.resample import intervals, span
 from pypsa_tcl.verification.schedule import Schedule
 
@@ -30,7 +30,7 @@ def activation_signal(given: pd.Series | str | Path | None, schedule: Schedule) 
         return lambda at: activation(schedule.products, frequency(at), schedule.nominal_hz)
     # Only manual products differ by area, and their orders are no part of this signal.
     own = data["activation"].isel(area=0, missing_dims="ignore").transpose("product", "time")
-    own = own.to_numpy() * (1 - product_attribute(schedule.products, "is_manual"))
+    own = own.to_numpy() * ~are_manual(schedule.products)
     return lambda at: own[:, times.searchsorted(at, "right") - 1]
 
 

@@ -41,3 +41,12 @@ def test_reserve_within_planning_limits_is_solved_by_interior_point(caplog):
     with caplog.at_level("INFO", "pypsa_tcl"):
         tcl.optimize(n)
     assert "interior-point method" in caplog.text
+
+
+@pytest.mark.parametrize("response", [0.5, -0.5])
+def test_an_activation_against_the_products_direction_gets_a_notice(response, caplog):
+    n = with_stock([50, 50])
+    tcl.add_reserve(n, "mfrr_up", price=20)
+    table = pd.DataFrame({"only": 1.0}, n.snapshots)
+    tcl.add_market(n, 60 * table, activation=response * table)
+    assert ("goes against its direction" in caplog.text) == (response > 0)

@@ -144,3 +144,11 @@ def test_contracts_and_gate_closure_follow_the_given_clock(tmp_path):
     )
     # 0.2 MW/K times the error's 95 % quantile, which the grid rounds up to 1.8 σ.
     assert [late, early] == approx([0.2 * 1.8 * 0.2, 0.2 * 1.8 * 0.4], rel=0.02)
+
+
+@pytest.mark.parametrize("options", [{}, {"index_col": 0}])
+def test_a_file_whose_times_were_read_as_text_is_told_how_to_be_read(options, tmp_path):
+    n = host([10, 20])
+    weather(n, A=0).to_csv(tmp_path / "temperature.csv")
+    with pytest.raises(tcl.InputError, match="index_col=0, parse_dates=True"):
+        tcl.add_stock(n, houses(A=10), pd.read_csv(tmp_path / "temperature.csv", **options), "grid")

@@ -13,6 +13,7 @@ import xarray as xr
 from pytest import approx
 
 import pypsa_tcl as tcl
+from pypsa_tcl.study.planning import planner
 from tests.released import store, store_0_2
 
 HERE = Path(__file__).parent
@@ -101,8 +102,11 @@ def test_the_study_file_and_input_folder_give_the_old_run():
 
 @only("0.2.0")
 @pytest.mark.slow
-def test_the_study_file_and_input_folder_give_the_old_backtest():
-    old = stored("backtest/summary.json")
+def test_the_study_file_and_input_folder_give_the_old_backtest(monkeypatch):
+    old, both_ways = stored("backtest/summary.json"), planner._weather_factors
+    # The margin for colder weather is a correction. Without it, every figure is as it was.
+    warmer_only = lambda *terms: {"shed_factor": both_ways(*terms)["shed_factor"]}  # noqa: E731
+    monkeypatch.setattr(planner, "_weather_factors", warmer_only)
     assert_holds(tcl.Study("study.toml").backtest(workers=1).summary, figures(old))
 
 

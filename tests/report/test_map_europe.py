@@ -95,6 +95,14 @@ def test_a_column_of_statistics_with_two_loads(ax, caplog):
     assert "sum over the loads of each area" in caplog.text
 
 
+def test_loads_that_divide_a_country_differently_are_joined_by_country(ax):
+    heating, tanks = ["DK", "SE3", "SE4", "FR0 0"], ["DK0 0", "DK1 0", "SE2 0", "FR0 0"]
+    rows = [*((area, "tcl") for area in heating), *((area, "tcl hot water") for area in tanks)]
+    rows = pd.MultiIndex.from_tuples(rows, names=["area", "load"])
+    plot_map(pd.Series(2.0 ** np.arange(8), rows), unit="EUR", ax=ax)
+    assert labels(ax) == ["DK\n49", "FR\n136", "SE\n70"]
+
+
 @pytest.mark.parametrize(
     ("values", "message"),
     [

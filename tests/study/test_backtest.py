@@ -237,7 +237,7 @@ def test_earlier_bids_carry_the_state_to_midnight(tomorrow, state, midnight):
 @pytest.mark.parametrize(
     ("day", "state", "message"),
     [
-        ("2024-01-25", 0, r"temperature\.csv.*is needed"),
+        ("2024-01-25", 0, r"temperature\.csv.*is needed.*set forecasts"),
         ("2023-12-01", 0, "no whole day of prices"),
         ("2024-01-15", 5000, "its band holds"),
         ("2024-01-15", {"SE4": 0}, "one state for each of SE3"),

@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 import pypsa_tcl as tcl
+from pypsa_tcl.market.products import read_products
 from tests.plugin.cases import houses
 
 BOTH = ["mfrr_up", "mfrr_down"]
@@ -233,7 +234,7 @@ def test_a_portfolio_too_small_for_a_megawatt_is_told_so_and_keeps_its_fcr(folde
     ("reserve", "settings", "message"),
     [
         ({}, {"areas": ["SE3", "SE4"]}, "has no column mfrr_up_SE4"),
-        ({"mfrr_up_SE3_volume": np.nan}, {}, "Give it as mfrr_up_SE3_volume"),
+        ({"mfrr_up_SE3_volume": np.nan}, {}, "none for 2024-01-14 23:00.* as mfrr_up_SE3_volume"),
         ({"mfrr_up_SE3": np.r_[1.0, [np.nan] * 119]}, {}, "no prices of mfrr_up for these days"),
         ({}, {"products": None}, "Or name mfrr_up and mfrr_down in `products`"),
     ],
@@ -241,6 +242,49 @@ def test_a_portfolio_too_small_for_a_megawatt_is_told_so_and_keeps_its_fcr(folde
 def test_data_that_lacks_something_is_refused(market, reserve, settings, message):
     with pytest.raises(tcl.InputError, match=message):
         backtest(market(**reserve), **settings)
+
+
+@pytest.mark.slow
+def test_a_missing_day_costs_only_that_day(market):
+    folder = market(
+        **{
+            name: np.where(np.arange(120) // 24 == 3, np.nan, value)
+            for name, value in (("mfrr_up_SE3", 20.0), ("mfrr_up_SE3_volume", 200.0))
+        }
+    )
+    sold = backtest(folder, start="2024-01-14").schedule["mfrr_up_mw"]
+    assert sold.tolist() == [0] * 24 + [40] * 24
+
+
+@pytest.mark.slow
+def test_our_forecast_stands_in_where_the_users_has_none(market, tmp_path):
+    (own := tmp_path / "forecasts").mkdir()
+    hours = pd.date_range("2024-01-14 23:00", periods=12, freq="h")
+    write(own, "reserve", pd.DataFrame({"mfrr_down_SE3": -1.0}, hours))
+    result = backtest(market(), products=BOTH, forecasts=own)
+    assert result.schedule["mfrr_down_mw"].tolist() == [0] * 12 + [50] * 12
+    assert set(result.schedule["mfrr_up_mw"]) == {40}
+    assert any("mfrr_up in 100.0% and mfrr_down in 50.0%" in n for n in result.summary["notices"])
+    with pytest.raises(tcl.InputError, match="no forecast of mfrr_up or mfrr_down for these days"):
+        backtest(market(), products=BOTH, forecasts=own, start="2024-01-13", end="2024-01-13")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("hours", "sold", "words"), [(12, 50, "ends on 2024-01-11"), (0, 0, "has no price in the last")]
+)
+def test_a_bid_names_a_product_whose_prices_lag(market, caplog, hours, sold, words):
+    folder = market(mfrr_down_SE3=np.where(np.arange(120) < hours, 10.0, np.nan))
+    bids = study(folder, products=BOTH).bid("2024-01-15", state=0)
+    assert bids["mfrr_down_mw"].max() == sold and set(bids["mfrr_up_mw"]) == {40}
+    assert f"(mfrr_down in SE3) {words}" in caplog.text
+
+
+def test_a_row_that_makes_mfrr_follow_the_frequency_gets_a_notice(tmp_path, caplog):
+    head = "product,power_up,power_down,energy_up_hours,energy_down_hours"
+    (table := tmp_path / "products.csv").write_text(f"{head}\nmfrr_up,1,0,2,0\n")
+    assert not read_products(table)["mfrr_up"].is_manual
+    assert "replaces all of mfrr_up, but gives no direction, activation_price" in caplog.text
 
 
 @pytest.mark.slow

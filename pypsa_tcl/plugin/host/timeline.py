@@ -17,7 +17,7 @@ from pypsa_tcl.plugin.host.pypsa_arrays import hours
 from pypsa_tcl.stock.typical_day import Steps
 from pypsa_tcl.timeseries.days import clock_time, midnight
 from pypsa_tcl.timeseries.resample import HOUR_US, intervals, overlaps
-from pypsa_tcl.timeseries.temperature import as_numbers
+from pypsa_tcl.timeseries.temperature import READ_WITH_TIMES, as_numbers
 
 Values = float | Mapping[str, float] | pd.Series | pd.DataFrame
 """A number, a number per area, a Series over time, or a DataFrame of time × area."""
@@ -118,6 +118,8 @@ def on_snapshots(n: Network, data: pd.DataFrame, what: str) -> pd.DataFrame:
         values, is_covered = _step_means(n, numbers[numbers.index.notna()].sort_index())
     else:
         values, is_covered = numbers.reindex(wanted).to_numpy(), wanted.isin(data.index)
+        if data.index.inferred_type == "string" and not is_covered.any():
+            raise InputError(f"{what} has text for its times. {READ_WITH_TIMES}")
     _refuse_missing(wanted[~is_covered], what)
     if not np.isfinite(values).all():
         row, column = np.argwhere(~np.isfinite(values))[0]

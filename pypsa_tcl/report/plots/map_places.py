@@ -40,6 +40,7 @@ def find_places(numbers: pd.Series, shapes: Any, join: Join) -> Places:
     """Put `numbers` on `shapes`, or else on the shipped shapes that their names call for."""
     if numbers.index.names == ["area", "load"]:
         areas = numbers.index.droplevel("load")
+        areas = _common_places(areas) if shapes is None else areas
         numbers = _joined(numbers, areas, join or "sum", "the loads of each area")
     elif numbers.index.nlevels > 1 and shapes is None:
         raise InputError("values has several index levels. Select or group them, to leave places.")
@@ -52,6 +53,14 @@ def find_places(numbers: pd.Series, shapes: Any, join: Join) -> Places:
         return _in_europe(numbers, areas, join)
     numbers, outlines = _in_sweden(numbers, areas)
     return Places(_aligned(numbers, outlines.index), outlines, "sweden")
+
+
+def _common_places(areas: pd.Index) -> pd.Index:
+    """The areas, or their country where one load has it whole or by price area and another not."""
+    names = areas.map(str).to_series()
+    country = names.map(country_of)
+    kind = (names == country) + 2 * names.isin(area_shapes().index)
+    return pd.Index(names.mask(kind.groupby(country).transform("nunique") > 1, country))
 
 
 def _by_node(numbers: pd.Series, shapes: Any, join: Join) -> pd.Series:
@@ -105,7 +114,10 @@ def _in_europe(numbers: pd.Series, areas: gpd.GeoDataFrame, join: Join) -> Place
             )
         outlines = pd.concat([outlines.drop("SE"), areas.geometry])
     if len(twice := names[(places != names) & places.isin(names)]):
-        raise InputError(f"values has both {twice[0][:2]} and its part {twice[0]!r}. Keep one.")
+        raise InputError(
+            f"values has both {twice[0][:2]} and its part {twice[0]!r}. "
+            "Add them up by country first."
+        )
     shared = sorted(places[places.duplicated()].unique())
     numbers = _joined(numbers, places, join, f"the nodes of {some(shared)}")
     # PyPSA-Eur's clusters cover their country, but a price area or a province may not.

@@ -24,6 +24,7 @@ from pypsa_tcl.study.planning.reserve_series import ReserveSeries
 from pypsa_tcl.study.settings import Settings
 
 _BY_AREA = ("area", "time")
+_GIVE_FORECAST = "Put tomorrow's weather in FOLDER/temperature.csv, and set forecasts = FOLDER."
 
 
 def gather_series(
@@ -39,7 +40,7 @@ def gather_series(
             return
         sources[name] = source.places[quantity]
         if quantity == "reserve":
-            series[name] = market.prices(source, strict)
+            series[name] = market.prices(source) if name == quantity else market.forecasts(source)
             return
         columns = [quantity] if quantity == "frequency" else areas
         values = source.aligned(quantity, columns, axis, settings.max_gap_hours, strict).to_numpy()
@@ -62,7 +63,12 @@ def gather_series(
     for quantity in ("day_ahead", "imbalance", "temperature", "reserve", "frequency"):
         # Tomorrow has no prices yet, and a temperature in the folder stands in for a forecast.
         is_forecast = quantity == "temperature" and "forecast_temperature" not in series
-        add(quantity, inputs, quantity, strict=knows.has_outcome or is_forecast)
+        try:
+            add(quantity, inputs, quantity, strict=knows.has_outcome or is_forecast)
+        except InputError as error:
+            if knows.has_outcome or not is_forecast:
+                raise
+            raise InputError(f"{error} {_GIVE_FORECAST}") from None
     if not knows.has_outcome:
         series.update(_tomorrows_weather(settings, series))
 
@@ -76,7 +82,12 @@ def gather_series(
         if quantity not in sources:
             sources[quantity] = "synthetic"
             notice(f"{settings.data} has no {quantity}.csv, so that input is synthetic.")
-    series.update(market.terms(inputs, series))
+    if not products:
+        series["reserve"] = (
+            ("area", "product", "time"),
+            np.zeros((len(areas), 0, len(axis.times))),
+        )
+    series.update(market.volumes(inputs, series["reserve"].to_numpy()))
     series.update(activation_series(settings, products, axis, knows, inputs, series))
     series.attrs["is_by_area"] = market.is_by_area(inputs)
     if uses_regulating(settings, products, inputs):
@@ -102,7 +113,7 @@ def _tomorrows_weather(settings: Settings, series: xr.Dataset) -> dict[str, xr.D
     if "temperature" not in series:
         raise InputError(
             f"A bid needs a temperature forecast, and {settings.data} has no temperature.csv. "
-            "Add one there, or in the folder that the setting `forecasts` names."
+            + _GIVE_FORECAST
         )
     return {"forecast_temperature": series["temperature"]}
 

@@ -55,7 +55,7 @@ def make_result(setup: Setup, columns: dict[str, Columns]) -> Result:
         temperature_c=real["temperature"],
         day_ahead_price=real["day_ahead"],
         imbalance_price=real["imbalance"],
-        reserve_price=of_market["reserve"].copy(),
+        reserve_price=of_market["reserve"].fillna(0.0),
         frequency_hz=real["frequency"],
         activation=of_market["activation"].copy(),
         volume_mw=_volumes(setup, real),

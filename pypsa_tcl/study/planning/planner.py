@@ -11,7 +11,13 @@ from pypsa_tcl._types import Array
 from pypsa_tcl.engines.solution import Solution
 from pypsa_tcl.engines.solve_window import Engine, make_engine, solve_named
 from pypsa_tcl.market.peaks import Peaks, tariff_terms
-from pypsa_tcl.market.products import known_volume, needs, product_attribute, usual_activation
+from pypsa_tcl.market.products import (
+    are_manual,
+    known_volume,
+    needs,
+    product_attribute,
+    usual_activation,
+)
 from pypsa_tcl.market.rounding import is_too_small, round_down
 from pypsa_tcl.model.window_data import VARIABLES, complete_window
 from pypsa_tcl.stock.chance import tighten
@@ -176,25 +182,24 @@ def make_problem(setup: Setup, area: str, outlook: Outlook, bounds: Bounds) -> P
     return problem
 
 
-def reserve_cap(setup: Setup, area: str, volume: Array) -> Array:
+def reserve_cap(setup: Setup, area: str, price: Array, volume: Array) -> Array:
     """MW (product × step) that an area may sell. Areas share a common cap by installed power."""
     installed = setup.p_installed
     is_shared = setup.series["is_shared"].values[setup.areas.index(area), :, None]
     share = np.array([share_of_volume(setup.settings, each) for each in setup.products], float)
     share = np.where(is_shared, share[:, None] * installed[area] / installed.sum(), share[:, None])
     capped = np.nan_to_num(known_volume(setup.products, volume)) * share  # unknown, none is offered
-    is_unsold = (volume == 0) & (product_attribute(setup.products, "is_manual") > 0)
-    return np.where(np.isnan(share), np.where(is_unsold, 0, np.inf), capped)
+    is_unsold = are_manual(setup.products) & (np.isnan(price) | (volume == 0))
+    return np.where(is_unsold, 0, np.where(np.isnan(share), np.inf, capped))
 
 
 def _most_reserve(setup: Setup, area: str, outlook: Outlook, bounds: Bounds) -> Array:
     """The cap, in whole bid steps for manual products: a plan must not count on a part of one."""
-    products, cap = setup.products, reserve_cap(setup, area, outlook.volume)
+    products, cap = setup.products, reserve_cap(setup, area, outlook.reserve, outlook.volume)
     need = np.maximum(*(product_attribute(products, n) for n in ("power_up", "power_down")))
     cap = np.where(np.isinf(cap), setup.p_installed[area] / need, cap)
-    step = product_attribute(products, "bid_step_mw") * product_attribute(products, "is_manual")
-    is_unpriced = np.isnan(outlook.reserve) & (step > 0)
-    return round_down(cap, step) * ~(is_too_small(bounds, products) | is_unpriced)
+    step = product_attribute(products, "bid_step_mw") * are_manual(products)
+    return round_down(cap, step) * ~is_too_small(bounds, products)
 
 
 def _problems(setup: Setup, area: str, alike: list[Outlook]) -> list[Problem]:

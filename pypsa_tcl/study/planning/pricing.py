@@ -1,5 +1,7 @@
 """The prices at which `market.settlement` values a plan, and those of the real period."""
 
+import numpy as np
+
 from pypsa_tcl._types import Array
 from pypsa_tcl.market.settlement import Prices, baseline_cost, peak_cost
 from pypsa_tcl.study.planning.area_arrays import Columns
@@ -19,7 +21,8 @@ def expected_prices(setup: Setup, plan: Plan) -> Prices:
 def real_prices(setup: Setup, area: str) -> Prices:
     """Those of the whole period."""
     names = ("day_ahead", "imbalance", "reserve", "activation", "premium")
-    return _prices(setup, *(setup.real(name, area, setup.steps) for name in names))
+    # Only a manual product that was not bought lacks a price.
+    return _prices(setup, *(np.nan_to_num(setup.real(name, area, setup.steps)) for name in names))
 
 
 def tariff(setup: Setup, drawn: Array) -> Array:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pypsa_tcl._types import Array
 from pypsa_tcl.market import forecasts
-from pypsa_tcl.market.products import activation, product_attribute
+from pypsa_tcl.market.products import activation, are_manual
 from pypsa_tcl.market.scenarios import draw_scenarios
 from pypsa_tcl.study.planning.prepare import REMEMBERED_HOURS, Setup
 
@@ -136,7 +136,7 @@ def _spread_cost(setup: Setup, series: Series) -> Array:
 
     Orders come when the spread is extreme, so the means of the two would miss most of it.
     """
-    is_settled = product_attribute(setup.products, "is_manual") * setup.settings.settle_activation
+    is_settled = are_manual(setup.products) * setup.settings.settle_activation
     return np.nan_to_num(is_settled * series["activation"] * series["spread"][:, None])
 
 
@@ -178,5 +178,6 @@ def _forecast(
     for quantity, values in ours.items():
         if f"forecast_{quantity}" in series:
             theirs = series[f"forecast_{quantity}"][..., np.resize(issued, len(steps))]
-            ours[quantity] = np.where((steps <= issued[-1]) | np.isnan(values), theirs, values)
+            is_theirs = ((steps <= issued[-1]) | np.isnan(values)) & ~np.isnan(theirs)
+            ours[quantity] = np.where(is_theirs, theirs, values)
     return ours
