@@ -91,6 +91,7 @@ def test_a_tank_moves_at_the_efficiency_of_the_heater_that_responds(resistive_mw
     assert list(n.generators_t.p["tank Store fcr_n"]) == approx([offered] * 3)
 
 
+@pytest.mark.slow
 def test_only_money_is_discounted():
     n = uneven([1] * 24)
     temperature = weather(n, SE3=0)

@@ -119,7 +119,7 @@ DAMAGE = {
 }
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("damage", DAMAGE)
 def test_an_incomplete_stock_is_refused_and_can_be_removed(damage):
     n = demanding()

@@ -102,7 +102,7 @@ def test_only_the_enrolled_mass_holds_reserve_also_in_a_saved_file(tmp_path):
     assert tcl.statistics(n).at[BUS, "enrolled_share"] == approx(2 * 3 / 30)
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("named", "offer"), [([], 0), (["pump"], 3), (["tcl thermal mass"], 3), ([MASS], 3)]
 )

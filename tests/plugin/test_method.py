@@ -71,6 +71,7 @@ def test_otherwise_the_method_is_left_to_highs(case, calls):
     assert [call.get("solver") for call in calls] == [None]
 
 
+@pytest.mark.slow
 def test_a_breakdown_is_followed_by_the_other_method(calls, caplog):
     calls.failing = ["simplex"]
     assert tcl.optimize(network(buses=1)) == ("ok", "optimal")

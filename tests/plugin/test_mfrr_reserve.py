@@ -7,6 +7,7 @@ import pypsa_tcl as tcl
 from tests.plugin.cases import host, houses, weather, with_stock
 
 
+@pytest.mark.slow
 def test_mfrr_shares_the_room_and_is_not_sold_without_a_price(caplog):
     n = with_stock([50, 50, 50], capacity_mwh=100)
     n.stores_t.e_set["A tcl"] = 0.0
@@ -43,6 +44,7 @@ def test_reserve_within_planning_limits_is_solved_by_interior_point(caplog):
     assert "interior-point method" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("response", [0.5, -0.5])
 def test_an_activation_against_the_products_direction_gets_a_notice(response, caplog):
     n = with_stock([50, 50])

@@ -23,7 +23,7 @@ print(json.dumps(n.generators_t.p.loc[:, n.generators.carrier == "fcr_n"].to_dic
 """
 
 
-@pytest.mark.slow_after_first
+@pytest.mark.slow
 @pytest.mark.parametrize("within", [None, ["SE"], "SE3"])
 def test_hydro_abroad(within, caplog):
     n, temperature = swedish_host()

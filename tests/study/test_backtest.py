@@ -199,6 +199,7 @@ def tomorrow(folder, rewrite):
     return tcl.Study(data=folder, **PORTFOLIO)
 
 
+@pytest.mark.slow
 def test_tomorrows_bids_are_in_whole_steps_and_feasible(tomorrow):
     bids = tomorrow.bid("2024-01-15", state=-40)
     assert list(bids["time"]) == list(pd.date_range("2024-01-14 23:00", periods=24, freq="h"))

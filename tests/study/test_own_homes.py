@@ -78,6 +78,7 @@ def test_the_chosen_heaters_are_scaled_and_shown_after_the_caveats(cli, folder, 
     assert all("Heaters: 75% resistive, 25% constant." in text for text in (done.out, page))
 
 
+@pytest.mark.slow
 def test_a_sweep_over_the_papers_heaters(cli, folder, tmp_path):
     options = ["--data", folder, "--areas", "SE3", "--dwellings", 100, *OPTIONS, "--out", tmp_path]
     done = cli("sweep", *options, "--vary", "heaters=resistive,ground_source")

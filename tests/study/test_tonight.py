@@ -175,6 +175,7 @@ def test_synthetic_bids_neither_erase_real_ones_nor_pass_for_them(bid, flat, tmp
     assert "SE3 on 2024-01-14 rest on synthetic inputs" in caplog.text
 
 
+@pytest.mark.slow
 def test_the_terminal_names_the_heaters_that_are_bid(cli, tmp_path):
     options = ["--areas", "SE3", "--set", "heaters=ground_source", "--out", tmp_path]
     assert "Heaters: 100% ground_source." in cli("bid", "--day", DAY, *options).out
