@@ -24,7 +24,8 @@ VARIANTS: dict[str, dict[str, Any]] = {
 
 def backtest(data: Path, **settings: Any) -> tuple[tcl.Result, float]:
     started = process_time()
-    result = tcl.Study(data=data, areas="SE3", dwellings=20_000, **settings).backtest(workers=1)
+    study = tcl.Study(data=data, dwellings=20_000, **{"areas": "SE3"} | settings)
+    result = study.backtest(workers=1)
     return result, process_time() - started
 
 
@@ -60,5 +61,7 @@ if __name__ == "__main__":
             print(f"{season}: {alone[0].summary['saving_per_dwelling_eur']:.1f} EUR without mFRR")
             usual, *_ = (compare(name, data, alone, **terms) for name, terms in VARIANTS.items())
             compare("a fitted stock", data, backtest(data, stock=stock), stock=stock)
+            for area in ("SE1", "SE2", "SE4") if season == "2024-25" else ():
+                compare(f"in {area}", data, backtest(data, areas=area), areas=area)
         if season == "2024-25":
             march(usual, shared / "data" / "frequency-3min-2021-01.csv")

@@ -91,13 +91,10 @@ def add_market(
 
     Examples
     --------
-    >>> import pandas as pd, pypsa, pypsa_tcl as tcl
-    >>> n = pypsa.Network(snapshots=pd.date_range("2025-01-15", periods=2, freq="h"))
-    >>> n.add("Bus", "SE3")
-    >>> n.add("Generator", "grid", bus="SE3", p_nom=100, marginal_cost=[20.0, 80.0])
-    >>> stock = tcl.Stock.sweden(zones="actual").select("SE3").scaled(1000)
-    >>> tcl.add_stock(n, stock, pd.DataFrame({"SE3": -5.0}, n.snapshots))
-    >>> imbalance = pd.DataFrame({"long": [10.0, 60.0], "short": [30.0, 100.0]}, n.snapshots)
+    >>> import pandas as pd, pypsa_tcl as tcl
+    >>> n = tcl.sweden_network("2025-01-15", "2025-01-15")  # synthetic
+    >>> tcl.add_stock(n, tcl.Stock.sweden().scaled(20_000), n.buses_t.synthetic_temperature)
+    >>> imbalance = pd.DataFrame({"long": 120.0, "short": 260.0}, n.snapshots)
     >>> tcl.add_market(n, imbalance, alpha=0.5, beta=0.5)
     >>> tcl.optimize(n, log_to_console=False)
     ('ok', 'optimal')

@@ -87,17 +87,13 @@ def add_reserve(
 
     Examples
     --------
-    >>> import pandas as pd, pypsa, pypsa_tcl as tcl
-    >>> n = pypsa.Network(snapshots=pd.date_range("2025-01-15", periods=2, freq="h"))
-    >>> n.add("Bus", "SE3")
-    >>> n.add("Generator", "grid", bus="SE3", p_nom=100, marginal_cost=[20.0, 80.0])
-    >>> stock = tcl.Stock.sweden(zones="actual").select("SE3").scaled(1000)
-    >>> tcl.add_stock(n, stock, pd.DataFrame({"SE3": -5.0}, n.snapshots))
-    >>> tcl.add_reserve(n, "fcr_n", demand=0.5)
-    >>> tcl.optimize(n, log_to_console=False)
-    ('ok', 'optimal')
-    >>> n.generators_t.p["SE3 tcl fcr_n"].round(3).tolist()
-    [0.5, 0.5]
+    >>> import pypsa_tcl as tcl
+    >>> n = tcl.sweden_network("2025-01-15", "2025-01-15")  # synthetic
+    >>> tcl.add_heating(n, n.buses_t.synthetic_temperature)
+    >>> tcl.add_reserve(n, "fcr_n", demand=50.0, rules="today")
+    >>> _ = tcl.optimize(n, log_to_console=False)
+    >>> round(tcl.statistics(n)["reserve_mean_mw"].sum())
+    50
     """
     record = record_to_extend(n)
     rule = _rule(product, rules) | {"time_zone": checked("time_zone", time_zone, TimeZone)}

@@ -108,6 +108,8 @@ def _trades(
         terms = {"bus": areas, "carrier": carrier, "p_nom": _size(power), "p_min_pu": -1}
         return Addition("Generator", names, terms | series | more, list(data.indexes["name"]))
 
+    paid = (data["reserve_paid_mw"] / data["reserve_mw"].where(data["reserve_mw"] > 0)).fillna(1)
+    data = data.assign(reserve_price=data["reserve_price"] * paid)  # a shortfall earns nothing
     price, imbalance = data["imbalance_price"], data["power_mw"] - data["day_ahead_mw"]
     # Left free, it balances the bus, whose price is then the day-ahead price.
     yield trade("day-ahead", data["day_ahead_mw"], data["day_ahead_price"], p_set=np.nan)
@@ -117,7 +119,7 @@ def _trades(
     for product in data.indexes["product"]:
         sold = data.sel(product=product, drop=True)
         yield trade(product, sold["reserve_mw"], -sold["reserve_price"], sign=0)
-    # EUR per hour: fees, penalty, tariff, unpaid reserve, and other prices than the imbalance's.
+    # EUR per hour: fees, penalty, tariff, and other prices than the imbalance's.
     settled = imbalance + data["activation_mw"] * settings["settle_activation"]
     traded = data["day_ahead_mw"] * data["day_ahead_price"] + settled * price
     traded = traded - (data["reserve_mw"] * data["reserve_price"]).sum("product")

@@ -110,9 +110,10 @@ def _advance(setup: Setup, area: str, position: _Position, gate: int, start: int
     if gate <= first:
         return position
     past = cut(position.pending, slice(gate - first))
-    _, _, operation, *_, activated = _operate(setup, area, position.state, past, slice(first, gate))
-    peaks = raised(position.peaks, operation.power + activated, setup.calendar.months[first:gate])
-    return _Position(operation.energy[-1], peaks, cut(position.pending, slice(gate - first, None)))
+    done = _operate(setup, area, position.state, past, slice(first, gate))
+    drawn, state = done.operation.power + done.activated, done.operation.energy[-1]
+    peaks = raised(position.peaks, drawn, setup.calendar.months[first:gate])
+    return _Position(state, peaks, cut(position.pending, slice(gate - first, None)))
 
 
 class _Operated(NamedTuple):

@@ -109,6 +109,14 @@ def test_houses_do_not_recover_during_an_order_and_a_shortfall_is_not_paid(marke
 
 
 @pytest.mark.slow
+def test_a_days_network_has_no_income_from_reserve_that_fell_short(market):
+    result = backtest(market(up=[1000] * 8), store_mwh=100)
+    n = result.network("2024-01-15")
+    assert tcl.statistics(n)["reserve_income_eur"].item() == approx(22 * 40 * 20)
+    assert n.objective == approx(result.summary["realised_cost_eur"])
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "sold", "ordered"),
     [
