@@ -32,6 +32,8 @@ def houses(**capacity_mwh):
 
 def empty_network():
     """A copy costs a tenth of a new network, which reads PyPSA's types of lines."""
+    if pypsa.__version__.startswith("1.1."):  # a further port of any Link would break later copies
+        return pypsa.Network()
     return _blank(getattr(pypsa.options.api, "legacy_string_dtype", None)).copy()
 
 

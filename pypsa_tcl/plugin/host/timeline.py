@@ -112,14 +112,14 @@ def on_snapshots(n: Network, data: pd.DataFrame, what: str) -> pd.DataFrame:
             "clocks go back then, give times in UTC or with their time zone."
         )
     wanted = n.snapshots if data.index.nlevels > 1 else times(n)
+    if isinstance(wanted, pd.DatetimeIndex) and data.index.inferred_type == "string":
+        raise InputError(f"{what} has text for its times. {READ_WITH_TIMES}")
     is_timed = all(isinstance(index, pd.DatetimeIndex) for index in (wanted, data.index))
     numbers = as_numbers(data)
     if is_timed and len(data.index.symmetric_difference(wanted)):
         values, is_covered = _step_means(n, numbers[numbers.index.notna()].sort_index())
     else:
         values, is_covered = numbers.reindex(wanted).to_numpy(), wanted.isin(data.index)
-        if data.index.inferred_type == "string" and not is_covered.any():
-            raise InputError(f"{what} has text for its times. {READ_WITH_TIMES}")
     _refuse_missing(wanted[~is_covered], what)
     if not np.isfinite(values).all():
         row, column = np.argwhere(~np.isfinite(values))[0]
