@@ -38,13 +38,17 @@ def round_energy_bids(bid: Array, step: float, bounds: Bounds) -> Array:
     return rounded
 
 
+def manual_bid_step(products: Sequence[Product]) -> Array:
+    """The bid step, MW, of each manual product, and zero for the others."""
+    return product_attribute(products, "bid_step_mw") * are_manual(products)
+
+
 def is_too_small(bounds: Bounds, products: Sequence[Product]) -> NDArray[np.bool_]:
     """Where (product × step) one bid step of a manual product is more than the stock has to give.
 
     That is the power on its side of the baseline, and half of the store.
     """
-    step = product_attribute(products, "bid_step_mw") * are_manual(products)
-    limits = chain(*array_limits(bounds, products).values())
+    step, limits = manual_bid_step(products), chain(*array_limits(bounds, products).values())
     is_over = [limit.need * step > limit.room(bounds.baseline, 0).clip(min=0) for limit in limits]
     return np.any(is_over, axis=0)
 

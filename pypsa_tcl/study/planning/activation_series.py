@@ -15,6 +15,7 @@ from pypsa_tcl.market.activation_orders import ordered
 from pypsa_tcl.market.limits import recharge
 from pypsa_tcl.market.products import Product, activation
 from pypsa_tcl.study.planning.knowledge import Knowledge
+from pypsa_tcl.study.planning.reserve_series import BY_PRODUCT
 from pypsa_tcl.study.settings import Settings
 from pypsa_tcl.timeseries.resample import QUARTER
 
@@ -60,7 +61,7 @@ def activation_series(
             "prices. Activated energy is paid at the imbalance price there."
         )
     found = {"activation": moved, "recharge": recharged, "premium": premium}
-    return {name: xr.Variable(("area", "product", "time"), x) for name, x in found.items()}
+    return {name: xr.Variable(BY_PRODUCT, x) for name, x in found.items()}
 
 
 def uses_regulating(settings: Settings, products: Sequence[Product], inputs: Inputs) -> bool:

@@ -20,7 +20,7 @@ from pypsa_tcl.inputs.study_inputs import Axis, Inputs, stand_in
 from pypsa_tcl.market.products import Product
 from pypsa_tcl.study.planning.activation_series import activation_series, uses_regulating
 from pypsa_tcl.study.planning.knowledge import Knowledge
-from pypsa_tcl.study.planning.reserve_series import ReserveSeries
+from pypsa_tcl.study.planning.reserve_series import BY_PRODUCT, ReserveSeries
 from pypsa_tcl.study.settings import Settings
 
 _BY_AREA = ("area", "time")
@@ -83,10 +83,7 @@ def gather_series(
             sources[quantity] = "synthetic"
             notice(f"{settings.data} has no {quantity}.csv, so that input is synthetic.")
     if not products:
-        series["reserve"] = (
-            ("area", "product", "time"),
-            np.zeros((len(areas), 0, len(axis.times))),
-        )
+        series["reserve"] = BY_PRODUCT, np.zeros((len(areas), 0, len(axis.times)))
     series.update(market.volumes(inputs, series["reserve"].to_numpy()))
     series.update(activation_series(settings, products, axis, knows, inputs, series))
     series.attrs["is_by_area"] = market.is_by_area(inputs)

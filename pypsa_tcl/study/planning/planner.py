@@ -18,7 +18,7 @@ from pypsa_tcl.market.products import (
     product_attribute,
     usual_activation,
 )
-from pypsa_tcl.market.rounding import is_too_small, round_down
+from pypsa_tcl.market.rounding import is_too_small, manual_bid_step, round_down
 from pypsa_tcl.model.window_data import VARIABLES, complete_window
 from pypsa_tcl.stock.chance import tighten
 from pypsa_tcl.stock.deliverable import narrowing
@@ -198,8 +198,7 @@ def _most_reserve(setup: Setup, area: str, outlook: Outlook, bounds: Bounds) -> 
     products, cap = setup.products, reserve_cap(setup, area, outlook.reserve, outlook.volume)
     need = np.maximum(*(product_attribute(products, n) for n in ("power_up", "power_down")))
     cap = np.where(np.isinf(cap), setup.p_installed[area] / need, cap)
-    step = product_attribute(products, "bid_step_mw") * are_manual(products)
-    return round_down(cap, step) * ~is_too_small(bounds, products)
+    return round_down(cap, manual_bid_step(products)) * ~is_too_small(bounds, products)
 
 
 def _problems(setup: Setup, area: str, alike: list[Outlook]) -> list[Problem]:

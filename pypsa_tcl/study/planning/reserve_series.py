@@ -20,7 +20,7 @@ from pypsa_tcl.market.products import Product, are_manual
 from pypsa_tcl.study.planning.knowledge import Knowledge
 from pypsa_tcl.study.settings import Settings, share_of_volume
 
-_DIMS = ("area", "product", "time")
+BY_PRODUCT = ("area", "product", "time")
 
 
 def column_for(columns: Iterable[str], product: str, area: str, suffix: str = "") -> str:
@@ -55,7 +55,7 @@ class ReserveSeries:
         prices = self._read(inputs, columns, strict=self.knows.has_outcome)
         if self.knows.has_outcome:
             self._check_bought(inputs.places["reserve"], prices)
-        return xr.Variable(_DIMS, prices)
+        return xr.Variable(BY_PRODUCT, prices)
 
     def forecasts(self, inputs: Inputs) -> xr.Variable:
         """The user's forecast of `prices`, which may leave products out."""
@@ -68,7 +68,7 @@ class ReserveSeries:
             )
         if lacking := self._lacking(prices):
             notice(f"{place} has no forecast of {lacking} of the hours, where ours is used.")
-        return xr.Variable(_DIMS, prices)
+        return xr.Variable(BY_PRODUCT, prices)
 
     def volumes(self, inputs: Inputs, prices: Array) -> dict[str, xr.Variable]:
         """The `volume` that the market buys, MW, and whether it `is_shared` by all areas."""
@@ -90,8 +90,8 @@ class ReserveSeries:
                     f"{own if product.is_manual else column} in reserve.csv, or as the product's "
                     "volume_mw."
                 )
-        is_shared = xr.Variable(_DIMS[:2], columns == self._names("_volume"))
-        return {"volume": xr.Variable(_DIMS, volumes), "is_shared": is_shared}
+        is_shared = xr.Variable(BY_PRODUCT[:2], columns == self._names("_volume"))
+        return {"volume": xr.Variable(BY_PRODUCT, volumes), "is_shared": is_shared}
 
     def is_by_area(self, inputs: Inputs) -> bool:
         """Whether a price or an activation may differ between the areas."""
